@@ -1,0 +1,3 @@
+//! memcached's wire protocols, without I/O.
+
+#![forbid(unsafe_code)]
