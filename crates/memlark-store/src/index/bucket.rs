@@ -1,0 +1,157 @@
+//! One cache line of the index.
+//!
+//! ```text
+//! 0          11                 20                                   64
+//! | 11 tags  | 6 ghosts, 12 bits | 11 locations, 32 bits              |
+//! ```
+//!
+//! A tag is a byte of a key's hash, or 0 in an empty slot. Ghosts are the keys last evicted from
+//! this bucket, newest first. They live here because every miss and every eviction has this line
+//! in cache anyway.
+
+use crate::key::KeyHash;
+use crate::log::{Location, Queue};
+
+pub(super) const BUCKET_LEN: usize = 64;
+pub(super) const SLOTS: usize = 11;
+
+const GHOSTS: u32 = 6;
+const GHOST_WIDTH: u32 = KeyHash::GHOST_BITS + 2;
+const LOCATIONS_AT: usize = 20;
+
+/// What is remembered of an evicted key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ghost {
+    EvictedFrom(Queue),
+    /// A client has asked for the key since.
+    Missed,
+}
+
+impl Ghost {
+    /// Two bits of state above the fingerprint. State 0 is an unused place.
+    fn pack(self, hash: KeyHash) -> u128 {
+        let state = match self {
+            Self::EvictedFrom(Queue::Probation) => 1,
+            Self::EvictedFrom(Queue::Main) => 2,
+            Self::Missed => 3,
+        };
+        state << KeyHash::GHOST_BITS | u128::from(hash.ghost())
+    }
+
+    fn unpack(bits: u16, hash: KeyHash) -> Option<Self> {
+        if bits & ((1 << KeyHash::GHOST_BITS) - 1) != hash.ghost() {
+            return None;
+        }
+        match bits >> KeyHash::GHOST_BITS & 3 {
+            0 => None,
+            1 => Some(Self::EvictedFrom(Queue::Probation)),
+            2 => Some(Self::EvictedFrom(Queue::Main)),
+            _ => Some(Self::Missed),
+        }
+    }
+}
+
+/// A set of slots: the top bit of byte `n` stands for slot `n`.
+#[derive(Clone, Copy)]
+pub(super) struct Slots(u128);
+
+/// A 1 in each byte that is a tag.
+const EACH_TAG: u128 = (u128::MAX / 0xff) >> (8 * (16 - SLOTS));
+
+impl Slots {
+    pub(super) fn len(self) -> u32 {
+        // Sums the bytes by multiplication, since baseline x86-64 has no population count.
+        let ones = self.0 >> 7;
+        ((ones as u64 + (ones >> 64) as u64).wrapping_mul(EACH_TAG as u64) >> 56) as u32
+    }
+}
+
+impl Iterator for Slots {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let rest = self.0.checked_sub(1)? & self.0;
+        let slot = self.0.trailing_zeros() as usize / 8;
+        self.0 = rest;
+        Some(slot)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Bucket<'a>(pub(super) &'a [u8; BUCKET_LEN]);
+
+impl Bucket<'_> {
+    fn word_at(self, offset: usize) -> u128 {
+        u128::from_le_bytes(*self.0[offset..].first_chunk().expect("inside the bucket"))
+    }
+
+    /// Compares all tags at once.
+    #[inline]
+    pub(super) fn tagged(self, tag: u8) -> Slots {
+        let each = u128::from(u64::from_ne_bytes([tag; 8]));
+        let differences = self.word_at(0) ^ (each << 64 | each);
+        let low_bits = EACH_TAG * 0x7f;
+        Slots(!(((differences & low_bits) + low_bits) | differences) & (EACH_TAG * 0x80))
+    }
+
+    #[inline]
+    pub(super) fn empty(self) -> Slots {
+        self.tagged(0)
+    }
+
+    pub(super) fn occupied(self) -> Slots {
+        Slots(self.empty().0 ^ (EACH_TAG * 0x80))
+    }
+
+    pub(super) fn tag(self, slot: usize) -> u8 {
+        self.0[slot]
+    }
+
+    #[inline]
+    pub(super) fn location(self, slot: usize) -> Location {
+        Location::from_bytes(self.0[LOCATIONS_AT..].as_chunks().0[slot])
+    }
+
+    fn ghosts(self) -> u128 {
+        self.word_at(SLOTS) & ((1 << (GHOSTS * GHOST_WIDTH)) - 1)
+    }
+
+    /// The key's ghost and its place in the line.
+    #[inline]
+    pub(super) fn ghost(self, hash: KeyHash) -> Option<(u32, Ghost)> {
+        let ghosts = self.ghosts();
+        (0..GHOSTS).find_map(|place| {
+            let ghost = Ghost::unpack((ghosts >> (place * GHOST_WIDTH)) as u16, hash)?;
+            Some((place, ghost))
+        })
+    }
+}
+
+pub(super) struct BucketMut<'a>(pub(super) &'a mut [u8; BUCKET_LEN]);
+
+impl BucketMut<'_> {
+    pub(super) fn fill(&mut self, slot: usize, tag: u8, location: Location) {
+        self.0[slot] = tag;
+        self.0[LOCATIONS_AT..].as_chunks_mut().0[slot] = location.to_bytes();
+    }
+
+    pub(super) fn clear(&mut self, slot: usize) {
+        self.0[slot] = 0;
+    }
+
+    /// Puts a ghost first in line, which pushes the oldest out.
+    pub(super) fn add_ghost(&mut self, hash: KeyHash, ghost: Ghost) {
+        self.set_ghosts(Bucket(self.0).ghosts() << GHOST_WIDTH | ghost.pack(hash));
+    }
+
+    pub(super) fn remove_ghost(&mut self, place: u32) {
+        let ghosts = Bucket(self.0).ghosts();
+        let newer = (1 << (place * GHOST_WIDTH)) - 1;
+        self.set_ghosts(ghosts & newer | ghosts >> GHOST_WIDTH & !newer);
+    }
+
+    fn set_ghosts(&mut self, ghosts: u128) {
+        self.0[SLOTS..LOCATIONS_AT].copy_from_slice(&ghosts.to_le_bytes()[..LOCATIONS_AT - SLOTS]);
+    }
+}

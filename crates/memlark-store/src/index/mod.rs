@@ -1,0 +1,205 @@
+//! A shard's index: from a key's hash to its record's location.
+//!
+//! The index is many small tables, picked by linear hashing. A table is rebuilt in one go when it
+//! needs another size, and none is large enough for a client to notice that.
+
+mod bucket;
+mod table;
+
+use std::mem;
+
+pub(crate) use bucket::Ghost;
+use table::{SLOTS_PER_PAGE, Table};
+
+use crate::key::KeyHash;
+use crate::log::Location;
+use crate::memory::{Memory, PAGE_LEN};
+
+/// A table is split off for every so many keys, so none holds much over twice that, and a rebuild
+/// takes under a millisecond.
+const KEYS_PER_TABLE: usize = 16 << 10;
+const MOST_TABLES: usize = 1 << KeyHash::TABLE_BITS;
+
+/// The share of slots in use that a rebuild aims for, and the bounds that set one off. Above the
+/// highest, most inserts have to move another key first.
+const PLANNED_LOAD: f64 = 0.89;
+const HIGHEST_LOAD: f64 = 0.93;
+const LOWEST_LOAD: f64 = 0.25;
+
+/// The records that an index points to. A slot keeps only a tag, so a rebuild asks for the hashes.
+pub(crate) trait Records {
+    fn prefetch(&self, location: Location);
+    fn hash_at(&self, location: Location) -> KeyHash;
+    fn memory(&self) -> &Memory;
+}
+
+pub(crate) struct Index {
+    tables: Vec<Table>,
+    len: usize,
+}
+
+impl Index {
+    pub(crate) fn new() -> Self {
+        Self {
+            tables: vec![Table::default()],
+            len: 0,
+        }
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.tables.iter().map(Table::pages).sum::<usize>() * PAGE_LEN
+    }
+
+    /// The low bits of `bits` pick the table: one fewer if that table has not been split off yet.
+    #[inline]
+    fn position(&self, bits: usize) -> usize {
+        let span = self.tables.len().next_power_of_two();
+        let position = bits & (span - 1);
+        position
+            - if position < self.tables.len() {
+                0
+            } else {
+                span / 2
+            }
+    }
+
+    #[inline]
+    fn table(&self, hash: KeyHash) -> &Table {
+        &self.tables[self.position(hash.table())]
+    }
+
+    #[inline]
+    fn table_mut(&mut self, hash: KeyHash) -> &mut Table {
+        let position = self.position(hash.table());
+        &mut self.tables[position]
+    }
+
+    #[inline]
+    pub(crate) fn prefetch(&self, hash: KeyHash) {
+        self.table(hash).prefetch(hash);
+    }
+
+    /// Offers `check` each location that may be the key's, until it accepts one.
+    #[inline]
+    pub(crate) fn find<R>(
+        &self,
+        hash: KeyHash,
+        check: impl FnMut(Location) -> Option<R>,
+    ) -> Option<R> {
+        self.table(hash).find(hash, check)
+    }
+
+    pub(crate) fn relocate(&mut self, hash: KeyHash, from: Location, to: Location) {
+        self.table_mut(hash).relocate(hash, from, to);
+    }
+
+    /// Adds a key that is not in the index.
+    pub(crate) fn insert(&mut self, hash: KeyHash, location: Location, records: &impl Records) {
+        if self.len > self.tables.len() * KEYS_PER_TABLE && self.tables.len() < MOST_TABLES {
+            self.split(records);
+        }
+        self.len += 1;
+        let table = self.table_mut(hash);
+        while is_loaded_above(table, HIGHEST_LOAD) || !table.insert(hash, location) {
+            let pages = pages_for(table.len(), records.memory()).max(table.pages() + 1);
+            resize(table, pages, records);
+        }
+    }
+
+    pub(crate) fn remove(&mut self, hash: KeyHash, location: Location, records: &impl Records) {
+        self.len -= 1;
+        let table = self.table_mut(hash);
+        table.remove(hash, location);
+        if !is_loaded_above(table, LOWEST_LOAD) && table.pages() > 1 {
+            resize(table, table.pages() / 2, records);
+        }
+    }
+
+    pub(crate) fn add_ghost(&mut self, hash: KeyHash, ghost: Ghost) {
+        self.table_mut(hash).add_ghost(hash, ghost);
+    }
+
+    #[inline]
+    pub(crate) fn take_ghost(&mut self, hash: KeyHash) -> Option<Ghost> {
+        self.table_mut(hash).take_ghost(hash)
+    }
+
+    /// Divides the next table in turn between itself and a new last one.
+    fn split(&mut self, records: &impl Records) {
+        let bit = 1 << self.tables.len().ilog2();
+        let position = self.tables.len() - bit;
+        let whole = mem::take(&mut self.tables[position]);
+        let pages = pages_for(whole.len() / 2, records.memory());
+        let half = |side| copy(&whole, pages, records, |hash| hash.table() & bit == side);
+        self.tables[position] = half(0);
+        self.tables.push(half(bit));
+        whole.free(records.memory());
+    }
+
+    /// Collects the hashes in the table at `cursor`, which starts at 0, and returns the next
+    /// cursor, if there is one. The cursor counts in reversed bits, in which order the halves of a
+    /// table are neighbours, so a split between two calls neither repeats nor skips a key.
+    pub(crate) fn collect(
+        &self,
+        cursor: usize,
+        records: &impl Records,
+        hashes: &mut Vec<KeyHash>,
+    ) -> Option<usize> {
+        let table_at = |cursor: usize| {
+            self.position(cursor.reverse_bits() >> (usize::BITS - KeyHash::TABLE_BITS))
+        };
+        let position = table_at(cursor);
+        hashes.extend(entries(&self.tables[position], records).map(|(hash, _)| hash));
+        let step = MOST_TABLES / self.tables.len().next_power_of_two();
+        (cursor..MOST_TABLES)
+            .step_by(step)
+            .find(|&next| table_at(next) != position)
+    }
+}
+
+fn is_loaded_above(table: &Table, load: f64) -> bool {
+    table.len() > table.pages() * (SLOTS_PER_PAGE as f64 * load) as usize
+}
+
+/// A size with room to double, or less if the budget will run out first: once the cache is full,
+/// every spare slot costs items.
+fn pages_for(keys: usize, memory: &Memory) -> usize {
+    let growth = (memory.limit() as f64 / memory.used().max(1) as f64).clamp(1.0, 2.0);
+    let pages = keys as f64 * growth / (SLOTS_PER_PAGE as f64 * PLANNED_LOAD);
+    (pages.round() as usize).max(1)
+}
+
+fn resize(table: &mut Table, pages: usize, records: &impl Records) {
+    let resized = copy(table, pages, records, |_| true);
+    mem::replace(table, resized).free(records.memory());
+}
+
+/// A table of at least `pages` with the keys of `source` that `wanted` accepts.
+fn copy(
+    source: &Table,
+    mut pages: usize,
+    records: &impl Records,
+    wanted: impl Fn(KeyHash) -> bool,
+) -> Table {
+    loop {
+        let mut table = Table::new(records.memory(), pages);
+        let mut entries = entries(source, records).filter(|&(hash, _)| wanted(hash));
+        if entries.all(|(hash, location)| table.insert(hash, location)) {
+            return table;
+        }
+        table.free(records.memory());
+        pages += 1 + pages / 8;
+    }
+}
+
+fn entries(table: &Table, records: &impl Records) -> impl Iterator<Item = (KeyHash, Location)> {
+    (0..table.buckets()).flat_map(move |bucket| {
+        let ahead = (bucket + 2) % table.buckets();
+        table
+            .locations_in(ahead)
+            .for_each(|at| records.prefetch(at));
+        table
+            .locations_in(bucket)
+            .map(|at| (records.hash_at(at), at))
+    })
+}

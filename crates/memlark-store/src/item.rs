@@ -1,0 +1,124 @@
+//! An item as callers see it.
+
+use crate::{Band, Expiry, Pages, Time};
+
+/// A stored item, borrowed while its shard is locked.
+#[derive(Clone, Copy, Debug)]
+pub struct Item<'a> {
+    /// Its key.
+    pub key: &'a [u8],
+    /// Its value.
+    pub value: Value<'a>,
+    /// Everything else that is known of it.
+    pub attributes: Attributes,
+    /// The bytes that it occupies, without its index slot.
+    pub size: usize,
+}
+
+impl Item<'_> {
+    /// The size band that statistics count it in.
+    #[inline]
+    pub fn band(&self) -> Band {
+        Band::of(self.key.len(), self.value.len())
+    }
+}
+
+/// What is stored with a value.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Attributes {
+    /// The client's own 32 bits.
+    pub flags: u32,
+    /// When the item goes.
+    pub expiry: Expiry,
+    /// Changes with every change of the value.
+    pub cas: u64,
+    /// When the item was last read or written.
+    pub last_access: Time,
+    /// How much the item has been wanted lately.
+    pub uses: Uses,
+    /// The value has been read since it was stored.
+    pub fetched: bool,
+    /// The value is known to be out of date.
+    pub stale: bool,
+    /// A client has won the right to refresh the value.
+    pub leased: bool,
+    /// The key came in base64, and is to be shown so.
+    pub binary_key: bool,
+}
+
+impl Attributes {
+    /// The attributes after a read.
+    pub(crate) fn read_at(self, now: Time) -> Self {
+        Self {
+            last_access: now,
+            uses: self.uses.more(),
+            fetched: true,
+            ..self
+        }
+    }
+}
+
+/// A small count of recent reads. Each one buys the item another lap of the main queue.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Uses(u8);
+
+impl Uses {
+    pub(crate) const NONE: Self = Self(0);
+    pub(crate) const ONE: Self = Self(1);
+    /// Two bits: enough to tell hot from warm, and a once-hot item still leaves soon.
+    const MOST: u8 = 3;
+
+    /// A count, capped at the most that is kept.
+    pub fn new(count: u8) -> Self {
+        Self(count.min(Self::MOST))
+    }
+
+    /// The count.
+    pub fn count(self) -> u8 {
+        self.0
+    }
+
+    pub(crate) fn more(self) -> Self {
+        Self::new(self.0 + 1)
+    }
+
+    pub(crate) fn fewer(self) -> Self {
+        Self(self.0.saturating_sub(1))
+    }
+}
+
+/// A value: its whole pages, if it is long enough to fill any, and then the rest.
+#[derive(Clone, Copy, Debug)]
+pub struct Value<'a> {
+    /// The leading bytes. Clone them to keep them beyond the lock, without a copy.
+    pub pages: Option<&'a Pages>,
+    /// The bytes after the pages.
+    pub tail: &'a [u8],
+}
+
+impl<'a> Value<'a> {
+    /// The length in bytes.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.pages.map_or(0, Pages::len) + self.tail.len()
+    }
+
+    /// Whether the value has no bytes.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The bytes, in order.
+    pub fn chunks(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        let pages = self
+            .pages
+            .into_iter()
+            .flat_map(|pages| pages.chunks_from(0));
+        pages.chain([self.tail])
+    }
+
+    /// A copy of the bytes.
+    pub fn to_vec(&self) -> Vec<u8> {
+        self.chunks().collect::<Vec<_>>().concat()
+    }
+}

@@ -1,0 +1,36 @@
+//! Memlark's item store: shards, index, log, eviction and expiry, within one memory budget.
+//!
+//! A [`Store`] has four operations, [`Get`], [`Set`], [`Delete`] and [`Count`], of which every
+//! memcached command is a spelling. It does no I/O and reads no clock: callers pass in the time.
+//!
+//! This crate is a part of the `memlark` crate, which pins its exact version. Depend on that one.
+
+mod balance;
+mod band;
+mod index;
+mod item;
+mod key;
+mod log;
+mod memory;
+mod ops;
+mod prefetch;
+mod room;
+mod scan;
+mod shard;
+mod stats;
+mod store;
+mod time;
+
+pub use band::Band;
+pub use item::{Attributes, Item, Uses, Value};
+pub use key::{Key, MAX_KEY_LEN};
+pub use memory::Pages;
+pub use ops::{
+    Count, CountError, Counted, Delete, DeleteError, Deleted, Get, Hit, Lease, Mode, Set, SetError,
+    Step, Stored,
+};
+pub use scan::Scan;
+pub use shard::Miss;
+pub use stats::{BandStats, Stats};
+pub use store::{Observer, Options, Store};
+pub use time::{Expiry, Time};

@@ -1,0 +1,155 @@
+//! A block of records, packed end to end.
+
+use super::Queue;
+use super::record::{self, Base, Header, MAX_RECORD_LEN, READ_AHEAD, Shape};
+use crate::memory::{SEGMENT_LEN, SegmentBlock};
+use crate::prefetch::prefetch;
+use crate::{Time, Uses};
+
+const CAPACITY: usize = SEGMENT_LEN - READ_AHEAD;
+
+/// A segment with this much waste is compacted before anything is evicted. Winning back one byte
+/// then costs copying fifteen at most.
+pub(crate) const SPARSE_WASTE: usize = SEGMENT_LEN / 16;
+
+/// Orders segments and long values by age, across all shards.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Stamp(pub(crate) u64);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct SegmentId(pub(super) u16);
+
+/// Where a record starts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Location {
+    pub(crate) segment: SegmentId,
+    pub(super) offset: u16,
+}
+
+impl Location {
+    #[inline]
+    pub(crate) fn from_bytes([a, b, c, d]: [u8; 4]) -> Self {
+        Self {
+            segment: SegmentId(u16::from_le_bytes([a, b])),
+            offset: u16::from_le_bytes([c, d]),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn to_bytes(self) -> [u8; 4] {
+        (u32::from(self.offset) << 16 | u32::from(self.segment.0)).to_le_bytes()
+    }
+}
+
+pub(super) struct Segment {
+    pub(super) block: SegmentBlock,
+    pub(super) base: Base,
+    /// `None` once the segment has been flushed.
+    pub(super) queue: Option<Queue>,
+    pub(super) stamp: Stamp,
+    /// When to look for expired records next.
+    pub(super) sweep_at: Time,
+    /// New records are still being added.
+    pub(super) is_open: bool,
+    /// Eviction has passed the records before this offset.
+    pub(super) start: u16,
+    pub(super) end: u16,
+    pub(super) live_bytes: u16,
+}
+
+impl Segment {
+    pub(super) fn open(block: SegmentBlock, base: Base, queue: Queue, stamp: Stamp) -> Self {
+        Self {
+            block,
+            base,
+            queue: Some(queue),
+            stamp,
+            sweep_at: Time::MAX,
+            is_open: true,
+            start: 0,
+            end: 0,
+            live_bytes: 0,
+        }
+    }
+
+    pub(super) fn free_bytes(&self) -> usize {
+        CAPACITY - usize::from(self.end)
+    }
+
+    /// The bytes that are dead, or free and still going to be filled.
+    pub(super) fn spare_bytes(&self) -> usize {
+        usize::from(self.end - self.live_bytes) + if self.is_open { self.free_bytes() } else { 0 }
+    }
+
+    /// What compaction would win, or 0 if that is too little to be worth it. Space at the end
+    /// counts only if any record would have fitted there.
+    #[inline]
+    pub(super) fn sparse_waste(&self) -> usize {
+        let dead = usize::from(self.end - self.start - self.live_bytes);
+        let waste = dead + self.free_bytes().saturating_sub(MAX_RECORD_LEN);
+        if self.is_open || waste < SPARSE_WASTE {
+            0
+        } else {
+            waste
+        }
+    }
+
+    #[inline]
+    pub(super) fn bytes(&self, offset: u16) -> &[u8] {
+        &self.block[offset.into()..]
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self, offset: u16, lines: u16) {
+        for line in 0..lines {
+            prefetch(&self.block[usize::from(offset.saturating_add(64 * line))]);
+        }
+    }
+
+    /// Adds a record and returns its offset and shape, or `None` if it does not fit.
+    #[inline]
+    pub(super) fn append(
+        &mut self,
+        header: &Header,
+        key: &[u8],
+        tail: &[u8],
+    ) -> Option<(u16, Shape)> {
+        let shape = header.shape(self.base, key.len(), tail.len());
+        if shape.len() > self.free_bytes() {
+            return None;
+        }
+        let offset = self.end;
+        self.write(offset, shape, header, Some((key, tail)));
+        self.end += shape.len() as u16;
+        self.live_bytes += shape.len() as u16;
+        Some((offset, shape))
+    }
+
+    /// Writes a header, and a key and tail if given.
+    #[inline]
+    pub(super) fn write(
+        &mut self,
+        offset: u16,
+        shape: Shape,
+        header: &Header,
+        body: Option<(&[u8], &[u8])>,
+    ) {
+        let bytes = &mut self.block[offset.into()..];
+        header.write(bytes, shape, self.base);
+        if let Some((key, tail)) = body {
+            bytes[shape.key()].copy_from_slice(key);
+            bytes[shape.tail()].copy_from_slice(tail);
+        }
+    }
+
+    #[inline]
+    pub(super) fn mark_read(&mut self, offset: u16, uses: Uses, now: Time) -> bool {
+        record::mark_read(&mut self.block[offset.into()..], self.base, uses, now)
+    }
+
+    #[inline]
+    pub(super) fn kill(&mut self, offset: u16, shape: Shape) {
+        record::mark_dead(&mut self.block[offset.into()..]);
+        self.live_bytes -= shape.len() as u16;
+    }
+}

@@ -1,0 +1,87 @@
+//! The whole pages of a long value.
+
+use std::sync::Arc;
+use std::{fmt, mem};
+
+use super::{Memory, PAGE_LEN, PageBlock};
+
+/// The leading bytes of a long value. They never change and are reference-counted, so a reply can
+/// send them after the item has been replaced or evicted.
+#[derive(Clone)]
+pub struct Pages(Arc<Owned>);
+
+struct Owned {
+    blocks: Vec<PageBlock>,
+    memory: Arc<Memory>,
+}
+
+/// The heap memory that keeps track of one value: two allocations and a slot in its shard's log.
+const BOOKKEEPING: usize = 112;
+
+impl Pages {
+    /// Copies as much of `chunks` as fills whole pages, of `len` bytes in all, and returns those
+    /// pages, if any, and the rest.
+    pub(crate) fn split<'a>(
+        memory: &Arc<Memory>,
+        len: usize,
+        chunks: impl Iterator<Item = &'a [u8]>,
+    ) -> (Option<Self>, Vec<u8>) {
+        let mut blocks = match len / PAGE_LEN {
+            0 => Vec::new(),
+            count => memory.take_pages(count),
+        };
+        let mut tail = Vec::with_capacity(len % PAGE_LEN);
+        let mut filled = 0;
+        for mut chunk in chunks {
+            while let Some(block) = blocks.get_mut(filled / PAGE_LEN)
+                && !chunk.is_empty()
+            {
+                let space = &mut block[filled % PAGE_LEN..];
+                let (part, rest) = chunk.split_at(chunk.len().min(space.len()));
+                space[..part.len()].copy_from_slice(part);
+                filled += part.len();
+                chunk = rest;
+            }
+            tail.extend_from_slice(chunk);
+        }
+        let pages = (!blocks.is_empty()).then(|| {
+            let memory = Arc::clone(memory);
+            Self(Arc::new(Owned { blocks, memory }))
+        });
+        (pages, tail)
+    }
+
+    /// What the pages of a value of `len` bytes cost the budget.
+    pub(crate) fn cost(len: usize) -> usize {
+        match len / PAGE_LEN {
+            0 => 0,
+            count => count * (PAGE_LEN + size_of::<PageBlock>()) + BOOKKEEPING,
+        }
+    }
+
+    /// The length in bytes, which is never 0.
+    #[expect(clippy::len_without_is_empty)]
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.0.blocks.len() * PAGE_LEN
+    }
+
+    /// The bytes from `offset` on, in order.
+    pub fn chunks_from(&self, offset: usize) -> impl Iterator<Item = &[u8]> {
+        let mut skip = offset % PAGE_LEN;
+        let blocks = self.0.blocks.iter().skip(offset / PAGE_LEN);
+        blocks.map(move |block| &block[mem::take(&mut skip)..])
+    }
+}
+
+impl Drop for Owned {
+    fn drop(&mut self) {
+        self.memory.give_pages(mem::take(&mut self.blocks));
+    }
+}
+
+impl fmt::Debug for Pages {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Pages({} bytes)", self.len())
+    }
+}

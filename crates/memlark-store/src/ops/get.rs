@@ -1,0 +1,136 @@
+//! Reading an item: `get`, `gat`, `touch` and `mg`.
+
+use crate::shard::{Entry, NewValue, Shard};
+use crate::{Attributes, Expiry, Item, Key, Miss, Store, Time};
+
+/// The options of [`Store::get`]. The default is a plain read.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Get {
+    /// A new expiry for the item.
+    pub touch: Option<Expiry>,
+    /// The read does not count as a use of the item.
+    pub peek: bool,
+    /// The reader offers to refresh the item, if it needs that.
+    pub lease: Option<Lease>,
+}
+
+/// When a reader wins the right to refresh an item, besides its being stale. Only one reader wins
+/// it, so a popular key's miss reaches the database once.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Lease {
+    /// If there is no item, store an empty one with this expiry.
+    pub create: Option<Expiry>,
+    /// The CAS value for that item, in place of a new one.
+    pub new_cas: Option<u64>,
+    /// That item's key came in base64.
+    pub binary_key: bool,
+    /// The item expires before this.
+    pub expiring_before: Option<Expiry>,
+    /// That is judged by the expiry after [`Get::touch`], not the one before.
+    pub after_touch: bool,
+}
+
+/// A found item.
+#[derive(Clone, Copy, Debug)]
+pub struct Hit<'a> {
+    /// The item as it was before this read.
+    pub item: Item<'a>,
+    /// This read has created the item.
+    pub created: bool,
+    /// This reader has won the right to refresh it.
+    pub won: bool,
+}
+
+impl Store {
+    /// Looks a key up and shows `read` the item, with its shard locked.
+    #[inline(always)]
+    pub fn get<R>(
+        &self,
+        key: Key<'_>,
+        now: Time,
+        get: &Get,
+        read: impl FnOnce(Hit<'_>) -> R,
+    ) -> Result<R, Miss> {
+        if get.touch.is_some() || get.lease.is_some_and(|lease| lease.create.is_some()) {
+            return self.get_to_change(key, now, get, read);
+        }
+        let mut shard = self.lock(key, now);
+        let entry = shard.find_to_read(key)?;
+        Ok(read_entry(&mut shard, &entry, get, false, read))
+    }
+
+    fn get_to_change<R>(
+        &self,
+        key: Key<'_>,
+        now: Time,
+        get: &Get,
+        read: impl FnOnce(Hit<'_>) -> R,
+    ) -> Result<R, Miss> {
+        self.write(key, now, 0, |shard| match shard.find_to_read(key) {
+            Ok(entry) => Ok(read_entry(shard, &entry, get, false, read)),
+            Err(miss) => {
+                let entry = create(shard, key, &get.lease.ok_or(miss)?).ok_or(miss)?;
+                Ok(read_entry(shard, &entry, get, true, read))
+            }
+        })
+    }
+
+    /// Shows `read` a key's item, and leaves no trace of that.
+    pub fn inspect<R>(
+        &self,
+        key: Key<'_>,
+        now: Time,
+        read: impl FnOnce(Item<'_>) -> R,
+    ) -> Option<R> {
+        let (mut read, mut result) = (Some(read), None);
+        self.lock(key, now).visit(key.hash, |item| {
+            if item.key == key.bytes {
+                result = read.take().map(|read| read(item));
+            }
+        });
+        result
+    }
+}
+
+fn create(shard: &mut Shard, key: Key<'_>, lease: &Lease) -> Option<Entry> {
+    let attributes = Attributes {
+        expiry: lease.create?,
+        cas: shard.next_cas(lease.new_cas),
+        binary_key: lease.binary_key,
+        ..Attributes::default()
+    };
+    shard.put(key, None, attributes, NewValue::default()).ok()
+}
+
+#[inline(always)]
+fn read_entry<R>(
+    shard: &mut Shard,
+    entry: &Entry,
+    get: &Get,
+    created: bool,
+    read: impl FnOnce(Hit<'_>) -> R,
+) -> R {
+    let before = entry.attributes();
+    let touch = get.touch.filter(|_| !created);
+    let won = get.lease.is_some_and(|lease| {
+        let expiry = touch.filter(|_| lease.after_touch).unwrap_or(before.expiry);
+        let is_expiring = lease.expiring_before.is_some_and(|limit| expiry < limit);
+        !before.leased && (created || before.stale || is_expiring)
+    });
+    let item = shard.item(entry);
+    let result = read(Hit { item, created, won });
+
+    if won || touch.is_some() {
+        let mut after = if get.peek {
+            before
+        } else {
+            before.read_at(shard.now())
+        };
+        after.leased |= won;
+        after.expiry = touch.unwrap_or(before.expiry);
+        shard.amend(entry, after);
+    } else if !get.peek {
+        shard.mark_read(entry);
+    }
+    result
+}

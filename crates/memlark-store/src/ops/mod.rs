@@ -1,0 +1,14 @@
+//! The four operations, and with them every rule of what a command does to an item.
+//!
+//! They are cut to fit the meta commands. Each text and binary command is one of them with most
+//! options left out.
+
+mod count;
+mod delete;
+mod get;
+mod set;
+
+pub use count::{Count, CountError, Counted, Step};
+pub use delete::{Delete, DeleteError, Deleted};
+pub use get::{Get, Hit, Lease};
+pub use set::{Mode, Set, SetError, Stored};

@@ -1,0 +1,225 @@
+//! Storing a value: `set`, `add`, `replace`, `append`, `prepend`, `cas` and `ms`.
+
+use crate::memory::PAGE_LEN;
+use crate::shard::{Entry, Full, NewValue, Shard};
+use crate::{Attributes, Expiry, Key, Pages, Store, Time};
+
+/// What [`Store::set`] does about an item that the key has or lacks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Mode {
+    /// Store in any case.
+    #[default]
+    Set,
+    /// Store only if the key has no item.
+    Add,
+    /// Store only if it has one.
+    Replace,
+    /// Add to the end of its value, and keep its flags and expiry.
+    Append,
+    /// Add to the start of its value, and keep its flags and expiry.
+    Prepend,
+}
+
+/// The options of [`Store::set`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Set<'a> {
+    /// The condition, and how the value is used.
+    pub mode: Mode,
+    /// The bytes to store or to add.
+    pub value: &'a [u8],
+    /// The item's flags.
+    pub flags: u32,
+    /// The item's expiry.
+    pub expiry: Expiry,
+    /// Store only over an item with this CAS value. [`Mode::Add`] ignores it.
+    pub if_cas: Option<u64>,
+    /// If `if_cas` is older than the item's, store all the same, but mark the item stale and keep
+    /// its expiry.
+    pub stale_if_older: bool,
+    /// The item's CAS value, in place of a new one.
+    pub new_cas: Option<u64>,
+    /// When appending or prepending to no item, store the value by itself.
+    pub create: bool,
+    /// The key came in base64.
+    pub binary_key: bool,
+}
+
+impl<'a> Set<'a> {
+    /// Stores `value` in any case, with no flags and no expiry.
+    pub fn of(value: &'a [u8]) -> Self {
+        Self {
+            value,
+            ..Self::default()
+        }
+    }
+
+    fn is_joining(&self) -> bool {
+        matches!(self.mode, Mode::Append | Mode::Prepend)
+    }
+
+    fn is_unconditional(&self) -> bool {
+        self.mode == Mode::Set && self.if_cas.is_none()
+    }
+}
+
+/// The item that was stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stored {
+    /// Its CAS value.
+    pub cas: u64,
+    /// The length of its whole value.
+    pub len: usize,
+}
+
+/// Why nothing was stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SetError {
+    /// The mode needs the key to have no item.
+    Present,
+    /// The mode needs the key to have an item.
+    Absent,
+    /// There is no item to compare the CAS value with.
+    CasAbsent,
+    /// The item has another CAS value.
+    CasMismatch,
+    /// The value is too long.
+    TooLarge,
+    /// The value would be too long once joined with the item's.
+    JoinedTooLarge,
+    /// The store is full and may not evict.
+    OutOfMemory,
+}
+
+impl Store {
+    /// Stores a value. If an unconditional write is refused, the key's old item is removed: the
+    /// writer meant it to be gone.
+    #[inline]
+    pub fn set(&self, key: Key<'_>, now: Time, set: &Set<'_>) -> Result<Stored, SetError> {
+        if set.value.len() > self.common.options.max_value_len {
+            return Err(self.refuse_too_large(key, now, set));
+        }
+        let whole = (!set.is_joining()).then(|| self.new_value(set.value, now));
+        self.write(key, now, set.value.len(), |shard| {
+            let old = shard.find(key);
+            let mut attributes = match admit(set, old.as_ref()) {
+                Err(SetError::Present) => return Err(keep_in_use(shard, old)),
+                admitted => admitted?,
+            };
+            let joined_tail;
+            let value = match whole {
+                Some(value) => value,
+                None => {
+                    let pages;
+                    (pages, joined_tail) = self.join(shard, old.as_ref(), set)?;
+                    let tail = &joined_tail;
+                    NewValue { pages, tail }
+                }
+            };
+            attributes.cas = shard.next_cas(set.new_cas);
+            let (cas, len) = (attributes.cas, value.len());
+            shard
+                .put(key, old.as_ref(), attributes, value)
+                .map_err(|Full| {
+                    if let Some(old) = old.filter(|_| set.is_unconditional()) {
+                        shard.remove(&old);
+                    }
+                    SetError::OutOfMemory
+                })?;
+            Ok(Stored { cas, len })
+        })
+    }
+
+    /// What [`Store::set`] does with a value that is too long, for a caller that has skipped it.
+    pub fn refuse_too_large(&self, key: Key<'_>, now: Time, set: &Set<'_>) -> SetError {
+        let mut shard = self.lock(key, now);
+        if let Some(old) = shard.find(key).filter(|_| set.is_unconditional()) {
+            shard.remove(&old);
+        }
+        SetError::TooLarge
+    }
+
+    /// Copies a long value into pages. Room is made first, so that the evicted pages are reused.
+    #[inline]
+    pub(crate) fn new_value<'a>(&self, bytes: &'a [u8], now: Time) -> NewValue<'a> {
+        let (paged, tail) = bytes.split_at(bytes.len() / PAGE_LEN * PAGE_LEN);
+        if paged.is_empty() {
+            return NewValue { pages: None, tail };
+        }
+        let memory = &self.common.memory;
+        self.balance
+            .lock()
+            .expect_long_value(bytes.len(), memory.limit());
+        self.make_room(Pages::cost(bytes.len()), now);
+        let (pages, _) = Pages::split(memory, paged.len(), [paged].into_iter());
+        NewValue { pages, tail }
+    }
+
+    fn join(
+        &self,
+        shard: &Shard,
+        old: Option<&Entry>,
+        set: &Set<'_>,
+    ) -> Result<(Option<Pages>, Vec<u8>), SetError> {
+        let old = old.map(|old| shard.item(old).value);
+        let len = old.map_or(0, |old| old.len()) + set.value.len();
+        if len > self.common.options.max_value_len {
+            return Err(SetError::JoinedTooLarge);
+        }
+        let added_if = |mode| (set.mode == mode).then_some(set.value).into_iter();
+        let chunks = added_if(Mode::Prepend)
+            .chain(old.iter().flat_map(|old| old.chunks()))
+            .chain(added_if(Mode::Append));
+        Ok(Pages::split(&self.common.memory, len, chunks))
+    }
+}
+
+/// Checks a write's conditions, and gives the new item's attributes but for its CAS value.
+#[inline]
+fn admit(set: &Set<'_>, old: Option<&Entry>) -> Result<Attributes, SetError> {
+    let new = Attributes {
+        flags: set.flags,
+        expiry: set.expiry,
+        binary_key: set.binary_key,
+        ..Attributes::default()
+    };
+    let Some(old) = old.map(Entry::attributes) else {
+        return match set.mode {
+            Mode::Set | Mode::Replace if set.if_cas.is_some() => Err(SetError::CasAbsent),
+            Mode::Set | Mode::Add => Ok(new),
+            Mode::Append | Mode::Prepend if set.create => Ok(new),
+            Mode::Replace | Mode::Append | Mode::Prepend => Err(SetError::Absent),
+        };
+    };
+    let (flags, expiry) = (old.flags, old.expiry);
+    match (set.mode, set.if_cas) {
+        (Mode::Add, _) => Err(SetError::Present),
+        (Mode::Append | Mode::Prepend, Some(cas @ 1..)) if cas != old.cas => {
+            Err(SetError::CasMismatch)
+        }
+        (Mode::Append | Mode::Prepend, _) => Ok(Attributes {
+            flags,
+            expiry,
+            ..new
+        }),
+        (_, None) => Ok(new),
+        (_, Some(cas @ 1..)) if cas == old.cas => Ok(new),
+        (_, Some(cas @ 1..)) if cas < old.cas && set.stale_if_older => Ok(Attributes {
+            expiry,
+            stale: true,
+            leased: old.leased,
+            ..new
+        }),
+        (_, Some(_)) => Err(SetError::CasMismatch),
+    }
+}
+
+/// A failed `add` is how clients test a lock, so the item that stopped it is in use.
+#[cold]
+fn keep_in_use(shard: &mut Shard, old: Option<Entry>) -> SetError {
+    if let Some(old) = old {
+        let fetched = old.attributes().fetched;
+        let used = old.attributes().read_at(shard.now());
+        shard.amend(&old, Attributes { fetched, ..used });
+    }
+    SetError::Present
+}

@@ -1,0 +1,261 @@
+//! The store itself: its options, its shards, and what concerns all of them at once.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+
+use parking_lot::Mutex;
+
+use crate::balance::Balance;
+use crate::key::{KeyHash, KeyHasher};
+use crate::log::Stamp;
+use crate::memory::Memory;
+use crate::shard::{LockedShard, ShardLock};
+use crate::{Item, Key, MAX_KEY_LEN, Stats, Time};
+
+/// Locations reach 4 GiB in a shard. The last quarter is left for waste.
+pub(crate) const MOST_PER_SHARD: usize = 3 << 30;
+
+/// A shard has two part-filled segments, which is under 2% of this.
+const LEAST_PER_SHARD: usize = 4 << 20;
+
+/// Enough that two threads seldom want the same lock.
+const SHARDS_PER_THREAD: usize = 8;
+
+/// How to set up a [`Store`].
+#[derive(Clone)]
+pub struct Options {
+    /// The budget in bytes for items, index and eviction history together.
+    pub memory_limit: usize,
+    /// The longest value.
+    pub max_value_len: usize,
+    /// How many threads will use the store.
+    pub threads: usize,
+    /// Whether a full store evicts, or refuses writes.
+    pub evict: bool,
+    /// Whether items get CAS values. Without, each has 0, which no comparison matches.
+    pub cas: bool,
+    /// Makes hashing repeatable, for tests. Otherwise its key is random.
+    pub hash_seed: Option<u64>,
+    /// Hears of what the store does by itself.
+    pub observer: Option<Arc<dyn Observer>>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            memory_limit: 64 << 20,
+            max_value_len: 1 << 20,
+            threads: 1,
+            evict: true,
+            cas: true,
+            hash_seed: None,
+            observer: None,
+        }
+    }
+}
+
+/// Hears of evictions. It is called with a shard locked, so it must be quick and must not use the
+/// store.
+pub trait Observer: Send + Sync {
+    /// Whether [`Observer::evicted`] is to be called for the next batch.
+    fn wants_evictions(&self) -> bool;
+    /// A live item is being removed to make room.
+    fn evicted(&self, item: &Item<'_>, now: Time);
+}
+
+/// What the shards share.
+pub(crate) struct Common {
+    pub(crate) options: Options,
+    pub(crate) hasher: KeyHasher,
+    pub(crate) memory: Arc<Memory>,
+    counters: Counters,
+}
+
+/// On a cache line of their own, since everything around them is only read.
+#[derive(Default)]
+#[repr(align(128))]
+struct Counters {
+    reserved_cas: AtomicU64,
+    stamps: AtomicU64,
+}
+
+impl Common {
+    /// Reserves the `count` CAS values after the one returned.
+    pub(crate) fn reserve_cas(&self, count: u64) -> u64 {
+        self.counters.reserved_cas.fetch_add(count, Relaxed)
+    }
+
+    pub(crate) fn next_stamp(&self) -> Stamp {
+        Stamp(self.counters.stamps.fetch_add(1, Relaxed))
+    }
+}
+
+/// A cache of items that many threads can use at once.
+///
+/// ```
+/// use memlark_store::{Get, Options, Set, Store};
+///
+/// let store = Store::new(Options::default());
+/// let (key, now) = (store.key(b"greeting"), 1_800_000_000);
+/// store.set(key, now, &Set::of(b"hello")).unwrap();
+/// let value = store.get(key, now, &Get::default(), |hit| hit.item.value.to_vec());
+/// assert_eq!(value.unwrap(), b"hello");
+/// ```
+pub struct Store {
+    pub(crate) common: Arc<Common>,
+    pub(crate) shards: Box<[ShardLock]>,
+    pub(crate) wanted_limit: AtomicUsize,
+    /// Flushes so far. A shard carries one out when it is next locked, so a flush takes effect
+    /// everywhere in one instant.
+    flushes: AtomicU64,
+    /// When a delayed flush is due, or `Time::MAX`. Changed under `flushing`.
+    flush_at: AtomicU64,
+    flushing: Mutex<()>,
+    pub(crate) balance: Box<Mutex<Balance>>,
+}
+
+impl Store {
+    /// The highest memory limit that a store can start with.
+    pub const MAX_MEMORY_LIMIT: u64 = (MOST_PER_SHARD as u64) << KeyHash::SHARD_BITS;
+
+    /// An empty store. It takes memory only as items arrive.
+    pub fn new(options: Options) -> Self {
+        let shards = shard_count(&options);
+        let limit = options
+            .memory_limit
+            .min(shards.saturating_mul(MOST_PER_SHARD));
+        let common = Arc::new(Common {
+            hasher: KeyHasher::new(options.hash_seed),
+            memory: Arc::new(Memory::new(limit)),
+            counters: Counters::default(),
+            options,
+        });
+        Self {
+            shards: (0..shards).map(|_| ShardLock::new(&common)).collect(),
+            common,
+            wanted_limit: AtomicUsize::new(limit),
+            flushes: AtomicU64::new(0),
+            flush_at: AtomicU64::new(Time::MAX),
+            flushing: Mutex::new(()),
+            balance: Box::new(Mutex::new(Balance::new())),
+        }
+    }
+
+    /// Hashes a key for use with this store.
+    ///
+    /// # Panics
+    /// If the key is longer than [`MAX_KEY_LEN`].
+    #[inline]
+    pub fn key<'a>(&self, bytes: &'a [u8]) -> Key<'a> {
+        assert!(bytes.len() <= MAX_KEY_LEN, "the key is too long");
+        let hash = self.common.hasher.hash(bytes);
+        Key { bytes, hash }
+    }
+
+    /// Brings the buckets and then the records of a batch of keys into the processor's cache, so
+    /// that their cache misses overlap, which they cannot when the keys are used one by one.
+    #[inline]
+    pub fn prefetch(&self, keys: &[Key<'_>]) {
+        if keys.len() < 2 {
+            return;
+        }
+        for key in keys {
+            self.shard_of(key.hash)
+                .if_free(|shard| shard.prefetch_bucket(key.hash));
+        }
+        for key in keys {
+            self.shard_of(key.hash)
+                .if_free(|shard| shard.prefetch_item(key.hash));
+        }
+    }
+
+    #[inline]
+    fn shard_of(&self, hash: KeyHash) -> &ShardLock {
+        &self.shards[hash.shard() & (self.shards.len() - 1)]
+    }
+
+    #[inline]
+    pub(crate) fn lock(&self, key: Key<'_>, now: Time) -> LockedShard<'_> {
+        self.lock_shard(self.shard_of(key.hash), now)
+    }
+
+    #[inline]
+    pub(crate) fn lock_shard<'a>(&self, shard: &'a ShardLock, now: Time) -> LockedShard<'a> {
+        if self.flush_at.load(Acquire) <= now {
+            self.start_due_flush(now);
+        }
+        shard.lock(now, || self.flushes.load(Acquire))
+    }
+
+    /// Removes every item that is stored before `at`, when that time comes. It replaces a flush
+    /// that is still waiting.
+    pub fn flush(&self, at: Time, now: Time) {
+        self.start_due_flush(now);
+        let _flushing = self.flushing.lock();
+        if at <= now {
+            self.flushes.fetch_add(1, Release);
+        }
+        self.flush_at
+            .store(if at <= now { Time::MAX } else { at }, Release);
+    }
+
+    /// When a delayed flush is due, if one is waiting.
+    pub fn pending_flush(&self) -> Option<Time> {
+        Some(self.flush_at.load(Acquire)).filter(|&at| at != Time::MAX)
+    }
+
+    #[cold]
+    fn start_due_flush(&self, now: Time) {
+        let _flushing = self.flushing.lock();
+        if self.flush_at.load(Relaxed) <= now {
+            self.flushes.fetch_add(1, Release);
+            self.flush_at.store(Time::MAX, Release);
+        }
+    }
+
+    /// Has each shard carry out the flushes that it has not seen, so that its waste shows.
+    pub(crate) fn catch_up_with_flushes(&self, now: Time) {
+        let flushes = self.flushes.load(Acquire);
+        for shard in self
+            .shards
+            .iter()
+            .filter(|shard| shard.flushes() != flushes)
+        {
+            self.lock_shard(shard, now);
+        }
+    }
+
+    /// The figures of all shards, added up.
+    pub fn stats(&self, now: Time) -> Stats {
+        let mut stats = Stats::default();
+        for shard in &self.shards {
+            let shard = self.lock_shard(shard, now);
+            stats.add(&shard.stats);
+            stats.index_bytes += shard.index_bytes() as u64;
+        }
+        stats.used_bytes = self.common.memory.used() as u64;
+        stats
+    }
+
+    /// Zeroes the counts of events.
+    pub fn reset_stats(&self, now: Time) {
+        for shard in &self.shards {
+            self.lock_shard(shard, now).stats.reset();
+        }
+    }
+}
+
+/// A power of two: what the threads need, if the memory allows, and enough for it to triple.
+fn shard_count(options: &Options) -> usize {
+    let for_threads = (options.threads.max(2) * SHARDS_PER_THREAD).next_power_of_two();
+    let at_most = 1 << (options.memory_limit / LEAST_PER_SHARD).max(1).ilog2();
+    let at_least = options
+        .memory_limit
+        .div_ceil(MOST_PER_SHARD / 3)
+        .next_power_of_two();
+    for_threads
+        .min(at_most)
+        .max(at_least)
+        .min(1 << KeyHash::SHARD_BITS)
+}
