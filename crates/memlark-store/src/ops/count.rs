@@ -25,8 +25,6 @@ pub struct Count {
     pub touch: Option<Expiry>,
     /// If there is no item, store one with this number, which is not stepped, and this expiry.
     pub create: Option<(u64, Expiry)>,
-    /// That item's key came in base64.
-    pub binary_key: bool,
 }
 
 impl Count {
@@ -38,7 +36,6 @@ impl Count {
             new_cas: None,
             touch: None,
             create: None,
-            binary_key: false,
         }
     }
 }
@@ -90,7 +87,6 @@ impl Store {
                     let (number, expiry) = count.create.ok_or(CountError::Absent)?;
                     let attributes = Attributes {
                         expiry,
-                        binary_key: count.binary_key,
                         ..Attributes::default()
                     };
                     (number, attributes)

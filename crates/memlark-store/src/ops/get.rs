@@ -22,8 +22,6 @@ pub struct Lease {
     pub create: Option<Expiry>,
     /// The CAS value for that item, in place of a new one.
     pub new_cas: Option<u64>,
-    /// That item's key came in base64.
-    pub binary_key: bool,
     /// The item expires before this.
     pub expiring_before: Option<Expiry>,
     /// That is judged by the expiry after [`Get::touch`], not the one before.
@@ -96,7 +94,6 @@ fn create(shard: &mut Shard, key: Key<'_>, lease: &Lease) -> Option<Entry> {
     let attributes = Attributes {
         expiry: lease.create?,
         cas: shard.next_cas(lease.new_cas),
-        binary_key: lease.binary_key,
         ..Attributes::default()
     };
     shard.put(key, None, attributes, NewValue::default()).ok()

@@ -62,7 +62,7 @@ fn op() -> impl Strategy<Value = Op> {
         1 => Just(Op::Wait(100 * 86_400)),
         1 => (0..4_u64).prop_map(Op::Flush),
         20 => Just(Op::Tidy),
-        2 => (1..4_usize).prop_map(Op::Limit),
+        2 => (MIB / 2..MIB).prop_map(Op::Limit),
     ]
 }
 
@@ -126,7 +126,7 @@ impl Model {
             observer: Some(evictions.clone()),
             ..options(8)
         });
-        store.set_memory_limit(MIB);
+        store.set_memory_limit(MIB * 3 / 4);
         while store.tidy(NOW) {}
         Self {
             store,
@@ -332,7 +332,7 @@ impl Model {
                 self.flush_at = Some(now + delay);
             }
             Op::Tidy => while self.store.tidy(now) {},
-            Op::Limit(mib) => self.store.set_memory_limit(mib * MIB),
+            Op::Limit(bytes) => self.store.set_memory_limit(bytes),
         }
         self.drop_what_is_gone();
     }
