@@ -1,0 +1,107 @@
+//! Measures Memlark beside another memcached server and prints the comparison as Markdown.
+//!
+//! [`suite`] lists the workloads and their targets, [`workloads`] carries them out, and [`wire`]
+//! checks every reply.
+
+mod client;
+mod compare;
+mod cores;
+mod figures;
+mod inbox;
+mod item;
+mod load;
+mod process;
+mod procfs;
+mod report;
+mod server;
+mod suite;
+mod target;
+mod wire;
+mod workloads;
+
+use std::env;
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use clap::Parser;
+
+use crate::server::Program;
+
+/// Keeps the loaded items, which live for an hour, from expiring within a round.
+const MAX_SECONDS: f64 = 600.0;
+
+/// Measures Memlark beside another memcached server. Tables go to stdout, progress to stderr.
+#[derive(Parser)]
+#[command(after_help = suite::listing())]
+struct Options {
+    /// Workloads or groups to run [default: all]
+    #[arg(value_name = "NAME")]
+    names: Vec<String>,
+
+    /// The server to measure [default: the `memlark` beside this program]
+    #[arg(long, value_name = "PATH")]
+    server: Option<PathBuf>,
+
+    /// The server to compare it with; the targets are meant for memcached 1.6.45
+    #[arg(long, value_name = "PATH")]
+    peer: Option<PathBuf>,
+
+    /// Rounds of each workload, of which the median is reported
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
+    rounds: u32,
+
+    /// Length of a timed round, after its warm-up
+    #[arg(long, default_value_t = 2.0, value_parser = parse_seconds)]
+    seconds: f64,
+
+    /// Extra flags for the server, but not for the peer
+    #[arg(last = true, value_name = "SERVER_FLAG")]
+    server_flags: Vec<String>,
+}
+
+fn parse_seconds(text: &str) -> Result<f64> {
+    let seconds = text.parse()?;
+    ensure!(
+        seconds > 0.0 && seconds <= MAX_SECONDS,
+        "must be above 0 and at most {MAX_SECONDS}"
+    );
+    Ok(seconds)
+}
+
+fn main() -> Result<()> {
+    let Options {
+        names,
+        server,
+        peer,
+        rounds,
+        seconds,
+        server_flags,
+    } = Options::parse();
+    let groups = suite::select(&names)?;
+    let hardware = procfs::hardware()?;
+    process::kill_children_on_signal()?;
+
+    let server = match server {
+        Some(path) => path,
+        None => env::current_exe()?.with_file_name("memlark"),
+    };
+    let mut programs = vec![Program::new(server, server_flags)?];
+    if let Some(peer) = peer {
+        programs.push(Program::new(peer, Vec::new())?);
+    }
+
+    let mut out = io::stdout();
+    write!(
+        out,
+        "{}",
+        report::preamble(&programs, &hardware, rounds, seconds)
+    )?;
+    for group in &groups {
+        let run = |case| compare::run(case, &programs, rounds, Duration::from_secs_f64(seconds));
+        let results = group.cases.iter().map(run).collect::<Result<Vec<_>>>()?;
+        write!(out, "\n{}", report::section(group, &programs, &results))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,95 @@
+//! A server under test: its program, and a running copy on a free loopback port.
+
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::client::PATIENCE;
+use crate::cores::Core;
+use crate::process::Process;
+
+pub(crate) struct Program {
+    path: PathBuf,
+    pub(crate) extra_flags: Vec<String>,
+    /// Name and version, as `-V` prints them.
+    pub(crate) version: String,
+}
+
+pub(crate) struct Server {
+    pub(crate) process: Process,
+    pub(crate) address: SocketAddr,
+}
+
+impl Program {
+    pub(crate) fn new(path: PathBuf, extra_flags: Vec<String>) -> Result<Self> {
+        let output = Command::new(&path)
+            .arg("-V")
+            .output()
+            .with_context(|| format!("cannot run {}", path.display()))?;
+        let version = String::from_utf8_lossy(&output.stdout).trim().to_owned();
+        ensure!(
+            output.status.success() && !version.is_empty(),
+            "`{} -V` gave no version",
+            path.display()
+        );
+        Ok(Self {
+            path,
+            extra_flags,
+            version,
+        })
+    }
+
+    /// Starts the server with its default number of threads, on any core.
+    pub(crate) fn start(&self, memory_mib: usize) -> Result<Server> {
+        self.start_with(memory_mib, &[])
+    }
+
+    /// Starts the server with one worker, and all of its threads on one core.
+    pub(crate) fn start_pinned(&self, memory_mib: usize) -> Result<Server> {
+        Core::Server.run(|| self.start_with(memory_mib, &["-t", "1"]))
+    }
+
+    fn start_with(&self, memory_mib: usize, flags: &[&str]) -> Result<Server> {
+        let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
+        let mut command = Command::new(&self.path);
+        command
+            .args(["-l", &address.ip().to_string()])
+            .args(["-p", &address.port().to_string()])
+            .args(["-m", &memory_mib.to_string()])
+            .args(flags)
+            .stdin(Stdio::null())
+            .stdout(Stdio::null());
+        if rustix::process::geteuid().is_root() {
+            command.args(["-u", "root"]);
+        }
+        let process =
+            Process::spawn(command.args(&self.extra_flags)).context("starting the server")?;
+        let server = Server { process, address };
+        server.await_listening()?;
+        Ok(server)
+    }
+}
+
+impl Server {
+    fn await_listening(&self) -> Result<()> {
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            thread::sleep(Duration::from_millis(10));
+            if let Some(status) = self.process.exit_status() {
+                bail!("the server stopped while starting ({status})");
+            }
+            if TcpStream::connect_timeout(&self.address, PATIENCE).is_ok() {
+                return Ok(());
+            }
+            ensure!(
+                Instant::now() < deadline,
+                "the server does not listen on {}",
+                self.address
+            );
+        }
+    }
+}
