@@ -11,6 +11,7 @@ use anyhow::{Context, Result, bail, ensure};
 use crate::client::PATIENCE;
 use crate::cores::Core;
 use crate::process::Process;
+use crate::procfs;
 
 pub(crate) struct Program {
     path: PathBuf,
@@ -75,6 +76,24 @@ impl Program {
 }
 
 impl Server {
+    /// Waits for background work to end, which would otherwise take the core from the other server.
+    /// After a burst of sets, memcached sorts its LRU lists for seconds.
+    pub(crate) fn await_idle(&self) -> Result<()> {
+        const WINDOW: Duration = Duration::from_millis(100);
+        const IDLE_CPU_TIME: Duration = Duration::from_millis(2);
+
+        let deadline = Instant::now() + PATIENCE;
+        while Instant::now() < deadline {
+            let before = procfs::cpu_time(self.process.id)?;
+            thread::sleep(WINDOW);
+            if procfs::cpu_time(self.process.id)? < before + IDLE_CPU_TIME {
+                return Ok(());
+            }
+        }
+        eprintln!("warning: a server stays busy without requests and may slow the other one");
+        Ok(())
+    }
+
     fn await_listening(&self) -> Result<()> {
         let deadline = Instant::now() + PATIENCE;
         loop {

@@ -67,6 +67,7 @@ fn timed(
     let tally = load(duration)?;
     let wall = start.elapsed().as_secs_f64();
     let cpu = (procfs::cpu_time(server.process.id)? - cpu_before).as_secs_f64();
+    server.await_idle()?;
 
     let latency = |quantile| tally.latencies.value_at_quantile(quantile) as f64 / 1e9;
     Ok(Figures::from([

@@ -35,6 +35,7 @@ impl Workload for Speed {
             .min(items_to_overfill(self.memory_mib, self.value_len));
         let items = (0..loaded).map(|id| Item::new(id, self.value_len));
         Core::Generator.run(|| Client::connect(server.address, HOUR)?.set_all(items))?;
+        server.await_idle()?;
         Ok(Box::new(move |round| {
             Core::Generator.run(|| self.measure(&server, round))
         }))
