@@ -62,7 +62,7 @@ impl Item {
     }
 }
 
-/// SplitMix64's finaliser. It is a bijection: neighbouring ids get unrelated keys, and none collide.
+/// SplitMix64's finaliser, a bijection: neighbouring ids get unrelated keys, and none collide.
 fn scramble(id: u64) -> u64 {
     let mut bits = id.wrapping_add(0x9e37_79b9_7f4a_7c15);
     bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);

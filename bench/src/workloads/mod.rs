@@ -1,4 +1,4 @@
-//! The workloads, and the two ways of running one: timed on a pinned server, or untimed on a new one.
+//! The workloads, and two ways to run one: timed on a pinned server, or untimed on a new one.
 
 mod connections;
 mod density;
