@@ -3,8 +3,16 @@
 use std::fmt::{self, Write};
 
 /// Whether a text command could carry this key, and so a text reply can.
-pub fn is_plain_key(key: &[u8]) -> bool {
+pub(crate) fn is_plain_key(key: &[u8]) -> bool {
     memchr::memchr3(b' ', b'\r', b'\n', key).is_none()
+}
+
+/// Writes a key as it is, so that tools can ask for it, unless it would break the line.
+pub fn write_listed_key(out: &mut Vec<u8>, key: &[u8]) {
+    match is_plain_key(key) {
+        true => out.extend_from_slice(key),
+        false => out.extend_from_slice(PercentEncoded(key).to_string().as_bytes()),
+    }
 }
 
 /// Shows bytes as in a URL, which is how `lru_crawler metadump` and `watch` show keys.

@@ -74,6 +74,14 @@ pub enum StatsRequest {
 pub(crate) const CLASS_LIMIT: u32 = 64;
 
 impl StatsRequest {
+    /// Whether it has to do with keys or their prefixes, which an operator may keep private.
+    pub fn shows_keys(self) -> bool {
+        matches!(
+            self,
+            Self::DetailOn | Self::DetailOff | Self::DetailDump | Self::CacheDump { .. }
+        )
+    }
+
     pub(crate) fn parse(mut words: Words<'_>) -> Result<Self, Error> {
         let Some(topic) = words.next() else {
             return Ok(Self::General);

@@ -146,6 +146,13 @@ impl Store {
         busy
     }
 
+    /// Has [`Store::tidy`] look at every item that can expire, without waiting for enough to be due.
+    pub fn sweep_soon(&self, now: Time) {
+        for shard in &self.shards {
+            self.lock_shard(shard, now).sweep_soon();
+        }
+    }
+
     /// The memory budget in bytes.
     pub fn memory_limit(&self) -> usize {
         self.wanted_limit.load(Relaxed)

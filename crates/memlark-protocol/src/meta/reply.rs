@@ -3,7 +3,7 @@
 use base64::Engine;
 
 use super::{BASE64, Request, Verb};
-use crate::is_plain_key;
+use crate::escape::is_plain_key;
 use crate::text::reply::line_end;
 use crate::words::push_number;
 

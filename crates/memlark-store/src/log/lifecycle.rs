@@ -73,6 +73,12 @@ impl Log {
         self.changed = true;
     }
 
+    pub(crate) fn bring_sweeps_forward(&mut self) {
+        for (_, id) in mem::take(&mut self.sweeps) {
+            self.schedule_sweep(id, 0);
+        }
+    }
+
     /// Takes every segment out of its queue. Their records are swept up like expired ones.
     pub(crate) fn flush(&mut self) {
         self.changed = true;

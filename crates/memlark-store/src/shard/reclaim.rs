@@ -27,6 +27,10 @@ impl Shard {
         })
     }
 
+    pub(crate) fn sweep_soon(&mut self) {
+        self.log.bring_sweeps_forward();
+    }
+
     /// Removes a segment's lapsed records and plans its next sweep.
     fn sweep(&mut self, segment: SegmentId) -> usize {
         let mut checked = 0;

@@ -1,0 +1,166 @@
+//! Password files, and checking a client's credentials against them.
+
+use std::fs;
+use std::path::PathBuf;
+
+use parking_lot::RwLock;
+use subtle::{Choice, ConstantTimeEq};
+
+use crate::error::{Context, Error};
+
+/// The users of one or more password files, which have a `user:password` on each line.
+pub(crate) struct Users {
+    files: Vec<PathBuf>,
+    accounts: RwLock<Vec<Account>>,
+}
+
+#[derive(Debug, PartialEq)]
+struct Account {
+    name: Vec<u8>,
+    password: Vec<u8>,
+}
+
+impl Users {
+    pub(crate) fn load(files: Vec<PathBuf>) -> Result<Self, Error> {
+        let accounts = RwLock::default();
+        let users = Self { files, accounts };
+        users.reload().map(|()| users)
+    }
+
+    /// Reads the files again. If one is broken, the present users stay.
+    pub(crate) fn reload(&self) -> Result<(), Error> {
+        let mut accounts = Vec::new();
+        for file in &self.files {
+            let what = format!("password file {}", file.display());
+            accounts.extend(parse(&fs::read(file).context(&what)?).context(&what)?);
+        }
+        *self.accounts.write() = accounts;
+        Ok(())
+    }
+
+    /// Compares with every account, in a time that does not show how much of a guess is right.
+    pub(crate) fn accept(&self, name: &[u8], password: &[u8]) -> bool {
+        let accounts = self.accounts.read();
+        let matches = accounts
+            .iter()
+            .map(|it| same(name, &it.name) & same(password, &it.password));
+        matches.fold(Choice::from(0), |any, this| any | this).into()
+    }
+
+    /// Checks a SASL PLAIN message: an identity to act as, a name and a password.
+    pub(crate) fn accept_plain(&self, message: &[u8]) -> bool {
+        let fields: Vec<_> = message.splitn(3, |&byte| byte == 0).collect();
+        let [_, name, password] = fields[..] else {
+            return false;
+        };
+        // memcached's files name users as its SASL library does, with the host as their realm.
+        let in_realm = [name, b"@", rustix::system::uname().nodename().to_bytes()].concat();
+        self.accept(name, password) | self.accept(&in_realm, password)
+    }
+}
+
+/// Takes as long as `guess` is, so not even the secret's length shows.
+fn same(guess: &[u8], secret: &[u8]) -> Choice {
+    let padded = secret.iter().chain(std::iter::repeat(&0));
+    let same_len = guess.len().ct_eq(&secret.len());
+    guess
+        .iter()
+        .zip(padded)
+        .fold(same_len, |same, (a, b)| same & a.ct_eq(b))
+}
+
+/// An error never quotes a line, which might hold a password.
+fn parse(contents: &[u8]) -> Result<Vec<Account>, String> {
+    if contents.starts_with(b"\xff\xfe") || contents.starts_with(b"\xfe\xff") {
+        return Err("it is in UTF-16; save it as UTF-8".into());
+    }
+    let contents = contents
+        .strip_prefix("\u{feff}".as_bytes())
+        .unwrap_or(contents);
+    let separator = if contents.contains(&b'\n') {
+        b'\n'
+    } else {
+        b'\r'
+    };
+    let lines = (1..).zip(contents.split(|&byte| byte == separator));
+    let account = |(number, line): (usize, &[u8])| {
+        let line = line.strip_suffix(b"\r").unwrap_or(line);
+        let colon = line.iter().position(|&byte| byte == b':');
+        let (name, password) = match colon.map(|colon| (&line[..colon], &line[colon + 1..])) {
+            _ if line.contains(&0) => Err("has a NUL byte; save the file as UTF-8"),
+            None | Some(([], _)) => Err("is not of the form user:password"),
+            Some((_, [])) => Err("has an empty password"),
+            Some((name, _)) if name.iter().any(u8::is_ascii_whitespace) => {
+                Err("has a space in or around the user name")
+            }
+            Some(parts) => Ok(parts),
+        }
+        .map_err(|fault| format!("line {number} {fault}"))?;
+        let (name, password) = (name.to_vec(), password.to_vec());
+        Ok(Account { name, password })
+    };
+    let accounts = lines
+        .filter(|(_, line)| !line.trim_ascii().is_empty())
+        .map(account);
+    let accounts = accounts.collect::<Result<Vec<_>, String>>()?;
+    match accounts.is_empty() {
+        true => Err("it has no users".into()),
+        false => Ok(accounts),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_reads_alike_however_it_was_saved() {
+        let expected = parse(b"ada:se:cret\nbob:two words\n").unwrap();
+        assert_eq!(expected[0].password, b"se:cret");
+        assert_eq!(expected[1].password, b"two words");
+        for contents in [
+            "ada:se:cret\r\nbob:two words\r\n",
+            "ada:se:cret\rbob:two words\r",
+            "\u{feff}ada:se:cret\nbob:two words",
+            "\nada:se:cret\n \t\r\n\nbob:two words\n\n",
+        ] {
+            assert_eq!(
+                parse(contents.as_bytes()).unwrap(),
+                expected,
+                "{contents:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_broken_file_is_refused_with_its_line() {
+        let fault = |contents: &[u8]| parse(contents).unwrap_err();
+        assert_eq!(
+            fault(b"a:b\n\nsecret\n"),
+            "line 3 is not of the form user:password"
+        );
+        assert_eq!(fault(b":b"), "line 1 is not of the form user:password");
+        assert_eq!(fault(b"a:b\r\nc:\r\n"), "line 2 has an empty password");
+        assert_eq!(
+            fault(b"a :b"),
+            "line 1 has a space in or around the user name"
+        );
+        assert_eq!(
+            fault(b"a\0:\0b\0"),
+            "line 1 has a NUL byte; save the file as UTF-8"
+        );
+        assert_eq!(fault(b"\xff\xfea\0"), "it is in UTF-16; save it as UTF-8");
+        assert_eq!(fault(b"\n"), "it has no users");
+    }
+
+    #[test]
+    fn only_the_whole_secret_matches() {
+        for (guess, matches) in [("ab", true), ("a", false), ("ab\0", false), ("ac", false)] {
+            assert_eq!(
+                bool::from(same(guess.as_bytes(), b"ab")),
+                matches,
+                "{guess:?}"
+            );
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The `memlark` program: all that concerns the process rather than the server.
+
+mod daemon;
+mod files;
+mod process;
+
+use std::error::Error;
+use std::io::{self, Write};
+use std::process::ExitCode;
+use std::thread;
+
+use memlark::{ArgsError, Config, Handle, Server};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1};
+use signal_hook::iterator::Signals;
+
+type Failure = Box<dyn Error>;
+
+/// Exit statuses, from `sysexits.h` as memcached's are.
+const BAD_USAGE: u8 = 64;
+const BUG: u8 = 70;
+const FAILED: u8 = 71;
+
+fn main() -> ExitCode {
+    let config = match Config::from_args(std::env::args_os()) {
+        Ok(config) => config,
+        Err(ArgsError::Print(text)) => {
+            // A closed pipe is no failure: the reader has had enough.
+            let _ = io::stdout().write_all(text.as_bytes());
+            return ExitCode::SUCCESS;
+        }
+        Err(error) => return fail(&error, BAD_USAGE),
+    };
+    match run(config) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => fail(&*error, FAILED),
+    }
+}
+
+fn fail(error: &dyn Error, status: u8) -> ExitCode {
+    let _ = writeln!(io::stderr(), "memlark: {error}");
+    status.into()
+}
+
+fn run(config: Config) -> Result<(), Failure> {
+    let options = config.process().clone();
+    start_logging();
+    exit_on_panic();
+
+    let mut warnings = process::prepare(&options)?;
+    let background = options.daemon.then(daemon::fork).transpose()?;
+    warnings.extend(options.lock_memory.then(process::lock_memory).flatten());
+    let signals = Signals::new([SIGINT, SIGTERM, SIGUSR1, SIGHUP])?;
+    let server = Server::start(config)?;
+    let handle = server.handle();
+    thread::Builder::new()
+        .name("memlark-signals".into())
+        .spawn(move || obey(signals, &handle))?;
+    let _pid_file = options.pid_file.as_deref().and_then(files::PidFile::write);
+    files::write_ports(server.addresses())?;
+
+    // Only now, so that a failure to start is the one line that an operator sees.
+    let addresses: Vec<_> = server.addresses().iter().map(ToString::to_string).collect();
+    let addresses = if addresses.is_empty() {
+        "nothing".into()
+    } else {
+        addresses.join(" ")
+    };
+    tracing::info!(
+        "Memlark {} is listening on {addresses}",
+        env!("CARGO_PKG_VERSION")
+    );
+    options
+        .notices
+        .iter()
+        .for_each(|notice| tracing::info!("{notice}"));
+    warnings
+        .iter()
+        .for_each(|warning| tracing::warn!("{warning}"));
+    if let Some(background) = background {
+        background.detach(options.verbose)?;
+    }
+
+    server.wait()?;
+    tracing::info!("stopped");
+    Ok(())
+}
+
+/// Every level is shown, since the server decides by `-v` and `verbosity` what to log.
+fn start_logging() {
+    tracing_subscriber::fmt()
+        .with_max_level(tracing::Level::TRACE)
+        .with_target(false)
+        .with_writer(io::stderr)
+        .log_internal_errors(false)
+        .init();
+}
+
+/// Exits before unwinding can release a lock, so no client ever sees half of a change.
+fn exit_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::exit(BUG.into());
+    }));
+}
+
+fn obey(mut signals: Signals, server: &Handle) {
+    for signal in signals.forever() {
+        if signal != SIGHUP {
+            server.stop();
+        } else if let Err(error) = server.reload() {
+            tracing::warn!("not reloaded: {error}");
+        } else {
+            tracing::info!("reloaded the password and certificate files");
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! The server's time.
+
+use std::time::{Duration, Instant, SystemTime};
+
+use memlark_store::Time;
+use parking_lot::Mutex;
+
+/// Unix time as it was at start-up, plus monotonic time since. Setting the system's clock neither
+/// expires items nor keeps them alive.
+pub(crate) enum Clock {
+    Steady(Reading),
+    /// For tests, which can stop it and move it on.
+    Movable(Mutex<Reading>),
+}
+
+pub(crate) struct Reading {
+    unix: Duration,
+    /// When that was, or `None` while the clock stands still.
+    taken: Option<Instant>,
+}
+
+/// The clock is moved no further than the year 36,000, so that adding to a time never overflows.
+const LATEST: Duration = Duration::from_secs(1 << 40);
+
+impl Reading {
+    #[inline]
+    fn now(&self) -> Duration {
+        self.unix + self.taken.map_or(Duration::ZERO, |taken| taken.elapsed())
+    }
+}
+
+impl Clock {
+    pub(crate) fn new(movable: bool) -> Self {
+        let reading = Reading {
+            unix: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
+            taken: Some(Instant::now()),
+        };
+        match movable {
+            true => Self::Movable(Mutex::new(reading)),
+            false => Self::Steady(reading),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn precisely(&self) -> Duration {
+        match self {
+            Self::Steady(reading) => reading.now(),
+            Self::Movable(reading) => reading.lock().now(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn now(&self) -> Time {
+        self.precisely().as_secs()
+    }
+
+    /// Moves a movable clock on.
+    pub(crate) fn advance(&self, by: Duration) {
+        if let Self::Movable(reading) = self {
+            let mut reading = reading.lock();
+            reading.unix = reading.unix.saturating_add(by).min(LATEST);
+        }
+    }
+
+    /// Stops or starts a movable clock.
+    pub(crate) fn set_running(&self, running: bool) {
+        if let Self::Movable(reading) = self {
+            let mut reading = reading.lock();
+            *reading = Reading {
+                unix: reading.now(),
+                taken: running.then(Instant::now),
+            };
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! The command line, under memcached's names.
+
+use std::path::PathBuf;
+
+use clap::{ArgAction, Parser};
+
+use super::Protocol;
+use super::values::{self, Port};
+
+const EXTENDED_HELP: &str = "\
+Extended options, for -o:
+  idle_timeout=SECONDS     Close connections that send no request for this long
+  watcher_logbuf_size=KIB  Lines kept for a watcher that lags [default: 256]
+  ssl_chain_cert=FILE      Certificate chain, in PEM
+  ssl_key=FILE             Private key, in PEM, if it is not in the chain's file
+  ssl_ca_cert=FILE         Authorities that sign client certificates, in PEM
+  ssl_verify_mode=N        Client certificates: 0 none, 1 optional, 2 or 3 required [default: 0]
+  ssl_min_version=N        2 for TLS 1.2, 3 for TLS 1.3 [default: 2]
+  ssl_session_cache        Let clients resume TLS sessions
+
+memcached's slab, LRU and hash table tuning options are accepted and have no effect.";
+
+/// A fast, dense memcached server.
+#[derive(Debug, Parser)]
+#[command(
+    name = "memlark",
+    version,
+    args_override_self = true,
+    infer_long_args = true
+)]
+#[command(after_help = EXTENDED_HELP, allow_negative_numbers = true)]
+pub(super) struct Flags {
+    /// Short for -l HOST
+    #[arg(requires = "short_port")]
+    pub(super) host: Option<String>,
+    /// Short for -p PORT
+    #[arg(value_name = "PORT", value_parser = values::port, conflicts_with = "port")]
+    pub(super) short_port: Option<Port>,
+
+    /// TCP port; 0 for none, -1 for any free one [default: 11211]
+    #[arg(short, long, value_parser = values::port, help_heading = "Network")]
+    pub(super) port: Option<Port>,
+    /// UDP port; 0 for none, -1 for any free one [default: 0]
+    #[arg(short = 'U', long, value_name = "PORT", value_parser = values::port)]
+    #[arg(help_heading = "Network")]
+    pub(super) udp_port: Option<Port>,
+    /// Addresses, as [notls:|btls:|mtls:][proto[ascii|binary]:]HOST[:PORT],... [default: loopback]
+    #[arg(short, long, value_name = "ADDRESS", help_heading = "Network")]
+    pub(super) listen: Vec<String>,
+    /// Listen on this Unix socket, and not on the network
+    #[arg(short = 's', long, value_name = "FILE", value_parser = values::path)]
+    #[arg(help_heading = "Network")]
+    pub(super) unix_socket: Option<PathBuf>,
+    /// Permissions of the Unix socket, in octal
+    #[arg(short = 'a', long, value_name = "MODE", value_parser = values::mode)]
+    #[arg(default_value = "700", help_heading = "Network")]
+    pub(super) unix_mask: u32,
+    /// Protocol: ascii, binary or auto [default: auto]
+    #[arg(short = 'B', long, value_parser = values::protocol, help_heading = "Network")]
+    pub(super) protocol: Option<Protocol>,
+    /// Most connections at once [default: 1024]
+    #[arg(short, long, value_name = "N", value_parser = values::count, help_heading = "Network")]
+    pub(super) conn_limit: Option<usize>,
+    /// Connections that may wait to be accepted [default: 1024]
+    #[arg(short = 'b', long, value_name = "N", value_parser = values::count)]
+    #[arg(help_heading = "Network")]
+    pub(super) listen_backlog: Option<usize>,
+    /// Worker threads [default: 4]
+    #[arg(short, long, value_name = "N", value_parser = values::threads, help_heading = "Network")]
+    pub(super) threads: Option<usize>,
+    /// Requests served on one connection before others get a turn [default: 256]
+    #[arg(short = 'R', long, value_name = "N", value_parser = values::count)]
+    #[arg(help_heading = "Network")]
+    pub(super) max_reqs_per_event: Option<usize>,
+
+    /// Memory for items and their index, in MiB [default: 64]
+    #[arg(short, long, value_name = "MIB", value_parser = values::memory, help_heading = "Cache")]
+    pub(super) memory_limit: Option<usize>,
+    /// Longest value, from 1k to 1024m [default: 1m]
+    #[arg(short = 'I', long, value_name = "SIZE", value_parser = values::item_size)]
+    #[arg(help_heading = "Cache")]
+    pub(super) max_item_size: Option<usize>,
+    /// Refuse writes when memory is full, in place of evicting
+    #[arg(short = 'M', long, help_heading = "Cache")]
+    pub(super) disable_evictions: bool,
+    /// Give items no CAS values
+    #[arg(short = 'C', long, help_heading = "Cache")]
+    pub(super) disable_cas: bool,
+    /// Count requests by the part of the key before this character
+    #[arg(short = 'D', value_name = "CHAR", value_parser = values::byte, help_heading = "Cache")]
+    pub(super) prefix_delimiter: Option<u8>,
+
+    /// Require text clients to log in, with the user:password lines of this file
+    #[arg(short = 'Y', long, value_name = "FILE", value_parser = values::path)]
+    #[arg(help_heading = "Access")]
+    pub(super) auth_file: Option<PathBuf>,
+    /// Require binary clients to log in by SASL PLAIN, with users from MEMCACHED_SASL_PWDB or -Y
+    #[arg(short = 'S', long, help_heading = "Access")]
+    pub(super) enable_sasl: bool,
+    /// Use TLS on TCP connections
+    #[arg(short = 'Z', long, help_heading = "Access")]
+    pub(super) enable_ssl: bool,
+    /// Allow the shutdown command
+    #[arg(short = 'A', long, help_heading = "Access")]
+    pub(super) enable_shutdown: bool,
+    /// Refuse flush_all
+    #[arg(short = 'F', long, help_heading = "Access")]
+    pub(super) disable_flush_all: bool,
+    /// Refuse the commands that list keys
+    #[arg(short = 'X', long, help_heading = "Access")]
+    pub(super) disable_dumping: bool,
+    /// Refuse watch
+    #[arg(short = 'W', long, help_heading = "Access")]
+    pub(super) disable_watch: bool,
+
+    /// Run in the background
+    #[arg(short, long, help_heading = "Process")]
+    pub(super) daemon: bool,
+    /// Write the process id to this file
+    #[arg(short = 'P', long, value_name = "FILE", value_parser = values::path)]
+    #[arg(help_heading = "Process")]
+    pub(super) pidfile: Option<PathBuf>,
+    /// Run as this user, if started as root
+    #[arg(short, long, help_heading = "Process")]
+    pub(super) user: Option<String>,
+    /// Keep memory from being swapped out
+    #[arg(short = 'k', long, help_heading = "Process")]
+    pub(super) lock_memory: bool,
+    /// Allow core dumps of any size
+    #[arg(short = 'r', long, help_heading = "Process")]
+    pub(super) enable_coredumps: bool,
+    /// Log connections and their errors; twice, requests and replies too
+    #[arg(short, long, action = ArgAction::Count, help_heading = "Process")]
+    pub(super) verbose: u8,
+
+    /// Add the commands for tests. Never use it in production
+    #[arg(long, help_heading = "Testing")]
+    pub(super) test_mode: bool,
+
+    /// Extended options, separated by commas
+    #[arg(short = 'o', long, value_name = "OPTIONS")]
+    pub(super) extended: Vec<String>,
+    /// Print the licence
+    #[arg(short = 'i', long)]
+    pub(super) license: bool,
+
+    #[arg(short = 'e', long, hide = true)]
+    pub(super) memory_file: Option<PathBuf>,
+    #[arg(short = 'f', long, hide = true)]
+    pub(super) slab_growth_factor: Option<String>,
+    #[arg(short = 'n', long, hide = true)]
+    pub(super) slab_min_size: Option<String>,
+    #[arg(short = 'L', long, hide = true)]
+    pub(super) enable_largepages: bool,
+    #[arg(short = 'N', long, alias = "napi_ids", hide = true)]
+    pub(super) napi_ids: Option<String>,
+}

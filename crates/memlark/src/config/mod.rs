@@ -1,0 +1,125 @@
+//! Everything that a server is told at start-up.
+
+#[cfg(feature = "cli")]
+mod extended;
+#[cfg(feature = "cli")]
+mod flags;
+mod listen;
+#[cfg(feature = "cli")]
+mod validate;
+#[cfg(feature = "cli")]
+mod values;
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub(crate) use listen::{ClientAuth, Endpoint, Listen, Protocol};
+#[cfg(feature = "cli")]
+pub use validate::{ArgsError, ProcessOptions};
+
+use crate::auth::Users;
+
+pub(crate) const MIB: usize = 1 << 20;
+
+/// A checked set of options, with the files that they name already read.
+#[derive(Clone)]
+pub struct Config {
+    pub(crate) listen: Vec<Listen>,
+    /// `-l` as it was given.
+    pub(crate) interfaces: Option<String>,
+    pub(crate) backlog: i32,
+    pub(crate) max_connections: usize,
+    pub(crate) threads: usize,
+    pub(crate) requests_per_turn: usize,
+    pub(crate) idle_timeout: Option<Duration>,
+    pub(crate) protocol: Protocol,
+
+    pub(crate) memory_limit: usize,
+    pub(crate) max_value_len: usize,
+    pub(crate) evict: bool,
+    pub(crate) cas: bool,
+
+    pub(crate) allow_shutdown: bool,
+    pub(crate) allow_flush: bool,
+    pub(crate) allow_dump: bool,
+    pub(crate) allow_watch: bool,
+    pub(crate) test_mode: bool,
+
+    pub(crate) verbosity: u8,
+    /// Given with `-D`, which also turns on statistics by key prefix.
+    pub(crate) prefix_delimiter: Option<u8>,
+    pub(crate) watch_buffer_len: usize,
+
+    pub(crate) auth: Option<Auth>,
+    #[cfg(feature = "tls")]
+    pub(crate) tls: Option<Arc<crate::net::Certificates>>,
+    #[cfg(feature = "cli")]
+    process: ProcessOptions,
+}
+
+/// Who may connect, and how they prove it. A protocol with no way to is not served at all.
+#[derive(Clone)]
+pub(crate) struct Auth {
+    pub(crate) users: Arc<Users>,
+    pub(crate) text: bool,
+    pub(crate) sasl: bool,
+}
+
+/// The `-o ssl_` options.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TlsOptions {
+    pub(crate) chain: Option<PathBuf>,
+    pub(crate) key: Option<PathBuf>,
+    pub(crate) client_ca: Option<PathBuf>,
+    pub(crate) verify_mode: u8,
+    pub(crate) only_tls13: bool,
+    pub(crate) session_cache: bool,
+}
+
+impl Config {
+    pub(crate) const DEFAULT_PORT: u16 = 11211;
+
+    /// The options of a server that is given no flags.
+    pub(crate) fn standard() -> Self {
+        Self {
+            listen: vec![Listen::tcp("127.0.0.1", Self::DEFAULT_PORT)],
+            interfaces: None,
+            backlog: 1024,
+            max_connections: 1024,
+            threads: 4,
+            // memcached's 20 take about as long as this many do here.
+            requests_per_turn: 256,
+            idle_timeout: None,
+            protocol: Protocol::Auto,
+            memory_limit: 64 * MIB,
+            max_value_len: MIB,
+            evict: true,
+            cas: true,
+            allow_shutdown: false,
+            allow_flush: true,
+            allow_dump: true,
+            allow_watch: true,
+            test_mode: false,
+            verbosity: 0,
+            prefix_delimiter: None,
+            watch_buffer_len: 256 << 10,
+            auth: None,
+            #[cfg(feature = "tls")]
+            tls: None,
+            #[cfg(feature = "cli")]
+            process: ProcessOptions::default(),
+        }
+    }
+}
+
+impl fmt::Debug for Config {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Config")
+            .field("listen", &self.listen)
+            .field("memory_limit", &self.memory_limit)
+            .field("threads", &self.threads)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,68 @@
+//! The thread that tidies the store in the background.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::thread;
+use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex};
+
+use crate::state::State;
+
+/// Items expire on whole seconds, so there is nothing new to find more often.
+const INTERVAL: Duration = Duration::from_secs(1);
+
+/// How other threads ask for the housekeeper.
+#[derive(Default)]
+pub(crate) struct Chores {
+    wanted: Mutex<bool>,
+    wake: Condvar,
+    crawl_wanted: AtomicBool,
+    crawling: AtomicBool,
+    crawls: AtomicU64,
+}
+
+impl Chores {
+    /// Has the next round start now.
+    pub(crate) fn hurry(&self) {
+        *self.wanted.lock() = true;
+        self.wake.notify_one();
+    }
+
+    /// Has every item that can expire looked at.
+    pub(crate) fn crawl(&self) {
+        self.crawl_wanted.store(true, Relaxed);
+        self.crawls.fetch_add(1, Relaxed);
+        self.hurry();
+    }
+
+    pub(crate) fn is_crawling(&self) -> bool {
+        self.crawl_wanted.load(Relaxed) || self.crawling.load(Relaxed)
+    }
+
+    pub(crate) fn crawls(&self) -> u64 {
+        self.crawls.load(Relaxed)
+    }
+
+    fn wait(&self) {
+        let mut wanted = self.wanted.lock();
+        self.wake
+            .wait_while_for(&mut wanted, |wanted| !*wanted, INTERVAL);
+        *wanted = false;
+    }
+}
+
+pub(crate) fn run(state: &State) {
+    let chores = &state.chores;
+    while !state.lifecycle.is_stopping() {
+        chores.wait();
+        if chores.crawl_wanted.load(Relaxed) {
+            chores.crawling.store(true, Relaxed);
+            chores.crawl_wanted.store(false, Relaxed);
+            state.store.sweep_soon(state.clock.now());
+        }
+        while !state.lifecycle.is_stopping() && state.store.tidy(state.clock.now()) {
+            thread::yield_now();
+        }
+        chores.crawling.store(false, Relaxed);
+    }
+}

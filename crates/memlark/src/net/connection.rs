@@ -1,0 +1,275 @@
+//! One client: its socket, its session, and what is left over between turns.
+//!
+//! A turn is one read, every complete request in it, and one write, all in the worker's buffers.
+//! A connection has buffers of its own only while a request or a reply is partial.
+
+use std::io::{self, ErrorKind};
+use std::os::fd::AsRawFd;
+use std::sync::Arc;
+use std::task::Waker;
+use std::{fmt, mem};
+
+use memlark_protocol::text::Watched;
+use mio::event::Event;
+use mio::unix::SourceFd;
+use mio::{Interest, Registry, Token};
+
+use super::Address;
+use super::transport::{Inflow, Transport};
+use super::worker::{Outcome, Shift};
+use crate::config::Protocol;
+use crate::session::{CloseReason, Next, Output, Session, Turn};
+use crate::state::State;
+use crate::stats::{Activity, ConnectionInfo, Counter};
+
+/// A leftover up to this long is copied in front of the next read. A longer one is read onto.
+const SHORT_LEFTOVER: usize = 16 << 10;
+
+/// A worker's buffers, which each of its connections uses in turn.
+pub(super) struct Buffers {
+    pub(super) input: Vec<u8>,
+    pub(super) output: Output,
+}
+
+impl Buffers {
+    /// Most values fit in one read of this length, and go from it straight to the store.
+    const INPUT_LEN: usize = 256 << 10;
+
+    pub(super) fn new() -> Self {
+        Self {
+            input: Vec::with_capacity(Self::INPUT_LEN),
+            output: Output::default(),
+        }
+    }
+
+    /// Empties them, and lets go of what an unusually long reply has added.
+    pub(super) fn reset(&mut self) {
+        self.input.clear();
+        self.output.clear();
+        self.output.bytes.shrink_to(Self::INPUT_LEN);
+    }
+}
+
+pub(super) struct Connection {
+    transport: Transport,
+    session: Session,
+    pub(super) info: Arc<ConnectionInfo>,
+    next: Next,
+    /// Input that the session has not used, from `leftover_start` on.
+    leftover: Vec<u8>,
+    leftover_start: usize,
+    /// Replies that the socket has not taken. Nothing more is served until it has.
+    unsent: Option<Box<Output>>,
+    inflow: Inflow,
+    /// The peer has closed its side. No event will follow, so a short read is not the last.
+    is_peer_done: bool,
+    interest: Interest,
+}
+
+impl Connection {
+    pub(super) fn open(
+        transport: Transport,
+        protocol: Protocol,
+        info: Arc<ConnectionInfo>,
+        state: &State,
+    ) -> Self {
+        log(state, &info, "conn_new", format_args!(""));
+        Self {
+            transport,
+            session: Session::new(protocol, state),
+            info,
+            next: Next::Read,
+            leftover: Vec::new(),
+            leftover_start: 0,
+            unsent: None,
+            inflow: Inflow::Drained,
+            is_peer_done: false,
+            interest: Interest::READABLE,
+        }
+    }
+
+    /// Closing the socket also takes it out of the poller.
+    pub(super) fn close(self, reason: CloseReason, state: &State) {
+        let reason = match reason {
+            CloseReason::Normal => "normal",
+            CloseReason::Error => "error",
+            CloseReason::IdleTimeout => "idle_timeout",
+            CloseReason::Shutdown => "shutdown",
+        };
+        log(
+            state,
+            &self.info,
+            "conn_close",
+            format_args!(" reason={reason}"),
+        );
+        state.connections.close(&self.info);
+    }
+
+    /// Whether it is waiting for its client to send or to read, rather than for something to report.
+    pub(super) fn can_be_idle(&self) -> bool {
+        self.session.activity() != Activity::Watching
+    }
+
+    #[inline]
+    pub(super) fn note(&mut self, event: &Event) {
+        self.is_peer_done |= event.is_read_closed() || event.is_error();
+        if (event.is_readable() || self.is_peer_done) && self.inflow == Inflow::Drained {
+            self.inflow = Inflow::More;
+        }
+    }
+
+    #[inline]
+    pub(super) fn turn(
+        &mut self,
+        shift: &Shift<'_>,
+        buffers: &mut Buffers,
+        token: Token,
+        waker: &dyn Fn() -> Waker,
+    ) -> Outcome {
+        let exchanged = self.exchange(shift, buffers, waker);
+        buffers.reset();
+        let outcome = exchanged.and_then(|()| self.plan(shift.registry, token));
+        outcome.unwrap_or_else(|error| {
+            if shift.state.verbosity() > 0 {
+                tracing::debug!("connection {} failed: {error}", self.info.id);
+            }
+            Outcome::Close(CloseReason::Error)
+        })
+    }
+
+    #[inline]
+    fn exchange(
+        &mut self,
+        shift: &Shift<'_>,
+        buffers: &mut Buffers,
+        waker: &dyn Fn() -> Waker,
+    ) -> io::Result<()> {
+        if let Some(mut unsent) = self.unsent.take()
+            && !self.send(&mut unsent, shift)?
+        {
+            self.info.set_last_active(shift.state.clock.now());
+            self.unsent = Some(unsent);
+            return Ok(());
+        }
+        if matches!(self.next, Next::Close(_)) {
+            return Ok(());
+        }
+        if self.next == Next::Read && self.inflow == Inflow::More {
+            self.receive(&mut buffers.input, shift)?;
+        }
+
+        self.info.set_activity(Activity::Serving);
+        let is_own = !self.leftover.is_empty();
+        let mut input = if is_own {
+            &self.leftover[self.leftover_start..]
+        } else {
+            &buffers.input[..]
+        };
+        let mut turn = Turn {
+            state: shift.state,
+            counters: shift.counters,
+            output: &mut buffers.output,
+            now: shift.state.clock.now(),
+            id: self.info.id,
+            waker: Some(waker),
+        };
+        self.info.set_last_active(turn.now);
+        self.next = self.session.serve(&mut input, &mut turn);
+        match (is_own, input.len()) {
+            (false, 0) => {}
+            (false, _) => self.leftover = input.to_vec(),
+            (true, 0) => (self.leftover, self.leftover_start) = (Vec::new(), 0),
+            (true, unused) => self.leftover_start = self.leftover.len() - unused,
+        }
+
+        if !self.send(&mut buffers.output, shift)? {
+            self.unsent = Some(Box::new(buffers.output.take_unsent()));
+        }
+        Ok(())
+    }
+
+    /// Reads onto the leftover, or into `shared` with the leftover moved to its start.
+    #[inline]
+    fn receive(&mut self, shared: &mut Vec<u8>, shift: &Shift<'_>) -> io::Result<()> {
+        let start = mem::take(&mut self.leftover_start);
+        let held = self.leftover.len() - start;
+        let input = if held <= SHORT_LEFTOVER {
+            shared.extend_from_slice(&mem::take(&mut self.leftover)[start..]);
+            shared
+        } else {
+            self.leftover.drain(..start);
+            match self.session.awaited_len().filter(|&len| len > held) {
+                Some(len) => self.leftover.reserve_exact(len - held),
+                None => self.leftover.reserve(SHORT_LEFTOVER),
+            }
+            &mut self.leftover
+        };
+        self.inflow = match self.transport.receive(input, shift.counters)? {
+            Inflow::Drained if mem::take(&mut self.is_peer_done) => Inflow::More,
+            inflow => inflow,
+        };
+        shift.counters.add(Counter::BytesRead, input.len() - held);
+        Ok(())
+    }
+
+    /// Sends as much as the socket takes, and says whether that was all.
+    #[inline]
+    fn send(&mut self, output: &mut Output, shift: &Shift<'_>) -> io::Result<bool> {
+        let mut send_all = || {
+            while !output.is_empty() {
+                let sent = output.send_with(|slices| self.transport.send(slices))?;
+                shift.counters.add(Counter::BytesWritten, sent);
+            }
+            self.transport.flush()
+        };
+        match send_all() {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(false),
+            result => result.map(|()| true),
+        }
+    }
+
+    /// Decides what the connection waits for next.
+    #[inline]
+    fn plan(&mut self, registry: &Registry, token: Token) -> io::Result<Outcome> {
+        let is_blocked = self.unsent.is_some();
+        let interest = if is_blocked {
+            Interest::WRITABLE
+        } else {
+            Interest::READABLE
+        };
+        if mem::replace(&mut self.interest, interest) != interest {
+            registry.reregister(
+                &mut SourceFd(&self.transport.socket.as_raw_fd()),
+                token,
+                interest,
+            )?;
+        }
+        self.info.set_activity(if is_blocked {
+            Activity::Sending
+        } else {
+            self.session.activity()
+        });
+        Ok(match (self.next, self.inflow) {
+            _ if is_blocked => Outcome::Wait,
+            (Next::Close(reason), _) => Outcome::Close(reason),
+            (Next::Continue, _) | (Next::Read, Inflow::More) => Outcome::Again,
+            (Next::Read, Inflow::Drained) => Outcome::Wait,
+            (Next::Read, Inflow::Ended) => Outcome::Close(CloseReason::Normal),
+        })
+    }
+}
+
+/// Tells watchers and the verbose log that a connection has opened or closed.
+fn log(state: &State, info: &ConnectionInfo, event: &str, detail: fmt::Arguments<'_>) {
+    let id = info.id;
+    if state.verbosity() > 0 {
+        tracing::debug!("{event} {id} {}{detail}", info.address);
+    }
+    let (ip, port, transport): (&dyn fmt::Display, _, _) = match &info.address {
+        Address::Tcp(peer) | Address::Udp(peer) => (&peer.ip(), peer.port(), "tcp"),
+        Address::Unix(_) => (&"unix", 0, "local"),
+    };
+    let line =
+        format_args!("type={event} rip={ip} rport={port} transport={transport}{detail} cfd={id}");
+    state.watchers.log(Watched::CONNEVENTS, line);
+}

@@ -1,0 +1,44 @@
+//! Sockets and the event loops that serve them.
+//!
+//! Each worker thread has one `mio` loop. The first also accepts connections, and deals them out
+//! to all in turn; a connection then stays with its worker.
+
+mod accept;
+mod address;
+mod connection;
+mod listener;
+mod mailbox;
+#[cfg(feature = "tls")]
+mod tls;
+mod transport;
+mod udp;
+mod worker;
+
+use std::time::Duration;
+
+pub use address::Address;
+pub(crate) use listener::{Listener, bind};
+#[cfg(feature = "tls")]
+pub(crate) use tls::Certificates;
+pub(crate) use worker::{Worker, workers};
+
+use crate::config::TlsOptions;
+use crate::{Config, Error};
+
+/// Reads the certificate files again, if TLS is on.
+pub(crate) fn reload_certificates(_config: &Config) -> Result<(), Error> {
+    #[cfg(feature = "tls")]
+    if let Some(certificates) = &_config.tls {
+        certificates.reload()?;
+    }
+    Ok(())
+}
+
+/// The TLS options and how long ago the certificates were read, if TLS is on.
+pub(crate) fn tls_status(_config: &Config) -> Option<(&TlsOptions, Duration)> {
+    #[cfg(feature = "tls")]
+    if let Some(certificates) = &_config.tls {
+        return Some(certificates.status());
+    }
+    None
+}

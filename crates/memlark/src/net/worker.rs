@@ -1,0 +1,282 @@
+//! A worker thread's event loop.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::io::{self, ErrorKind};
+use std::os::fd::AsRawFd;
+use std::sync::Arc;
+use std::task::Waker;
+use std::time::{Duration, Instant};
+
+use mio::unix::SourceFd;
+use mio::{Events, Interest, Poll, Registry, Token};
+use slab::Slab;
+
+use super::accept::Acceptor;
+use super::connection::{Buffers, Connection};
+use super::mailbox::{Mailbox, Message};
+use super::udp::Datagrams;
+use super::{Address, Listener};
+use crate::session::CloseReason;
+use crate::state::State;
+use crate::stats::{Counter, WorkerCounters};
+
+const MAILBOX: Token = Token(usize::MAX);
+const IDLE_CHECK: Token = Token(usize::MAX - 1);
+
+const IDLE_CHECK_INTERVAL: Duration = Duration::from_secs(1);
+const EVENTS_PER_POLL: usize = 256;
+
+/// What a worker lends to whatever it is serving.
+pub(super) struct Shift<'a> {
+    pub(super) state: &'a State,
+    pub(super) counters: &'a WorkerCounters,
+    pub(super) registry: &'a Registry,
+}
+
+/// How a source's turn ended.
+pub(super) enum Outcome {
+    /// It has nothing to do until its next event.
+    Wait,
+    /// The same, but it wants a turn at this time in any case.
+    WaitUntil(Instant),
+    /// It has more to do, after the others.
+    Again,
+    Close(CloseReason),
+}
+
+enum Source {
+    Connection(Box<Connection>),
+    Acceptor(Box<Acceptor>),
+    Datagrams(Box<Datagrams>),
+}
+
+struct Slot {
+    source: Source,
+    is_ready: bool,
+}
+
+pub(crate) struct Worker {
+    number: usize,
+    state: Arc<State>,
+    poll: Poll,
+    /// Every worker's, by number.
+    mailboxes: Arc<[Arc<Mailbox>]>,
+    /// Who gets the next connection that this worker accepts.
+    next_worker: usize,
+    /// By token.
+    slots: Slab<Slot>,
+    ready: VecDeque<Token>,
+    timers: BTreeSet<(Instant, Token)>,
+    buffers: Buffers,
+}
+
+/// Sets up all workers, to be run on a thread each.
+pub(crate) fn workers(state: &Arc<State>, listeners: Vec<Listener>) -> io::Result<Vec<Worker>> {
+    let polls = (0..state.config.threads)
+        .map(|_| Poll::new())
+        .collect::<io::Result<Vec<_>>>()?;
+    let mailbox = |poll: &Poll| Mailbox::new(poll.registry(), MAILBOX).map(Arc::new);
+    let mailboxes = polls
+        .iter()
+        .map(mailbox)
+        .collect::<io::Result<Arc<[_]>>>()?;
+    let worker = |(number, poll)| Worker {
+        number,
+        state: Arc::clone(state),
+        poll,
+        mailboxes: Arc::clone(&mailboxes),
+        next_worker: 0,
+        slots: Slab::new(),
+        ready: VecDeque::new(),
+        timers: BTreeSet::new(),
+        buffers: Buffers::new(),
+    };
+    let mut workers: Vec<_> = polls.into_iter().enumerate().map(worker).collect();
+
+    for listener in listeners {
+        let (mut id, address) = (listener.socket.as_raw_fd(), listener.address().clone());
+        if let Address::Udp(_) = address {
+            for worker in &mut workers {
+                let (socket, protocol) = (listener.socket.try_clone()?, listener.protocol);
+                id = socket.as_raw_fd();
+                worker.watch(
+                    id,
+                    Source::Datagrams(Box::new(Datagrams { socket, protocol })),
+                )?;
+            }
+        } else {
+            workers[0].watch(id, Source::Acceptor(Box::new(Acceptor::new(listener))))?;
+        }
+        state.connections.open(id, address, None, state.clock.now());
+    }
+    Ok(workers)
+}
+
+impl Worker {
+    /// Interrupts the worker's wait.
+    pub(crate) fn waker(&self) -> Waker {
+        self.mailboxes[self.number].waker(MAILBOX)
+    }
+
+    /// Serves until the server stops.
+    pub(crate) fn run(mut self) -> io::Result<()> {
+        let mut events = Events::with_capacity(EVENTS_PER_POLL);
+        self.check_idle();
+        while !self.state.lifecycle.is_stopping() {
+            let timeout = match self.timers.first() {
+                _ if !self.ready.is_empty() => Some(Duration::ZERO),
+                timer => timer.map(|(at, _)| at.saturating_duration_since(Instant::now())),
+            };
+            match self.poll.poll(&mut events, timeout) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                result => result?,
+            }
+            for event in &events {
+                if let Some(Slot {
+                    source: Source::Connection(connection),
+                    ..
+                }) = self.slots.get_mut(event.token().0)
+                {
+                    connection.note(event);
+                }
+                self.wake(event.token());
+            }
+            while let Some(&(at, token)) = self.timers.first()
+                && at <= Instant::now()
+            {
+                self.timers.pop_first();
+                self.wake(token);
+            }
+            // Only those that are ready now, so that a busy one cannot keep the poll waiting.
+            for _ in 0..self.ready.len() {
+                if let Some(token) = self.ready.pop_front() {
+                    self.give_turn(token);
+                }
+            }
+        }
+        self.close_where(CloseReason::Shutdown, |_| true);
+        Ok(())
+    }
+
+    fn watch(&mut self, socket: i32, source: Source) -> io::Result<()> {
+        let slot = self.slots.vacant_entry();
+        self.poll.registry().register(
+            &mut SourceFd(&socket),
+            Token(slot.key()),
+            Interest::READABLE,
+        )?;
+        slot.insert(Slot {
+            source,
+            is_ready: false,
+        });
+        Ok(())
+    }
+
+    fn adopt(&mut self, connection: Box<Connection>) {
+        let info = Arc::clone(&connection.info);
+        if let Err(error) = self.watch(info.id, Source::Connection(connection)) {
+            tracing::warn!("cannot serve a new connection: {error}");
+            self.state.connections.close(&info);
+        }
+    }
+
+    #[inline]
+    fn wake(&mut self, token: Token) {
+        match self.slots.get_mut(token.0) {
+            Some(slot) if !slot.is_ready => {
+                slot.is_ready = true;
+                self.ready.push_back(token);
+            }
+            None if token == MAILBOX => self.read_mail(),
+            None if token == IDLE_CHECK => self.check_idle(),
+            _ => {}
+        }
+    }
+
+    fn read_mail(&mut self) {
+        for message in self.mailboxes[self.number].take() {
+            match message {
+                Message::Accepted(connection) => self.adopt(connection),
+                Message::Wake(MAILBOX) => {}
+                Message::Wake(token) => self.wake(token),
+            }
+        }
+    }
+
+    #[inline]
+    fn give_turn(&mut self, token: Token) {
+        let Some(slot) = self.slots.get_mut(token.0) else {
+            return;
+        };
+        slot.is_ready = false;
+        let shift = Shift {
+            state: &self.state,
+            counters: self.state.counters.of_worker(self.number),
+            registry: self.poll.registry(),
+        };
+        let mut accepted = Vec::new();
+        let outcome = match &mut slot.source {
+            Source::Connection(connection) => {
+                let waker = || self.mailboxes[self.number].waker(token);
+                connection.turn(&shift, &mut self.buffers, token, &waker)
+            }
+            Source::Acceptor(acceptor) => acceptor.turn(&shift, &mut accepted),
+            Source::Datagrams(datagrams) => datagrams.turn(&shift, &mut self.buffers),
+        };
+        match outcome {
+            Outcome::Wait => {}
+            Outcome::WaitUntil(at) => self.timers.extend([(at, token)]),
+            Outcome::Again => self.wake(token),
+            Outcome::Close(reason) => self.close(token, reason),
+        }
+        accepted
+            .into_iter()
+            .for_each(|connection| self.deal(connection));
+    }
+
+    fn deal(&mut self, connection: Connection) {
+        let connection = Box::new(connection);
+        let number = self.next_worker;
+        self.next_worker = (number + 1) % self.mailboxes.len();
+        match number == self.number {
+            true => self.adopt(connection),
+            false => self.mailboxes[number].send(Message::Accepted(connection)),
+        }
+    }
+
+    fn close(&mut self, token: Token, reason: CloseReason) {
+        if let Source::Connection(connection) = self.slots.remove(token.0).source {
+            connection.close(reason, &self.state);
+        }
+    }
+
+    /// Closes the connections that `is_due` picks, and says how many.
+    fn close_where(&mut self, reason: CloseReason, is_due: impl Fn(&Connection) -> bool) -> usize {
+        let due = self
+            .slots
+            .iter()
+            .filter_map(|(token, slot)| match &slot.source {
+                Source::Connection(connection) if is_due(connection) => Some(Token(token)),
+                _ => None,
+            });
+        let due: Vec<_> = due.collect();
+        due.iter().for_each(|&token| self.close(token, reason));
+        due.len()
+    }
+
+    fn check_idle(&mut self) {
+        let Some(timeout) = self.state.config.idle_timeout else {
+            return;
+        };
+        let now = self.state.clock.now();
+        let closed = self.close_where(CloseReason::IdleTimeout, |connection| {
+            connection.can_be_idle() && connection.info.idle_seconds(now) > timeout.as_secs()
+        });
+        self.state
+            .counters
+            .of_worker(self.number)
+            .add(Counter::IdleKicks, closed);
+        self.timers
+            .insert((Instant::now() + IDLE_CHECK_INTERVAL, IDLE_CHECK));
+    }
+}

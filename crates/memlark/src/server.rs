@@ -1,0 +1,155 @@
+//! Starting and stopping a server's threads.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::task::Waker;
+use std::thread::{self, JoinHandle};
+use std::{fmt, io};
+
+use parking_lot::Mutex;
+
+use crate::error::{Context, Error};
+use crate::net::{self, Address};
+use crate::state::State;
+use crate::{Config, housekeeper};
+
+/// A running server. Dropping it stops it.
+pub struct Server {
+    handle: Handle,
+    addresses: Vec<Address>,
+    threads: Vec<JoinHandle<Result<(), Error>>>,
+}
+
+/// Controls a [`Server`] from any thread.
+#[derive(Clone)]
+pub struct Handle(Arc<State>);
+
+/// Whether the server has been told to stop, and whom to wake for that.
+#[derive(Default)]
+pub(crate) struct Lifecycle {
+    stopping: AtomicBool,
+    workers: Mutex<Vec<Waker>>,
+}
+
+impl Lifecycle {
+    #[inline]
+    pub(crate) fn is_stopping(&self) -> bool {
+        self.stopping.load(Relaxed)
+    }
+}
+
+impl State {
+    pub(crate) fn stop(&self) {
+        self.lifecycle.stopping.store(true, Relaxed);
+        self.lifecycle
+            .workers
+            .lock()
+            .drain(..)
+            .for_each(Waker::wake);
+        self.chores.hurry();
+    }
+}
+
+impl Server {
+    /// Starts a server, which is listening when this returns.
+    pub fn start(config: Config) -> Result<Self, Error> {
+        let state = Arc::new(State::new(config));
+        let listeners = net::bind(&state.config)?;
+        let mut server = Self {
+            handle: Handle(Arc::clone(&state)),
+            addresses: listeners
+                .iter()
+                .map(net::Listener::address)
+                .cloned()
+                .collect(),
+            threads: Vec::new(),
+        };
+        let workers = net::workers(&state, listeners).context("cannot set up the workers")?;
+        *state.lifecycle.workers.lock() = workers.iter().map(net::Worker::waker).collect();
+        for (number, worker) in workers.into_iter().enumerate() {
+            server.spawn(format!("memlark-{number}"), move |_| worker.run())?;
+        }
+        server.spawn("memlark-tidy".into(), |state| {
+            housekeeper::run(state);
+            Ok(())
+        })?;
+        Ok(server)
+    }
+
+    /// A thread that fails stops the whole server, which must not go on with a part missing.
+    fn spawn(
+        &mut self,
+        name: String,
+        work: impl FnOnce(&State) -> io::Result<()> + Send + 'static,
+    ) -> Result<(), Error> {
+        let state = Arc::clone(&self.handle.0);
+        let thread = thread::Builder::new().name(name.clone()).spawn(move || {
+            let result = panic::catch_unwind(AssertUnwindSafe(|| work(&state)));
+            state.stop();
+            let result = result.unwrap_or_else(|_| Err(io::Error::other("it panicked")));
+            result.context(format!("thread {name} failed"))
+        });
+        self.threads.push(thread.context("cannot start a thread")?);
+        Ok(())
+    }
+
+    /// Where it is listening, with the ports that it got.
+    pub fn addresses(&self) -> &[Address] {
+        &self.addresses
+    }
+
+    /// A handle that can be sent to other threads.
+    pub fn handle(&self) -> Handle {
+        self.handle.clone()
+    }
+
+    /// Waits until the server has stopped: by [`Handle::stop`], by a client's `shutdown`, or by a
+    /// failure, which is returned.
+    pub fn wait(mut self) -> Result<(), Error> {
+        self.join()
+    }
+
+    fn join(&mut self) -> Result<(), Error> {
+        let results: Vec<_> = self.threads.drain(..).flat_map(JoinHandle::join).collect();
+        results.into_iter().collect()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.handle.stop();
+        if let Err(error) = self.join() {
+            tracing::error!("{error}");
+        }
+    }
+}
+
+impl Handle {
+    /// Tells the server to close its sockets and end its threads, and does not wait for that.
+    pub fn stop(&self) {
+        self.0.stop();
+    }
+
+    /// Reads the password and certificate files again. What cannot be read stays as it was.
+    pub fn reload(&self) -> Result<(), Error> {
+        let config = &self.0.config;
+        let users = config
+            .auth
+            .as_ref()
+            .map_or(Ok(()), |auth| auth.users.reload());
+        users.and(net::reload_certificates(config))
+    }
+}
+
+impl fmt::Debug for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Server").field(&self.addresses).finish()
+    }
+}
+
+impl fmt::Debug for Handle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Handle").finish_non_exhaustive()
+    }
+}

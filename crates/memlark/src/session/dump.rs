@@ -1,0 +1,116 @@
+//! Listing items, a slice in each turn.
+
+use std::io::Write;
+
+use memlark_protocol::meta::write_key;
+use memlark_protocol::text::Classes;
+use memlark_protocol::{PercentEncoded, write_listed_key};
+use memlark_store::{Band, Item, Scan};
+
+use super::{Flow, Next, Turn};
+use crate::stats::{OrMinusOne, yes_or_no};
+
+/// Items for each hold of a shard's lock, and holds in a turn: a fraction of a millisecond.
+const ITEMS_PER_SLICE: usize = 64;
+const SLICES_PER_TURN: usize = 16;
+
+#[derive(Clone, Copy)]
+pub(super) enum Format {
+    /// `stats cachedump`.
+    Item,
+    /// `lru_crawler metadump`.
+    Meta,
+    /// `lru_crawler mgdump`.
+    MetaGet,
+}
+
+pub(super) struct Dump {
+    format: Format,
+    classes: Classes,
+    remaining: u64,
+    scan: Scan,
+}
+
+impl Dump {
+    /// A dump of at most `limit` items, or of all with 0. `None` if the classes have none, since
+    /// tools ask for each class in turn.
+    pub(super) fn new(
+        format: Format,
+        classes: Classes,
+        limit: u32,
+        turn: &Turn<'_>,
+    ) -> Option<Self> {
+        let bands = turn.state.store.stats(turn.now).bands;
+        let has_items = |band: Band| classes.contains(band.id()) && bands[band.index()].items > 0;
+        Band::all().any(has_items).then(|| Self {
+            format,
+            classes,
+            remaining: if limit == 0 { u64::MAX } else { limit.into() },
+            scan: Scan::default(),
+        })
+    }
+
+    pub(super) fn resume(&mut self, turn: &mut Turn<'_>) -> Flow {
+        for _ in 0..SLICES_PER_TURN {
+            let has_more =
+                turn.state
+                    .store
+                    .scan(&mut self.scan, turn.now, ITEMS_PER_SLICE, |item| {
+                        if self.remaining > 0 && self.classes.contains(item.band().id()) {
+                            self.remaining -= 1;
+                            self.format.write(&mut turn.output.bytes, &item);
+                        }
+                    });
+            if !has_more || self.remaining == 0 {
+                return turn.say(self.format.last_line());
+            }
+            if turn.is_output_full() {
+                break;
+            }
+        }
+        Flow::Break(Next::Continue)
+    }
+}
+
+impl Format {
+    pub(super) fn last_line(self) -> &'static str {
+        match self {
+            Self::Item | Self::Meta => "END",
+            Self::MetaGet => "EN",
+        }
+    }
+
+    fn write(self, out: &mut Vec<u8>, item: &Item<'_>) {
+        let (attributes, expiry) = (&item.attributes, item.attributes.expiry.time());
+        // Writing to a vector cannot fail.
+        let _ = match self {
+            Self::Item => {
+                out.extend_from_slice(b"ITEM ");
+                write_listed_key(out, item.key);
+                write!(
+                    out,
+                    " [{} b; {} s]\r\n",
+                    item.value.len(),
+                    expiry.unwrap_or(0)
+                )
+            }
+            Self::Meta => writeln!(
+                out,
+                "key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} ",
+                PercentEncoded(item.key),
+                OrMinusOne(expiry),
+                attributes.last_access,
+                attributes.cas,
+                yes_or_no(attributes.fetched),
+                item.band().id(),
+                item.size,
+                attributes.flags,
+            ),
+            Self::MetaGet => {
+                out.extend_from_slice(b"mg ");
+                let is_encoded = write_key(out, item.key, attributes.binary_key);
+                out.write_all(if is_encoded { b" b\r\n" } else { b"\r\n" })
+            }
+        };
+    }
+}

@@ -1,0 +1,260 @@
+//! The store's operations as all protocols use them: counted, and reported to watchers.
+
+use memlark_protocol::text::Watched;
+use memlark_protocol::{Data, Direction, PercentEncoded, Storage, StorageMode};
+use memlark_store::{
+    Band, Count, CountError, Counted, Delete, DeleteError, Expiry, Get, Hit, Key, Miss, Mode, Set,
+    SetError, Step, Stored,
+};
+
+use super::{Output, Turn};
+use crate::stats::{BandCounter, Counter, PrefixEvent};
+
+pub(super) fn step(direction: Direction, delta: u64) -> Step {
+    match direction {
+        Direction::Up => Step::Up(delta),
+        Direction::Down => Step::Down(delta),
+    }
+}
+
+pub(super) fn mode(mode: StorageMode) -> Mode {
+    match mode {
+        StorageMode::Set => Mode::Set,
+        StorageMode::Add => Mode::Add,
+        StorageMode::Replace => Mode::Replace,
+        StorageMode::Append => Mode::Append,
+        StorageMode::Prepend => Mode::Prepend,
+    }
+}
+
+impl Turn<'_> {
+    #[inline]
+    pub(super) fn expiry(&self, exptime: i64) -> Expiry {
+        Expiry::from_exptime(exptime, self.now)
+    }
+
+    /// Whether anyone wants to hear of single requests.
+    #[inline]
+    fn is_observed(&self) -> bool {
+        self.state.watchers.wanted() != Watched::default() || self.state.prefixes.is_enabled()
+    }
+
+    /// Has `reply` write a hit to the output, and says whether there was one.
+    #[inline(always)]
+    pub(super) fn get(
+        &mut self,
+        key: Key<'_>,
+        get: &Get,
+        reply: impl FnOnce(&mut Output, &Hit<'_>),
+    ) -> bool {
+        let found = self.state.store.get(key, self.now, get, |hit| {
+            reply(self.output, &hit);
+            hit.item.value.len()
+        });
+        let (hits, misses) = match get.touch {
+            None => (BandCounter::GetHits, Counter::GetMisses),
+            Some(_) => (BandCounter::TouchHits, Counter::TouchMisses),
+        };
+        match found {
+            Ok(len) => self.counters.count_in(band(key, len), hits),
+            Err(miss) => {
+                self.counters.count(misses);
+                match miss {
+                    Miss::Absent => {}
+                    Miss::Expired => self.counters.count(Counter::GetExpired),
+                    Miss::Flushed => self.counters.count(Counter::GetFlushed),
+                }
+            }
+        }
+        if self.is_observed() {
+            let event = if found.is_ok() {
+                PrefixEvent::Hit
+            } else {
+                PrefixEvent::Miss
+            };
+            self.state.prefixes.count(key.bytes(), event);
+            self.log_lookup(key, found);
+        }
+        found.is_ok()
+    }
+
+    /// Stores as the text and binary protocols ask.
+    #[inline]
+    pub(super) fn store(&self, key: Key<'_>, storage: &Storage<'_>) -> Result<Stored, SetError> {
+        let set = Set {
+            mode: mode(storage.mode),
+            flags: storage.flags,
+            expiry: self.expiry(storage.exptime),
+            if_cas: storage.cas,
+            ..Set::default()
+        };
+        self.set(key, set, storage.data)
+    }
+
+    /// Stores `data` with the other options of `set`.
+    #[inline]
+    pub(super) fn set(
+        &self,
+        key: Key<'_>,
+        set: Set<'_>,
+        data: Data<'_>,
+    ) -> Result<Stored, SetError> {
+        let is_observed = self.is_observed();
+        if is_observed {
+            self.state.prefixes.count(key.bytes(), PrefixEvent::Set);
+            self.log_lookup_for_change(key);
+        }
+        let store = &self.state.store;
+        let (result, len) = match data {
+            Data::Bytes(value) => (store.set(key, self.now, &Set { value, ..set }), value.len()),
+            Data::TooLarge(len) => (Err(store.refuse_too_large(key, self.now, &set)), len),
+        };
+        let count = |counter| self.counters.count_in(band(key, len), counter);
+        match result {
+            Err(SetError::TooLarge) => self.counters.count(Counter::StoreTooLarge),
+            Err(SetError::OutOfMemory) => count(BandCounter::OutOfMemory),
+            _ => count(BandCounter::Sets),
+        }
+        let is_cas = set.if_cas.is_some() && matches!(set.mode, Mode::Set | Mode::Replace);
+        match result {
+            Ok(_) if is_cas => count(BandCounter::CasHits),
+            Err(SetError::CasMismatch) if is_cas => count(BandCounter::CasMismatches),
+            Err(SetError::CasAbsent) => self.counters.count(Counter::CasMisses),
+            _ => {}
+        }
+        if is_observed {
+            self.log_store(
+                key,
+                &set,
+                is_cas,
+                result.map_or(len, |it| it.len),
+                result.err(),
+            );
+        }
+        result
+    }
+
+    /// `command` is what watchers are told did it.
+    pub(super) fn delete(
+        &self,
+        key: Key<'_>,
+        delete: &Delete,
+        command: &str,
+    ) -> Result<(), DeleteError> {
+        if self.is_observed() {
+            self.state.prefixes.count(key.bytes(), PrefixEvent::Delete);
+            self.log_lookup_for_change(key);
+        }
+        let deleted = self.state.store.delete(key, self.now, delete);
+        let len = deleted
+            .inspect_err(|_| self.counters.count(Counter::DeleteMisses))?
+            .len;
+        if !delete.invalidate {
+            let band = band(key, len);
+            self.counters.count_in(band, BandCounter::DeleteHits);
+            let (key, class) = (PercentEncoded(key.bytes()), band.id());
+            let event =
+                format_args!("type=deleted key={key} cmd={command} clsid={class} size={len}");
+            self.state.watchers.log(Watched::DELETIONS, event);
+        }
+        Ok(())
+    }
+
+    pub(super) fn count(&self, key: Key<'_>, count: &Count) -> Result<Counted, CountError> {
+        self.log_lookup_for_change(key);
+        let (hits, misses) = match count.step {
+            Step::Up(_) => (BandCounter::IncrHits, Counter::IncrMisses),
+            Step::Down(_) => (BandCounter::DecrHits, Counter::DecrMisses),
+        };
+        let result = self.state.store.count(key, self.now, count);
+        match result {
+            Ok(counted) if !counted.created => self.counters.count_in(band(key, counted.len), hits),
+            Err(CountError::Absent) => self.counters.count(misses),
+            _ => {}
+        }
+        result
+    }
+
+    /// Flushes now or after a delay, and says whether that is allowed.
+    pub(super) fn flush(&self, delay: i64) -> bool {
+        self.counters.count(Counter::Flushes);
+        if self.state.config.allow_flush {
+            let at = self.expiry(delay).time().unwrap_or(self.now);
+            self.state.store.flush(at, self.now);
+        }
+        self.state.config.allow_flush
+    }
+
+    /// Counts an attempt to log in.
+    pub(super) fn count_login(&self, accepted: bool) {
+        self.counters.count(Counter::Logins);
+        self.counters.add(Counter::FailedLogins, (!accepted).into());
+    }
+
+    /// As in memcached, `watch fetchers` shows the lookup that a change starts with.
+    #[inline]
+    fn log_lookup_for_change(&self, key: Key<'_>) {
+        if self.state.watchers.wanted().intersects(Watched::FETCHERS) {
+            let found = self
+                .state
+                .store
+                .inspect(key, self.now, |item| item.value.len());
+            self.log_lookup(key, found.ok_or(Miss::Absent));
+        }
+    }
+
+    #[cold]
+    fn log_lookup(&self, key: Key<'_>, found: Result<usize, Miss>) {
+        let (status, class, len) = match found {
+            Ok(len) => ("found", band(key, len).id(), len),
+            Err(Miss::Absent) => ("not_found", 0, 0),
+            Err(Miss::Expired) => ("expired", 0, 0),
+            Err(Miss::Flushed) => ("flushed", 0, 0),
+        };
+        let (key, id) = (PercentEncoded(key.bytes()), self.id);
+        let event = format_args!(
+            "type=item_get key={key} status={status} clsid={class} cfd={id} size={len}"
+        );
+        self.state.watchers.log(Watched::FETCHERS, event);
+    }
+
+    #[cold]
+    fn log_store(
+        &self,
+        key: Key<'_>,
+        set: &Set<'_>,
+        is_cas: bool,
+        len: usize,
+        error: Option<SetError>,
+    ) {
+        let status = match error {
+            None => "stored",
+            Some(SetError::Present | SetError::Absent | SetError::JoinedTooLarge) => "not_stored",
+            Some(SetError::CasAbsent) => "not_found",
+            Some(SetError::CasMismatch) => "exists",
+            Some(SetError::TooLarge) => "too_large",
+            Some(SetError::OutOfMemory) => "no_memory",
+        };
+        let command = match set.mode {
+            _ if is_cas => "cas",
+            Mode::Set => "set",
+            Mode::Add => "add",
+            Mode::Replace => "replace",
+            Mode::Append => "append",
+            Mode::Prepend => "prepend",
+        };
+        let event = format_args!(
+            "type=item_store key={} status={status} cmd={command} ttl={} clsid={} cfd={} size={len}",
+            PercentEncoded(key.bytes()),
+            set.expiry.remaining(self.now).unwrap_or(0),
+            band(key, len).id(),
+            self.id,
+        );
+        self.state.watchers.log(Watched::MUTATIONS, event);
+    }
+}
+
+#[inline]
+fn band(key: Key<'_>, value_len: usize) -> Band {
+    Band::of(key.bytes().len(), value_len)
+}

@@ -1,0 +1,273 @@
+//! One connection as a state machine: bytes in, store calls, bytes out. It knows no sockets.
+//!
+//! `text`, `meta` and `binary` translate between their protocol and the operations in `items`.
+
+#![forbid(unsafe_code)]
+
+mod admin;
+mod binary;
+mod dump;
+mod items;
+mod meta;
+mod output;
+mod text;
+mod trace;
+
+use std::mem;
+use std::os::fd::RawFd;
+use std::task::Waker;
+
+use arrayvec::ArrayVec;
+use memlark_protocol::{Frame, Limits, Need, Parsed};
+use memlark_store::{Key, Time};
+
+pub(crate) use output::Output;
+
+use crate::config::Protocol;
+use crate::state::State;
+use crate::stats::{Activity, Counter, WorkerCounters};
+use crate::watch::Subscription;
+
+/// Requests, or keys of one request, whose cache misses overlap. It is about as many as a
+/// processor can have under way.
+const BATCH: usize = 32;
+
+/// A turn ends once this much is waiting to be sent, which bounds what a client that does not read
+/// can leave behind.
+const OUTPUT_HIGH_WATER: usize = 64 << 10;
+
+/// What a session works with for one turn.
+pub(crate) struct Turn<'a> {
+    pub(crate) state: &'a State,
+    pub(crate) counters: &'a WorkerCounters,
+    pub(crate) output: &'a mut Output,
+    pub(crate) now: Time,
+    /// The number that logs know the connection by.
+    pub(crate) id: RawFd,
+    /// Makes a waker that asks for another turn. `None` for a datagram, which gets only one.
+    pub(crate) waker: Option<&'a dyn Fn() -> Waker>,
+}
+
+impl Turn<'_> {
+    #[inline]
+    fn is_output_full(&self) -> bool {
+        self.output.len() >= OUTPUT_HIGH_WATER
+    }
+}
+
+/// What a session wants once its output has been sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Next {
+    /// More input, or to be woken.
+    Read,
+    /// Another turn, with the input that it has not used.
+    Continue,
+    Close(CloseReason),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum CloseReason {
+    Normal,
+    Error,
+    IdleTimeout,
+    Shutdown,
+}
+
+/// Whether a session goes on to its next request, or else how its turn ends.
+type Flow = std::ops::ControlFlow<Next>;
+
+const PROCEED: Flow = Flow::Continue(());
+
+/// A protocol as a session uses it.
+trait Dialogue {
+    type Request<'a>;
+
+    fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Self::Request<'a>>;
+
+    /// The request's key if it has just one, to hash and prefetch ahead of time.
+    fn key<'a>(request: &Self::Request<'a>) -> Option<&'a [u8]>;
+
+    /// `key` is that key, hashed.
+    fn execute(
+        session: &mut Session,
+        request: &Self::Request<'_>,
+        key: Option<Key<'_>>,
+        turn: &mut Turn<'_>,
+    ) -> Flow;
+
+    /// For the log: the request that `frame` holds, and the start of its reply.
+    fn describe(request: &Self::Request<'_>, frame: &[u8], reply: &[u8]) -> (String, String);
+}
+
+/// A request that takes more than one turn.
+enum Task {
+    Get(text::UnfinishedGet),
+    Dump(dump::Dump),
+    Watch(Subscription),
+}
+
+pub(crate) struct Session {
+    protocol: Protocol,
+    authenticated: bool,
+    /// What the first request in the input lacked when it was last parsed.
+    need: Need,
+    /// How much of the input is known to have no line end.
+    searched: usize,
+    /// Bytes of a refused request that are still to be dropped.
+    skip: usize,
+    task: Option<Box<Task>>,
+}
+
+impl Session {
+    pub(crate) fn new(protocol: Protocol, state: &State) -> Self {
+        Self {
+            protocol,
+            authenticated: state.config.auth.is_none(),
+            need: Need::Bytes(1),
+            searched: 0,
+            skip: 0,
+            task: None,
+        }
+    }
+
+    /// The length of the request that it is waiting for, if that is known.
+    pub(crate) fn awaited_len(&self) -> Option<usize> {
+        match self.need {
+            Need::Bytes(len @ 2..) => Some(len),
+            _ => None,
+        }
+    }
+
+    /// What it is doing while it waits for input.
+    #[inline]
+    pub(crate) fn activity(&self) -> Activity {
+        match self.task.as_deref() {
+            Some(Task::Watch(_)) => Activity::Watching,
+            _ if self.skip > 0 => Activity::Skipping,
+            _ if self.awaited_len().is_some() => Activity::Receiving,
+            _ => Activity::Waiting,
+        }
+    }
+
+    /// Serves the requests in `input`, and moves its start past them. What is left must be at the
+    /// start of the next input.
+    #[inline]
+    pub(crate) fn serve(&mut self, input: &mut &[u8], turn: &mut Turn<'_>) -> Next {
+        if let Some(task) = self.task.take()
+            && let Flow::Break(next) = self.resume(task, input, turn)
+        {
+            return next;
+        }
+        self.protocol = match (self.protocol, input.first()) {
+            (Protocol::Auto, None) => return Next::Read,
+            (Protocol::Auto, Some(&memlark_protocol::binary::REQUEST_MAGIC)) => Protocol::Binary,
+            (Protocol::Auto, Some(_)) => Protocol::Text,
+            (protocol, _) => protocol,
+        };
+        match self.protocol {
+            Protocol::Binary => self.serve_in::<binary::Binary>(input, turn),
+            _ => self.serve_in::<text::Text>(input, turn),
+        }
+    }
+
+    #[cold]
+    fn resume(&mut self, mut task: Box<Task>, input: &mut &[u8], turn: &mut Turn<'_>) -> Flow {
+        let flow = match &mut *task {
+            Task::Get(get) => get.resume(turn),
+            Task::Dump(dump) => dump.resume(turn),
+            Task::Watch(subscription) => {
+                *input = &[];
+                subscription.take(&mut turn.output.bytes);
+                Flow::Break(Next::Read)
+            }
+        };
+        self.task = flow.is_break().then_some(task);
+        flow
+    }
+
+    /// Leaves a task for the next turn.
+    fn begin(&mut self, task: Task) -> Flow {
+        self.task = Some(Box::new(task));
+        Flow::Break(Next::Continue)
+    }
+
+    fn serve_in<D: Dialogue>(&mut self, input: &mut &[u8], turn: &mut Turn<'_>) -> Next {
+        let state = turn.state;
+        let mut allowed = state.config.requests_per_turn;
+        loop {
+            let skipped = self.skip.min(input.len());
+            (self.skip, *input) = (self.skip - skipped, &input[skipped..]);
+            if !self.has_what_it_needs(input) {
+                return Next::Read;
+            }
+            if allowed == 0 {
+                turn.counters.count(Counter::Yields);
+                return Next::Continue;
+            }
+
+            let mut frames = ArrayVec::<(Frame<D::Request<'_>>, bool), BATCH>::new();
+            let mut keys = ArrayVec::<Key<'_>, BATCH>::new();
+            // Logging in changes the limits, so nothing is parsed ahead of it.
+            let (limits, most) = match self.authenticated {
+                true => (
+                    Limits::for_values_up_to(state.config.max_value_len),
+                    allowed.min(BATCH),
+                ),
+                false => (Limits::UNAUTHENTICATED, 1),
+            };
+            let (mut unparsed, mut need) = (*input, Need::Bytes(1));
+            while frames.len() < most && !unparsed.is_empty() {
+                let frame = match D::parse(unparsed, &limits) {
+                    Ok(frame) => frame,
+                    Err(lacking) => {
+                        need = lacking;
+                        break;
+                    }
+                };
+                let (key, is_last) = (D::key(&frame.request), frame.skip > 0);
+                keys.extend(key.map(|key| state.store.key(key)));
+                unparsed = &unparsed[frame.len..];
+                frames.push((frame, key.is_some()));
+                if is_last {
+                    break;
+                }
+            }
+            state.store.prefetch(&keys);
+
+            let mut keys = keys.iter().copied();
+            let is_traced = state.verbosity() >= 2;
+            for (frame, has_key) in &frames {
+                let key = if *has_key { keys.next() } else { None };
+                let flow = match is_traced {
+                    true => trace::execute::<D>(self, frame, &input[..frame.len], key, turn),
+                    false => D::execute(self, &frame.request, key, turn),
+                };
+                (self.skip, *input) = (frame.skip, &input[frame.len..]);
+                if let Flow::Break(next) = flow {
+                    return next;
+                }
+                if turn.is_output_full() && !input.is_empty() {
+                    return Next::Continue;
+                }
+            }
+            allowed -= frames.len();
+            self.need = need;
+        }
+    }
+
+    /// Whether parsing is worth another try. A long line is searched only once this way.
+    #[inline]
+    fn has_what_it_needs(&mut self, input: &[u8]) -> bool {
+        let has_it = match self.need {
+            Need::Bytes(len) => input.len() >= len,
+            Need::LineEnd(len) => {
+                let unsearched = &input[mem::replace(&mut self.searched, input.len())..];
+                input.len() >= len || memchr::memchr(b'\n', unsearched).is_some()
+            }
+        };
+        if has_it {
+            (self.need, self.searched) = (Need::Bytes(1), 0);
+        }
+        has_it
+    }
+}

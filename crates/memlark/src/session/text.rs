@@ -1,0 +1,258 @@
+//! The classic text commands.
+
+use arrayvec::ArrayVec;
+use memlark_protocol::text::{self, Command, Error, Request, Retrieval, reply};
+use memlark_protocol::{Data, Limits, Parsed, Storage, StorageMode, Words};
+use memlark_store::{Count, CountError, Delete, Get, Key, SetError};
+
+use super::{
+    BATCH, CloseReason, Dialogue, Flow, Next, PROCEED, Session, Task, Turn, admin, items, meta,
+    trace,
+};
+
+/// A `get` of more keys than this lets other connections have a turn in between.
+const KEYS_PER_TURN: usize = 4096;
+
+pub(super) struct Text;
+
+impl Dialogue for Text {
+    type Request<'a> = Request<'a>;
+
+    #[inline]
+    fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
+        text::parse(input, limits)
+    }
+
+    #[inline]
+    fn key<'a>(request: &Self::Request<'a>) -> Option<&'a [u8]> {
+        match request.command {
+            Command::Get(Retrieval { mut keys, .. }) => {
+                keys.next().filter(|_| keys.rest().is_empty())
+            }
+            Command::Store(Storage { key, .. })
+            | Command::Delete { key, .. }
+            | Command::Count { key, .. }
+            | Command::Touch { key, .. } => Some(key),
+            Command::Meta(request) if !request.flags.has(b'b') => Some(request.written_key),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    fn execute(
+        session: &mut Session,
+        request: &Request<'_>,
+        key: Option<Key<'_>>,
+        turn: &mut Turn<'_>,
+    ) -> Flow {
+        let start = turn.output.bytes.len();
+        let flow = match session.authenticated {
+            true => dispatch(session, &request.command, key, turn),
+            false => log_in(session, &request.command, turn),
+        };
+        if request.noreply {
+            turn.output.bytes.truncate(start);
+        }
+        flow
+    }
+
+    fn describe(_: &Request<'_>, frame: &[u8], reply: &[u8]) -> (String, String) {
+        (trace::first_line(frame), trace::first_line(reply))
+    }
+}
+
+impl Turn<'_> {
+    /// Replies with one line.
+    #[inline]
+    pub(super) fn say(&mut self, line: &str) -> Flow {
+        reply::line(&mut self.output.bytes, line);
+        PROCEED
+    }
+}
+
+#[inline]
+fn dispatch(
+    session: &mut Session,
+    command: &Command<'_>,
+    hashed: Option<Key<'_>>,
+    turn: &mut Turn<'_>,
+) -> Flow {
+    let store = &turn.state.store;
+    let hash = |key| hashed.unwrap_or_else(|| store.key(key));
+    match *command {
+        Command::Get(Retrieval {
+            mut keys,
+            with_cas,
+            touch,
+        }) => {
+            let touch = touch.map(|exptime| turn.expiry(exptime));
+            let get = Get {
+                touch,
+                ..Get::default()
+            };
+            if let Some(key) = hashed {
+                get_one(key, &get, with_cas, turn);
+                return turn.say("END");
+            }
+            get_many(&mut keys, &get, with_cas, turn)
+                .break_value()
+                .map_or(PROCEED, |_| {
+                    let keys = keys.rest().to_vec();
+                    session.begin(Task::Get(UnfinishedGet {
+                        keys,
+                        done: 0,
+                        get,
+                        with_cas,
+                    }))
+                })
+        }
+        Command::Store(ref storage) => match turn.store(hash(storage.key), storage) {
+            Ok(_) => turn.say("STORED"),
+            Err(error) => turn.say(match error {
+                SetError::Present | SetError::Absent | SetError::JoinedTooLarge => "NOT_STORED",
+                SetError::CasAbsent => "NOT_FOUND",
+                SetError::CasMismatch => "EXISTS",
+                SetError::TooLarge => Error::TOO_LARGE.0,
+                SetError::OutOfMemory => Error::NO_MEMORY_TO_STORE.0,
+            }),
+        },
+        Command::Delete { key, .. } => {
+            let deleted = turn.delete(hash(key), &Delete::default(), "delete");
+            turn.say(deleted.map_or("NOT_FOUND", |()| "DELETED"))
+        }
+        Command::Count {
+            key,
+            direction,
+            delta,
+        } => match turn.count(hash(key), &Count::by(items::step(direction, delta))) {
+            Ok(counted) => {
+                reply::number(&mut turn.output.bytes, counted.number);
+                PROCEED
+            }
+            Err(CountError::Absent | CountError::CasMismatch) => turn.say("NOT_FOUND"),
+            Err(CountError::NotANumber) => turn.say(Error::NOT_A_NUMBER.0),
+            Err(CountError::OutOfMemory) => turn.say(Error::NO_MEMORY.0),
+        },
+        Command::Touch { key, exptime } => {
+            let touch = Some(turn.expiry(exptime));
+            let found = turn.get(
+                hash(key),
+                &Get {
+                    touch,
+                    ..Get::default()
+                },
+                |_, _| (),
+            );
+            turn.say(if found { "TOUCHED" } else { "NOT_FOUND" })
+        }
+        Command::Meta(ref request) => meta::execute(request, hashed, turn),
+        Command::MetaNoop => turn.say("MN"),
+        Command::Admin(command) => admin::execute(session, command, turn),
+        Command::Unknown(words) => admin::unknown(words, turn),
+        Command::Invalid(error) => turn.say(error.0),
+        Command::Hopeless(error) => give_up(error, turn),
+    }
+}
+
+fn give_up(error: Option<Error>, turn: &mut Turn<'_>) -> Flow {
+    if let Some(error) = error {
+        turn.say(error.0)?;
+    }
+    Flow::Break(Next::Close(CloseReason::Error))
+}
+
+#[inline(always)]
+fn get_one(key: Key<'_>, get: &Get, with_cas: bool, turn: &mut Turn<'_>) {
+    turn.get(key, get, |output, hit| {
+        let (value, attributes) = (hit.item.value, &hit.item.attributes);
+        let cas = with_cas.then_some(attributes.cas);
+        reply::value_line(
+            &mut output.bytes,
+            key.bytes(),
+            attributes.flags,
+            value.len(),
+            cas,
+        );
+        output.push_value(value);
+        reply::line_end(&mut output.bytes);
+    });
+}
+
+/// Answers for `keys` and ends the reply, or breaks off with `keys` at those that are left.
+fn get_many(keys: &mut Words<'_>, get: &Get, with_cas: bool, turn: &mut Turn<'_>) -> Flow {
+    let store = &turn.state.store;
+    for _ in 0..KEYS_PER_TURN / BATCH {
+        let mut ahead = *keys;
+        let batch: ArrayVec<_, BATCH> = ahead
+            .by_ref()
+            .take(BATCH)
+            .map(|key| store.key(key))
+            .collect();
+        store.prefetch(&batch);
+        for (done, &key) in batch.iter().enumerate() {
+            if turn.is_output_full() {
+                keys.take(done).for_each(drop);
+                return Flow::Break(Next::Continue);
+            }
+            get_one(key, get, with_cas, turn);
+        }
+        if !batch.is_full() {
+            return turn.say("END");
+        }
+        *keys = ahead;
+    }
+    Flow::Break(Next::Continue)
+}
+
+/// A `get` that has been broken off, for its client to read or for others to be served.
+pub(super) struct UnfinishedGet {
+    keys: Vec<u8>,
+    /// The bytes of `keys` that have been answered for.
+    done: usize,
+    get: Get,
+    with_cas: bool,
+}
+
+impl UnfinishedGet {
+    pub(super) fn resume(&mut self, turn: &mut Turn<'_>) -> Flow {
+        let mut keys = Words::new(&self.keys[self.done..]);
+        let flow = get_many(&mut keys, &self.get, self.with_cas, turn);
+        self.done = self.keys.len() - keys.rest().len();
+        flow
+    }
+}
+
+/// A client logs in with a `set` of any key to its name, a space and its password.
+#[cold]
+fn log_in(session: &mut Session, command: &Command<'_>, turn: &mut Turn<'_>) -> Flow {
+    let auth = turn.state.config.auth.as_ref().filter(|auth| auth.text);
+    let (data, auth) = match (*command, auth) {
+        (
+            Command::Store(Storage {
+                mode: StorageMode::Set,
+                cas: None,
+                data,
+                ..
+            }),
+            Some(auth),
+        ) => (data, auth),
+        (Command::Invalid(Error::BAD_CHUNK), _) => {
+            return turn.say("CLIENT_ERROR bad command line termination");
+        }
+        (Command::Hopeless(error), _) => return give_up(error, turn),
+        _ => return turn.say("CLIENT_ERROR unauthenticated"),
+    };
+    let Data::Bytes(token) = data else {
+        return turn.say("CLIENT_ERROR auth token too long");
+    };
+    let Some(space) = memchr::memchr(b' ', token) else {
+        return turn.say("CLIENT_ERROR bad authentication token format");
+    };
+    session.authenticated = auth.users.accept(&token[..space], &token[space + 1..]);
+    turn.count_login(session.authenticated);
+    turn.say(if session.authenticated {
+        "STORED"
+    } else {
+        "CLIENT_ERROR authentication failure"
+    })
+}

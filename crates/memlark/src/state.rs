@@ -1,0 +1,66 @@
+//! What all of a server's threads share.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+use memlark_store::{Options, Store, Time};
+
+use crate::Config;
+use crate::clock::Clock;
+use crate::housekeeper::Chores;
+use crate::server::Lifecycle;
+use crate::stats::{Connections, Counters, Prefixes};
+use crate::watch::Watchers;
+
+pub(crate) struct State {
+    pub(crate) config: Config,
+    pub(crate) store: Store,
+    pub(crate) clock: Arc<Clock>,
+    pub(crate) started: Time,
+    pub(crate) counters: Counters,
+    pub(crate) connections: Connections,
+    pub(crate) prefixes: Prefixes,
+    pub(crate) watchers: Arc<Watchers>,
+    pub(crate) chores: Chores,
+    pub(crate) lifecycle: Lifecycle,
+    verbosity: AtomicU8,
+}
+
+impl State {
+    pub(crate) fn new(config: Config) -> Self {
+        let clock = Arc::new(Clock::new(config.test_mode));
+        let watchers = Arc::new(Watchers::new(Arc::clone(&clock), config.watch_buffer_len));
+        let store = Store::new(Options {
+            memory_limit: config.memory_limit,
+            max_value_len: config.max_value_len,
+            threads: config.threads,
+            evict: config.evict,
+            cas: config.cas,
+            hash_seed: None,
+            observer: Some(watchers.clone()),
+        });
+        Self {
+            store,
+            started: clock.now(),
+            clock,
+            counters: Counters::new(config.threads),
+            connections: Connections::default(),
+            prefixes: Prefixes::new(config.prefix_delimiter),
+            watchers,
+            chores: Chores::default(),
+            lifecycle: Lifecycle::default(),
+            verbosity: AtomicU8::new(config.verbosity),
+            config,
+        }
+    }
+
+    /// From 1 on, connections are logged; from 2 on, requests and replies too.
+    #[inline]
+    pub(crate) fn verbosity(&self) -> u8 {
+        self.verbosity.load(Relaxed)
+    }
+
+    pub(crate) fn set_verbosity(&self, level: u32) {
+        self.verbosity.store(level.min(2) as u8, Relaxed);
+    }
+}

@@ -1,0 +1,144 @@
+//! `stats`.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use memlark_protocol::MEMCACHED_VERSION;
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeVal;
+
+use super::{BandCounter, Counter, Report};
+use crate::state::State;
+
+/// memcached's statistics for mechanisms that Memlark does not have. Each is always 0.
+const NOT_APPLICABLE: &[&str] = &[
+    "response_obj_oom",
+    "response_obj_count",
+    "response_obj_bytes",
+    "read_buf_count",
+    "read_buf_bytes",
+    "read_buf_bytes_free",
+    "read_buf_oom",
+    "reserved_fds",
+    "proxy_conn_requests",
+    "proxy_conn_errors",
+    "proxy_conn_oom",
+    "proxy_req_active",
+    "hash_is_expanding",
+    "slab_reassign_rescues",
+    "slab_reassign_chunk_rescues",
+    "slab_reassign_evictions_nomem",
+    "slab_reassign_inline_reclaim",
+    "slab_reassign_busy_items",
+    "slab_reassign_busy_deletes",
+    "slab_reassign_busy_nomem",
+    "slab_reassign_running",
+    "slabs_moved",
+    "slab_global_page_pool",
+    "lru_maintainer_juggles",
+    "lrutail_reflocked",
+    "lru_bumps_dropped",
+    "moves_to_cold",
+    "direct_reclaims",
+    "malloc_fails",
+    "log_worker_dropped",
+    "unexpected_napi_ids",
+    "round_robin_fallback",
+];
+
+/// Clients compare this with a version, so it has the form of one.
+const NO_LIBEVENT: &str = "0.0.0";
+
+pub(super) fn report(state: &State, report: &mut Report) {
+    let (config, now) = (&state.config, state.clock.now());
+    let (counts, store) = (state.counters.totals(), state.store.stats(now));
+    let (items, log) = (store.total(), state.watchers.totals());
+    let usage = getrusage(UsageWho::RUSAGE_SELF).ok();
+    let seconds = |time: Option<TimeVal>| {
+        let time = time.unwrap_or(TimeVal::new(0, 0));
+        format!("{}.{:06}", time.tv_sec(), time.tv_usec())
+    };
+    let hits = |counter| counts.of_all_bands(counter);
+    let connections = state.connections.clients();
+
+    report.add_all(
+        "",
+        &[
+            ("pid", &std::process::id()),
+            ("uptime", &(now - state.started)),
+            ("time", &now),
+            ("version", &MEMCACHED_VERSION),
+            ("memlark_version", &crate::VERSION),
+            ("libevent", &NO_LIBEVENT),
+            ("pointer_size", &usize::BITS),
+            (
+                "rusage_user",
+                &seconds(usage.map(|usage| usage.user_time())),
+            ),
+            (
+                "rusage_system",
+                &seconds(usage.map(|usage| usage.system_time())),
+            ),
+            ("threads", &config.threads),
+            ("max_connections", &config.max_connections),
+            ("curr_connections", &connections),
+            ("connection_structures", &state.connections.sockets()),
+            (
+                "accepting_conns",
+                &u8::from(state.connections.is_accepting()),
+            ),
+            (
+                "cmd_get",
+                &(hits(BandCounter::GetHits) + counts[Counter::GetMisses]),
+            ),
+            (
+                "cmd_touch",
+                &(hits(BandCounter::TouchHits) + counts[Counter::TouchMisses]),
+            ),
+        ],
+    );
+    for &(counter, name) in BandCounter::ALL {
+        report.add(name, hits(counter));
+    }
+    let tls = crate::net::tls_status(config);
+    for &(counter, name) in Counter::ALL {
+        let is_shown = match counter {
+            Counter::TlsHandshakeErrors | Counter::TlsProtocolErrors => tls.is_some(),
+            Counter::TlsNewSessions => tls.is_some_and(|(options, _)| options.session_cache),
+            _ => true,
+        };
+        if is_shown {
+            report.add(name, counts[counter]);
+        }
+    }
+    if let Some((_, age)) = tls {
+        report.add("time_since_server_cert_refresh", age.as_secs());
+    }
+    report.add_all(
+        "",
+        &[
+            ("limit_maxbytes", &state.store.memory_limit()),
+            ("bytes", &items.bytes),
+            ("curr_items", &items.items),
+            ("total_items", &store.total_items),
+            ("hash_bytes", &store.index_bytes),
+            ("hash_power_level", &(store.index_bytes / 64).max(1).ilog2()),
+            ("evictions", &items.evicted),
+            ("evicted_unfetched", &items.evicted_unfetched),
+            ("evicted_active", &items.evicted_active),
+            ("reclaimed", &items.reclaimed),
+            ("expired_unfetched", &items.reclaimed_unfetched),
+            ("crawler_reclaimed", &items.swept),
+            ("crawler_items_checked", &store.sweep_checked),
+            ("lru_crawler_running", &u8::from(state.chores.is_crawling())),
+            ("lru_crawler_starts", &state.chores.crawls()),
+            ("moves_to_warm", &store.promoted),
+            ("moves_within_lru", &store.recycled),
+            ("log_watchers", &state.watchers.count()),
+            ("log_worker_written", &log.written.load(Relaxed)),
+            ("log_watcher_sent", &log.sent.load(Relaxed)),
+            ("log_watcher_skipped", &log.skipped.load(Relaxed)),
+            ("slab_reassign_last_busy_status", &"none"),
+        ],
+    );
+    NOT_APPLICABLE.iter().for_each(|name| report.add(name, 0));
+}

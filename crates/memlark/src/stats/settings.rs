@@ -1,0 +1,139 @@
+//! `stats settings`.
+
+use std::path::PathBuf;
+
+use super::{Report, yes_or_no};
+use crate::config::{Endpoint, Protocol, TlsOptions};
+use crate::net::Address;
+use crate::state::State;
+
+/// memcached's tuning settings, as they truly stand here whatever the flags say.
+const FIXED: &[(&str, &str)] = &[
+    ("growth_factor", "1.25"),
+    ("chunk_size", "48"),
+    ("maxconns_fast", "yes"),
+    ("hashpower_init", "0"),
+    ("hash_algorithm", "ahash"),
+    ("slab_reassign", "no"),
+    ("slab_automove", "0"),
+    ("slab_automove_ratio", "0.00"),
+    ("slab_automove_window", "0"),
+    ("slab_chunk_max", "0"),
+    ("lru_crawler", "yes"),
+    ("lru_crawler_sleep", "0"),
+    ("lru_crawler_tocrawl", "0"),
+    ("lru_maintainer_thread", "no"),
+    ("lru_segmented", "no"),
+    ("hot_lru_pct", "0"),
+    ("warm_lru_pct", "0"),
+    ("hot_max_factor", "0.00"),
+    ("warm_max_factor", "0.00"),
+    ("temp_lru", "no"),
+    ("temporary_ttl", "0"),
+    ("tail_repair_time", "0"),
+    ("worker_logbuf_size", "0"),
+    ("read_buf_mem_limit", "0"),
+    ("track_sizes", "yes"),
+    ("inline_ascii_response", "no"),
+    ("ssl_keyformat", "1"),
+    ("ssl_ciphers", "NULL"),
+    ("ssl_wbuf_size", "16384"),
+    ("ssl_kernel_tls", "no"),
+    ("num_napi_ids", "0"),
+    ("client_flags_size", "4"),
+];
+
+pub(super) fn report(state: &State, report: &mut Report) {
+    let config = &state.config;
+    let addresses = state.connections.listeners();
+    let port_of = |is_udp: bool| {
+        let port = addresses.iter().find_map(|address| match address {
+            Address::Tcp(address) if !is_udp => Some(address.port()),
+            Address::Udp(address) if is_udp => Some(address.port()),
+            _ => None,
+        });
+        port.unwrap_or(0)
+    };
+    let unix_socket = config
+        .listen
+        .iter()
+        .find_map(|listen| match &listen.endpoint {
+            Endpoint::Unix { path, mode } => Some((path.clone(), *mode)),
+            _ => None,
+        });
+    let (socket_path, socket_mode) = unix_socket.unzip();
+    let protocol = match config.protocol {
+        Protocol::Auto => "auto-negotiate",
+        Protocol::Text => "ascii",
+        Protocol::Binary => "binary",
+    };
+    let flush_at = state.store.pending_flush();
+    let tls_status = crate::net::tls_status(config);
+    let tls = tls_status.map_or_else(TlsOptions::default, |(options, _)| options.clone());
+
+    report.add_all(
+        "",
+        &[
+            ("maxbytes", &state.store.memory_limit()),
+            ("maxconns", &config.max_connections),
+            ("tcpport", &port_of(false)),
+            ("udpport", &port_of(true)),
+            ("inter", &config.interfaces.as_deref().unwrap_or("NULL")),
+            ("verbosity", &state.verbosity()),
+            (
+                "oldest",
+                &flush_at.map_or(0, |at| at.saturating_sub(state.started)),
+            ),
+            ("evictions", &if config.evict { "on" } else { "off" }),
+            ("domain_socket", &path_or_null(&socket_path)),
+            ("umask", &format!("{:o}", socket_mode.unwrap_or(0o700))),
+            ("shutdown_command", &yes_or_no(config.allow_shutdown)),
+            ("num_threads", &config.threads),
+            ("num_threads_per_udp", &config.threads),
+            (
+                "stat_key_prefix",
+                &state.prefixes.delimiter().escape_ascii(),
+            ),
+            ("detail_enabled", &yes_or_no(state.prefixes.is_enabled())),
+            ("reqs_per_event", &config.requests_per_turn),
+            ("cas_enabled", &yes_or_no(config.cas)),
+            ("tcp_backlog", &config.backlog),
+            ("binding_protocol", &protocol),
+            (
+                "auth_enabled_sasl",
+                &yes_or_no(config.auth.as_ref().is_some_and(|auth| auth.sasl)),
+            ),
+            (
+                "auth_enabled_ascii",
+                &yes_or_no(config.auth.as_ref().is_some_and(|auth| auth.text)),
+            ),
+            ("item_size_max", &config.max_value_len),
+            ("flush_enabled", &yes_or_no(config.allow_flush)),
+            ("dump_enabled", &yes_or_no(config.allow_dump)),
+            (
+                "idle_timeout",
+                &config.idle_timeout.unwrap_or_default().as_secs(),
+            ),
+            ("watcher_logbuf_size", &config.watch_buffer_len),
+            ("ssl_enabled", &yes_or_no(tls_status.is_some())),
+            ("ssl_chain_cert", &path_or_null(&tls.chain)),
+            ("ssl_key", &path_or_null(&tls.key)),
+            ("ssl_ca_cert", &path_or_null(&tls.client_ca)),
+            ("ssl_verify_mode", &tls.verify_mode),
+            ("ssl_session_cache", &yes_or_no(tls.session_cache)),
+            (
+                "ssl_min_version",
+                &if tls.only_tls13 { "tlsv1.3" } else { "tlsv1.2" },
+            ),
+            ("memory_file", &path_or_null(&None)),
+        ],
+    );
+    FIXED
+        .iter()
+        .for_each(|(name, value)| report.add(name, value));
+}
+
+fn path_or_null(path: &Option<PathBuf>) -> String {
+    path.as_ref()
+        .map_or("NULL".into(), |path| path.display().to_string())
+}
