@@ -1,0 +1,1 @@
+"""Starts the servers and the client programs that the tests use."""

@@ -1,0 +1,53 @@
+# shellcheck shell=bash
+# Sourced by `run` and `lint`. Each installer does nothing when its work is already done.
+
+interop=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+repository=$(dirname "$interop")
+target=$(realpath -m "${CARGO_TARGET_DIR:-$repository/target}")
+
+as_root() {
+    if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+}
+
+# A subshell, so that the trap fires as soon as the packages are in.
+install_debian_packages() (
+    missing=()
+    for package in "$@"; do
+        status=$(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null) || true
+        [[ $status == installed ]] || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+
+    # Exit code 101 forbids a package to start its daemon. An existing policy is not ours to change.
+    policy=/usr/sbin/policy-rc.d
+    if [[ ! -e $policy ]]; then
+        trap 'as_root rm -f "$policy"' EXIT
+        printf '#!/bin/sh\nexit 101\n' | as_root tee "$policy" >/dev/null
+        as_root chmod 755 "$policy"
+    fi
+    as_root apt-get update -qq
+    as_root env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -qq --yes --no-install-recommends "${missing[@]}"
+
+    # Nor should the next boot start it.
+    if [[ " ${missing[*]} " == *" memcached "* ]]; then
+        as_root update-rc.d memcached disable
+    fi
+)
+
+# install_python_packages ENVIRONMENT REQUIREMENTS
+install_python_packages() {
+    local environment=$1 requirements=$2
+    cmp --silent "$requirements" "$environment/installed.txt" && "$environment/bin/python" -c '' && return
+    python3 -m venv --clear "$environment"
+    "$environment/bin/python" -m pip install --quiet --disable-pip-version-check \
+        --no-deps --requirement "$requirements"
+    cp "$requirements" "$environment/installed.txt"
+}
+
+install_node_packages() {
+    local installed=$interop/node_modules/installed.json
+    cmp --silent "$interop/package-lock.json" "$installed" && return
+    (cd "$interop" && npm ci --include=dev --ignore-scripts --no-audit --no-fund)
+    cp "$interop/package-lock.json" "$installed"
+}

@@ -1,0 +1,36 @@
+import os
+import re
+
+import pytest
+
+from differential.binary import Binary
+from differential.meta import Meta
+from differential.runner import compare
+from differential.text import Text
+from harness.programs import run
+from harness.server import serve
+
+SEEDS = range(1, int(os.environ.get("INTEROP_SEEDS", "5")) + 1)
+REQUESTS = 5000
+# Room enough that nothing is evicted. Without its background threads memcached is repeatable:
+# with them, flush_all passes over an item that one of them holds.
+FLAGS = ["-m", "256", "-o", "no_lru_maintainer,no_lru_crawler"]
+
+
+@pytest.fixture(scope="module")
+def memcached():
+    return os.environ["MEMCACHED"]
+
+
+@pytest.fixture(scope="module")
+def modern(memcached):
+    version = re.search(r"(\d+)\.(\d+)\.(\d+)", run(memcached, "-V"))
+    return tuple(map(int, version.groups())) >= (1, 6, 45)
+
+
+@pytest.mark.parametrize("seed", SEEDS, ids="seed{}".format)
+@pytest.mark.parametrize("dialect", [Text, Meta, Binary], ids=["text", "meta", "binary"])
+def test_replies_match(memcached, memlark, modern, dialect, seed):
+    with serve(memcached, *FLAGS) as reference, serve(memlark, *FLAGS) as subject:
+        outcomes = compare(dialect(seed, modern=modern), reference, subject, REQUESTS)
+    assert outcomes.keys() >= dialect.OUTCOMES
