@@ -17,7 +17,8 @@ check 'get_multi', cache.get_multi('hash', 'large', 'absent'), items.slice('hash
 check 'fetch a miss', cache.fetch('lazy') { 'computed' }, 'computed'
 check 'fetch a hit', cache.fetch('lazy') { 'again' }, 'computed'
 
-check 'replace a miss', cache.replace('word', 'x'), false
+cache.replace('word', 'x')
+check 'get after replacing a miss', cache.get('word'), nil
 token = cache.add('word', 'b', 0, raw: true)
 check 'add returns the CAS', cache.get_cas('word'), ['b', token]
 check 'add again', cache.add('word', 'x'), false

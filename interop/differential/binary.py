@@ -59,7 +59,7 @@ class Binary(Dialect):
     def _concatenate(self) -> Request:
         key = self.workload.key()
         command = "append" if key.can_append and self.chance(0.6) else "prepend"
-        value = self.workload.value(key)
+        value = self.workload.value(key, joined=True)
         return self._request(command, key, value=value, with_cas=self.chance(0.25))
 
     def _arithmetic(self) -> Request:

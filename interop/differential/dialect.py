@@ -23,7 +23,7 @@ class Dialect(ABC):
         self.seed = seed
         self.random = Random(seed)
         self.modern = modern
-        self.workload = Workload(self.random, binary_keys=self.BINARY_KEYS)
+        self.workload = Workload(self.random, binary_keys=self.BINARY_KEYS, modern=modern)
         self.tokens = Tokens(self.random)
         self.chance = self.workload.chance
 

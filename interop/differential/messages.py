@@ -27,6 +27,9 @@ class Request(NamedTuple):
     def with_token(cls, token: Token, encode: Callable[[int], bytes]) -> "Request":
         return cls(encode(token.reference), encode(token.subject))
 
+    def then(self, other: "Request") -> "Request":
+        return Request(self.reference + other.reference, self.subject + other.subject)
+
 
 @dataclass(frozen=True)
 class Reply:

@@ -63,7 +63,8 @@ class Meta(Dialect):
             key.history.add(History.MARKED)
 
         mode = flags.get("M", "S")
-        if mode in ("A", "P"):
+        joined = mode in ("A", "P")
+        if joined:
             key.history.add(History.REBUILT)
             if self.modern and self.chance(0.4):
                 flags["N"] = self.workload.expiry()
@@ -71,7 +72,7 @@ class Meta(Dialect):
             key.history.clear()
         if self.modern and History.COUNTED not in key.history:
             flags |= self._some("s", 0.4)
-        return self._request("ms", key, flags, self.workload.value(key))
+        return self._request("ms", key, flags, self.workload.value(key, joined=joined))
 
     def _delete(self) -> Request:
         key = self.workload.key()
@@ -101,19 +102,27 @@ class Meta(Dialect):
             flags[letter] = self.workload.lifetime()
         if self.chance(0.6):
             flags["M"] = self.random.choice("I+D-")
+        if "N" in flags and not self.modern:
+            # 1.6.18 ignores q when it creates the counter.
+            flags = _without(flags, "q")
         request = self._request("ma", key, flags)
-        if "T" not in flags:
-            return request
-        # memcached loses T when the counter does not change in place, so set the expiry again.
-        settle = self._request("mg", key, {"T": flags["T"]})
-        return Request(request.reference + settle.reference, request.subject + settle.subject)
+
+        # memcached reports E and T, but loses them unless the counter changes in place.
+        if "E" in flags:
+            key.history.clear()
+            return request.then(self._request("md", key, {}))
+        if "T" in flags:
+            return request.then(self._request("mg", key, {"T": flags["T"]}))
+        return request
 
     def _debug(self) -> Request:
         # 1.6.45 ignores the b flag of `me`. A counter's fetched bit is accidental.
         key = self.workload.key()
         if key.is_binary or History.COUNTED in key.history:
             return self._get()
-        return Request.plain(b"me %b\r\n" % key.name)
+        request = Request.plain(b"me %b\r\n" % key.name)
+        # 1.6.18 shows the remaining life with the wrong sign, so make the item immortal first.
+        return request if self.modern else self._request("mg", key, {"T": 0, "u": ""}).then(request)
 
     def _some(self, letters: str, probability: float) -> Flags:
         return {letter: "" for letter in letters if self.chance(probability)}
@@ -136,7 +145,9 @@ class Meta(Dialect):
         size, block = (b"", b"") if value is None else (b" %d" % len(value), value + b"\r\n")
 
         def encode(cas: int) -> bytes:
-            words = "".join(f" {letter}{cas if letter == 'C' else flags[letter]}" for letter in order)
+            words = "".join(
+                f" {letter}{cas if letter == 'C' else flags[letter]}" for letter in order
+            )
             return b"%b %b%b%b\r\n%b" % (command.encode(), name, size, words.encode(), block)
 
         return Request.with_token(self.tokens.pick(key.index), encode)

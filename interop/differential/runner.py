@@ -4,7 +4,6 @@ import time
 from collections import Counter
 from contextlib import closing
 from itertools import pairwise
-from os.path import commonprefix
 from random import Random
 
 from differential.connection import Connection
@@ -98,7 +97,9 @@ class _Run:
             end = start + len(request)
             while self.cuts.random() < 0.25:
                 near_head, near_tail = (start, min(end, start + 40)), (end - 3, end)
-                points.add(self.cuts.randint(*self.cuts.choice([near_head, near_tail, (start, end)])))
+                points.add(
+                    self.cuts.randint(*self.cuts.choice([near_head, near_tail, (start, end)]))
+                )
             start = end
         wire = b"".join(requests)
         return [wire[first:last] for first, last in pairwise(sorted(points | {len(wire)}))]
@@ -111,7 +112,7 @@ class _Run:
 
     def _difference(self, expected: Reply, actual: Reply) -> str | None:
         if expected.exact != actual.exact:
-            return f"the replies differ at byte {len(commonprefix([expected.exact, actual.exact]))}"
+            return f"the replies differ at byte {_shared_length(expected.exact, actual.exact)}"
         # memcached updates an item's last access lazily, so ages may differ by the whole run.
         slack = CLOCK_SLACK + time.monotonic() - self.started
         if any(abs(a - b) > slack for a, b in zip(expected.seconds, actual.seconds, strict=True)):
@@ -121,6 +122,11 @@ class _Run:
         if not self.dialect.tokens.observe(Token(expected.cas, actual.cas), expected.key_index):
             return "the CAS is zero, new or caller-given on only one server"
         return None
+
+
+def _shared_length(first: bytes, second: bytes) -> int:
+    limit = min(len(first), len(second))
+    return next((index for index in range(limit) if first[index] != second[index]), limit)
 
 
 def _describe(reply: Reply) -> str:

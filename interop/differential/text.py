@@ -62,7 +62,7 @@ class Text(Dialect):
         command = self.random.choice([*commands, b"append"] if key.can_append else commands)
         if command == b"set":
             key.history.clear()
-        value = self.workload.value(key)
+        value = self.workload.value(key, joined=command in (b"append", b"prepend"))
         line = self._line(command, key.name, *self._item_fields(value), *self._noreply())
         return Request.plain(line + value + b"\r\n")
 

@@ -46,8 +46,9 @@ class Key:
 
 
 class Workload:
-    def __init__(self, random: Random, *, binary_keys: bool) -> None:
+    def __init__(self, random: Random, *, binary_keys: bool, modern: bool) -> None:
         self._random = random
+        self._modern = modern
         names = COUNTER_NAMES + PLAIN_NAMES + (BINARY_NAMES if binary_keys else [])
         self.keys = [Key(index, name) for index, name in enumerate(names)]
         self._last = self.keys[0]
@@ -73,11 +74,16 @@ class Workload:
             key.history.clear()
 
     def number(self) -> int:
-        edges = [0, 1, 9, 99, 1000, 2**32 - 1, 2**63, MAX_COUNTER]
+        edges = [0, 1, 9, 99, 1000, 2**32 - 1, 2**53]
+        if self._modern:
+            # 1.6.18 refuses a counter of 2^63 or more if stray memory after it holds a minus sign.
+            edges += [2**63, MAX_COUNTER]
         return self._random.choice(edges) if self.chance(0.5) else self._random.randrange(200)
 
-    def value(self, key: Key) -> bytes:
-        if self.chance(0.85 if key.name in COUNTER_NAMES else 0.1):
+    def value(self, key: Key, *, joined: bool = False) -> bytes:
+        """`joined` is for append and prepend, where digits could build a counter of any size."""
+        is_number = self.chance(0.85 if key.name in COUNTER_NAMES else 0.1)
+        if is_number and (self._modern or not joined):
             return b"%d" % self.number()
         if self.chance(0.2):
             return self._random.choice([b"", b"", b"", *AWKWARD_VALUES])

@@ -12,6 +12,9 @@ from pathlib import Path
 HOST = "127.0.0.1"
 # Seconds for any one wait. Only a failing test uses them up, so a loaded machine gets plenty.
 TIMEOUT = 20
+# memcached is repeatable only without its background threads. With them, `stats cachedump` lists
+# just the cold items, and `flush_all` or a dump can miss an item that is being moved.
+REPEATABLE = ("-o", "no_lru_maintainer")
 
 
 @dataclass(frozen=True)

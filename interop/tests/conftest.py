@@ -15,8 +15,14 @@ def memlark():
 
 
 @pytest.fixture
-def server(memlark):
-    with serve(memlark) as server:
+def server_flags():
+    """A test or a file parametrizes this to start `server` with other flags."""
+    return ()
+
+
+@pytest.fixture
+def server(memlark, server_flags):
+    with serve(memlark, *server_flags) as server:
         yield server
 
 

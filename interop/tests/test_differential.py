@@ -8,13 +8,12 @@ from differential.meta import Meta
 from differential.runner import compare
 from differential.text import Text
 from harness.programs import run
-from harness.server import serve
+from harness.server import REPEATABLE, serve
 
 SEEDS = range(1, int(os.environ.get("INTEROP_SEEDS", "5")) + 1)
 REQUESTS = 5000
-# Room enough that nothing is evicted. Without its background threads memcached is repeatable:
-# with them, flush_all passes over an item that one of them holds.
-FLAGS = ["-m", "256", "-o", "no_lru_maintainer,no_lru_crawler"]
+# Room enough that nothing is evicted.
+FLAGS = ["-m", "256", *REPEATABLE]
 
 
 @pytest.fixture(scope="module")

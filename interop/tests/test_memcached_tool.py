@@ -4,8 +4,11 @@ import time
 import pytest
 
 from harness.programs import run
+from harness.server import REPEATABLE
 
 TOOL = "/usr/share/memcached/scripts/memcached-tool"
+
+pytestmark = pytest.mark.parametrize("server_flags", [REPEATABLE], ids=["repeatable"])
 
 
 def test_display_counts_every_item(server, stored):

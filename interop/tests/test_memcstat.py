@@ -14,6 +14,7 @@ def memcstat(server, *arguments):
 def test_counts_what_happened(server, cache, stored, flags):
     assert cache.get_many([*stored, "absent"]) == stored
     stats = memcstat(server, *flags)
+    assert stats["version"] == cache.version().decode()
     assert int(stats["pid"]) == server.pid
     assert int(stats["curr_items"]) == int(stats["cmd_set"]) == len(stored)
     assert int(stats["get_hits"]) == len(stored)
@@ -23,8 +24,3 @@ def test_counts_what_happened(server, cache, stored, flags):
 
 def test_shows_settings(server):
     assert int(memcstat(server, "settings")["tcpport"]) == server.port
-
-
-def test_parses_the_version(server, cache):
-    output = run("memcstat", f"--servers={server.endpoint}", "--server-version")
-    assert output.split() == [server.endpoint, cache.version().decode()]

@@ -5,15 +5,18 @@ import pytest
 from harness.programs import CLIENTS, run
 from harness.server import serve
 
-USER, PASSWORD = "app", "correct-horse"
+# memcached's SASL library would add the host's name to a user name that has no realm.
+USER, PASSWORD = "app@test", "correct-horse"
 
 
 @pytest.fixture
 def memjs(memlark, tmp_path):
     """Runs one action of the memjs program against a server that demands SASL."""
     users = tmp_path / "users"
-    users.write_text(f"other:unrelated\n{USER}:{PASSWORD}\n")
-    with serve(memlark, "-S", env={"MEMCACHED_SASL_PWDB": str(users)}) as server:
+    users.write_text(f"other@test:unrelated\n{USER}:{PASSWORD}\n")
+    # The second variable lets memcached itself take this test.
+    env = {"MEMCACHED_SASL_PWDB": str(users), "SASL_CONF_PATH": str(tmp_path)}
+    with serve(memlark, "-S", env=env) as server:
 
         def memjs(user, password, *action):
             program = CLIENTS / "memjs_client.js"
@@ -28,7 +31,7 @@ def test_reads_and_writes(memjs):
 
 @pytest.mark.parametrize(
     ("user", "password"),
-    [(USER, "wrong"), (USER, PASSWORD[:-1]), ("other", PASSWORD), ("", "")],
+    [(USER, "wrong"), (USER, PASSWORD[:-1]), ("other@test", PASSWORD), ("", "")],
     ids=["wrong-password", "shortened-password", "wrong-user", "no-login"],
 )
 def test_a_refused_client_neither_reads_nor_writes(memjs, user, password):

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from harness.programs import CLIENTS, run
+from harness.server import REPEATABLE
 
 PHP = CLIENTS / "php"
 
@@ -24,5 +25,6 @@ def test_a_session_outlives_its_request(server, cache, protocol):
     assert cache.get("memc.sess.key.visitor") is None
 
 
+@pytest.mark.parametrize("server_flags", [REPEATABLE], ids=["repeatable"])
 def test_get_all_keys(server, stored):
     assert sorted(json.loads(run("php", PHP / "all_keys.php", *server.address))) == sorted(stored)

@@ -15,7 +15,8 @@ def test_values_keep_their_types(client):
 
 
 def test_an_item_from_add_to_delete(client):
-    assert client.add("key", b"middle")
+    assert client.add("key", b"first")
+    assert client.replace("key", b"middle")
     assert client.add_multi({"key": b"other", "new": b"x"}) == ["key"]
     assert client.prepend("key", b"<")
     assert client.append("key", b">")
@@ -28,7 +29,7 @@ def test_an_item_from_add_to_delete(client):
     assert client.get("key") == b"swapped"
 
     assert client.delete_multi(["key", "new"])
-    assert not client.replace("key", b"x")
+    assert client.get("key") is None
     assert not client.touch("new", 1000)
 
 
