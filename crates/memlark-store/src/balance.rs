@@ -8,8 +8,9 @@
 use crate::log::{PerQueue, Queue};
 use crate::shard::Eviction;
 
-/// Probation's share of memory at the start, as in S3-FIFO, and its bounds.
-const FIRST_SHARE: f64 = 0.10;
+/// Probation's share of memory at the start, and its bounds. S3-FIFO's tenth would lose most of
+/// the first large batch that is written and then read, before any regret could teach better.
+const FIRST_SHARE: f64 = 0.30;
 const LEAST_SHARE: f64 = 0.03;
 const MOST_SHARE: f64 = 0.95;
 

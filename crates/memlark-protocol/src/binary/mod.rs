@@ -81,13 +81,15 @@ pub enum Command<'a> {
     Stat(Option<StatsRequest>),
     /// SASL list mechanisms.
     SaslList,
-    /// SASL auth or step.
+    /// SASL auth.
     SaslAuth {
         /// The name of the mechanism.
         mechanism: &'a [u8],
         /// The client's message.
         message: &'a [u8],
     },
+    /// SASL step, which only a mechanism of several rounds has a use for.
+    SaslStep,
     /// A packet that is answered with this error and skipped.
     Refused(Status),
     /// A malformed packet. The connection is to be closed, after this error if there is one.

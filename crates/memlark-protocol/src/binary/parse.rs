@@ -23,7 +23,7 @@ enum Operation {
     Flush,
     Bare(Command<'static>),
     Stat,
-    SaslAuth,
+    SaslAuth { is_step: bool },
 }
 
 /// An opcode's operation, and whether it is the quiet form.
@@ -49,7 +49,8 @@ fn operation(opcode: u8) -> Option<(Operation, bool)> {
         0x0b => Operation::Bare(Command::Version),
         0x20 => Operation::Bare(Command::SaslList),
         0x10 => Operation::Stat,
-        0x21 | 0x22 => Operation::SaslAuth,
+        0x21 => Operation::SaslAuth { is_step: false },
+        0x22 => Operation::SaslAuth { is_step: true },
         _ => return None,
     };
     Some((
@@ -67,7 +68,7 @@ impl Operation {
             && match self {
                 Self::Get { .. } | Self::Delete => matches!(lengths, (0, 1.., 0)),
                 Self::GetAndTouch { .. } | Self::Touch => matches!(lengths, (4, 1.., 0)),
-                Self::Store(StorageMode::Append | StorageMode::Prepend) | Self::SaslAuth => {
+                Self::Store(StorageMode::Append | StorageMode::Prepend) | Self::SaslAuth { .. } => {
                     matches!(lengths, (0, 1.., _))
                 }
                 Self::Store(_) => matches!(lengths, (8, 1.., _)),
@@ -116,7 +117,8 @@ impl Operation {
             Self::Flush => Command::Flush(exptime(0)),
             Self::Bare(command) => command,
             Self::Stat => Command::Stat(StatsRequest::parse(Words::new(key)).ok()),
-            Self::SaslAuth => match data {
+            Self::SaslAuth { is_step } => match data {
+                Data::Bytes(_) if is_step => Command::SaslStep,
                 Data::Bytes(message) => Command::SaslAuth {
                     mechanism: key,
                     message,

@@ -5,6 +5,9 @@ use crate::request::CLASS_LIMIT;
 use crate::words::{number, signed};
 use crate::{StatsRequest, Words};
 
+/// The highest of memcached's default slab classes.
+const LAST_CLASS: i64 = 39;
+
 /// A command that names no key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Admin {
@@ -156,14 +159,19 @@ fn crawler(arguments: &[&[u8]]) -> Result<Admin, Error> {
 }
 
 fn slabs(arguments: &[&[u8]]) -> Result<Admin, Error> {
+    let count = |word| number::<u32>(word).ok_or(Error::BAD_FORMAT);
     match *arguments {
-        [b"reassign", from, to] => {
-            tuning(signed(from).and(signed(to)).is_some(), Error::BAD_FORMAT)
-        }
+        [b"reassign", from, to] => match signed(from).zip(signed(to)).ok_or(Error::BAD_FORMAT)? {
+            (from, to) if from == to => Err(Error("SAME src and dst class are identical")),
+            (-1..=LAST_CLASS, 0..=LAST_CLASS) => Ok(Admin::Tuning),
+            _ => Err(Error("BADCLASS invalid src or dst class id")),
+        },
         [b"automove", b"ratio" | b"freeratio", ratio] => tuning(is_decimal(ratio), Error::UNKNOWN),
-        [b"automove", b"window", n] | [b"automove", n] => {
-            tuning(number::<u32>(n).is_some(), Error::BAD_FORMAT)
-        }
+        [b"automove", b"window", window] => tuning(
+            (3..=1800).contains(&count(window)?),
+            Error("CLIENT_ERROR automove window too low or too high"),
+        ),
+        [b"automove", level] => tuning(count(level)? <= 2, Error::UNKNOWN),
         _ => Err(Error::UNKNOWN),
     }
 }

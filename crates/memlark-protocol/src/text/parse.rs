@@ -13,11 +13,9 @@ const LONGEST_BLOCK: usize = i32::MAX as usize - 2;
 #[inline]
 pub fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
     let Some((line, line_len)) = first_line(input, limits)? else {
-        return Ok(frame(
-            Command::Hopeless(Some(Error::LINE_TOO_LONG)),
-            false,
-            0,
-        ));
+        // Only a client with too many keys is likely to be listening for an answer.
+        let error = takes_many_keys(input).then_some(Error::LINE_TOO_LONG);
+        return Ok(frame(Command::Hopeless(error), false, 0));
     };
     let (verb, rest) = line.split_at(word_len(line));
     let words = Words::new(rest);
@@ -72,13 +70,7 @@ fn first_line<'a>(input: &'a [u8], limits: &Limits) -> Result<Option<(&'a [u8], 
         found => Ok(found),
     };
     let end = match find_end(Limits::LINE_LEN)? {
-        None if matches!(
-            &input[..word_len(input)],
-            b"get" | b"gets" | b"gat" | b"gats"
-        ) =>
-        {
-            find_end(limits.keys_line_len)?
-        }
+        None if takes_many_keys(input) => find_end(limits.keys_line_len)?,
         found => found,
     };
     Ok(end.map(|end| {
@@ -87,6 +79,12 @@ fn first_line<'a>(input: &'a [u8], limits: &Limits) -> Result<Option<(&'a [u8], 
             end + 1,
         )
     }))
+}
+
+fn takes_many_keys(line: &[u8]) -> bool {
+    ["get ", "gets ", "gat ", "gats "]
+        .iter()
+        .any(|verb| line.starts_with(verb.as_bytes()))
 }
 
 #[inline]

@@ -76,7 +76,9 @@ impl Store {
             let (number, mut attributes) = match &old {
                 Some(old) => {
                     let item = shard.item(old);
-                    if count.if_cas.is_some_and(|cas| cas != item.attributes.cas) {
+                    // memcached finds an empty value at fault before it compares.
+                    let is_changed = count.if_cas.is_some_and(|cas| cas != item.attributes.cas);
+                    if is_changed && !item.value.is_empty() {
                         return Err(CountError::CasMismatch);
                     }
                     let number = item.value.chunks().next().and_then(parse_number);

@@ -120,6 +120,9 @@ fn build(flags: &Flags) -> Result<Config, Error> {
             "the longest value (-I) can be at most half of the memory (-m)",
         ));
     }
+    if flags.protocol.is_some_and(|asked| asked != config.protocol) {
+        return Err(Error::new("-B auto needs both -Y and -S, or neither"));
+    }
     if flags.memory_file.is_some() {
         return Err(Error::new("-e is not supported"));
     }

@@ -10,8 +10,8 @@ use rustix::io::Errno;
 use socket2::{SockAddr, Socket};
 
 use super::connection::Connection;
+use super::shift::{Outcome, Shift};
 use super::transport::Transport;
-use super::worker::{Outcome, Shift};
 use super::{Address, Listener};
 use crate::stats::Counter;
 

@@ -4,19 +4,18 @@
 //! A connection has buffers of its own only while a request or a reply is partial.
 
 use std::io::{self, ErrorKind};
-use std::os::fd::AsRawFd;
+use std::ops::Range;
 use std::sync::Arc;
-use std::task::Waker;
 use std::{fmt, mem};
 
 use memlark_protocol::text::Watched;
 use mio::event::Event;
 use mio::unix::SourceFd;
-use mio::{Interest, Registry, Token};
+use mio::{Interest, Token};
 
 use super::Address;
+use super::shift::{Outcome, Shift};
 use super::transport::{Inflow, Transport};
-use super::worker::{Outcome, Shift};
 use crate::config::Protocol;
 use crate::session::{CloseReason, Next, Output, Session, Turn};
 use crate::state::State;
@@ -24,31 +23,6 @@ use crate::stats::{Activity, ConnectionInfo, Counter};
 
 /// A leftover up to this long is copied in front of the next read. A longer one is read onto.
 const SHORT_LEFTOVER: usize = 16 << 10;
-
-/// A worker's buffers, which each of its connections uses in turn.
-pub(super) struct Buffers {
-    pub(super) input: Vec<u8>,
-    pub(super) output: Output,
-}
-
-impl Buffers {
-    /// Most values fit in one read of this length, and go from it straight to the store.
-    const INPUT_LEN: usize = 256 << 10;
-
-    pub(super) fn new() -> Self {
-        Self {
-            input: Vec::with_capacity(Self::INPUT_LEN),
-            output: Output::default(),
-        }
-    }
-
-    /// Empties them, and lets go of what an unusually long reply has added.
-    pub(super) fn reset(&mut self) {
-        self.input.clear();
-        self.output.clear();
-        self.output.bytes.shrink_to(Self::INPUT_LEN);
-    }
-}
 
 pub(super) struct Connection {
     transport: Transport,
@@ -118,79 +92,39 @@ impl Connection {
         }
     }
 
+    /// The first step of a turn: sends what is unsent and reads what has arrived. Returns where in
+    /// `shared` the input is, or `None` if there is to be no serving this time.
     #[inline]
-    pub(super) fn turn(
+    pub(super) fn receive(
         &mut self,
+        shared: &mut Vec<u8>,
         shift: &Shift<'_>,
-        buffers: &mut Buffers,
-        token: Token,
-        waker: &dyn Fn() -> Waker,
-    ) -> Outcome {
-        let exchanged = self.exchange(shift, buffers, waker);
-        buffers.reset();
-        let outcome = exchanged.and_then(|()| self.plan(shift.registry, token));
-        outcome.unwrap_or_else(|error| {
-            if shift.state.verbosity() > 0 {
-                tracing::debug!("connection {} failed: {error}", self.info.id);
-            }
-            Outcome::Close(CloseReason::Error)
-        })
+    ) -> Option<Range<usize>> {
+        let start = shared.len();
+        let may_serve = self
+            .try_receive(shared, shift)
+            .map_err(|error| self.fail(&error, shift));
+        (may_serve == Ok(true)).then_some(start..shared.len())
     }
 
     #[inline]
-    fn exchange(
-        &mut self,
-        shift: &Shift<'_>,
-        buffers: &mut Buffers,
-        waker: &dyn Fn() -> Waker,
-    ) -> io::Result<()> {
+    fn try_receive(&mut self, shared: &mut Vec<u8>, shift: &Shift<'_>) -> io::Result<bool> {
         if let Some(mut unsent) = self.unsent.take()
             && !self.send(&mut unsent, shift)?
         {
             self.info.set_last_active(shift.state.clock.now());
             self.unsent = Some(unsent);
-            return Ok(());
-        }
-        if matches!(self.next, Next::Close(_)) {
-            return Ok(());
+            return Ok(false);
         }
         if self.next == Next::Read && self.inflow == Inflow::More {
-            self.receive(&mut buffers.input, shift)?;
+            self.read(shared, shift)?;
         }
-
-        self.info.set_activity(Activity::Serving);
-        let is_own = !self.leftover.is_empty();
-        let mut input = if is_own {
-            &self.leftover[self.leftover_start..]
-        } else {
-            &buffers.input[..]
-        };
-        let mut turn = Turn {
-            state: shift.state,
-            counters: shift.counters,
-            output: &mut buffers.output,
-            now: shift.state.clock.now(),
-            id: self.info.id,
-            waker: Some(waker),
-        };
-        self.info.set_last_active(turn.now);
-        self.next = self.session.serve(&mut input, &mut turn);
-        match (is_own, input.len()) {
-            (false, 0) => {}
-            (false, _) => self.leftover = input.to_vec(),
-            (true, 0) => (self.leftover, self.leftover_start) = (Vec::new(), 0),
-            (true, unused) => self.leftover_start = self.leftover.len() - unused,
-        }
-
-        if !self.send(&mut buffers.output, shift)? {
-            self.unsent = Some(Box::new(buffers.output.take_unsent()));
-        }
-        Ok(())
+        Ok(!matches!(self.next, Next::Close(_)))
     }
 
-    /// Reads onto the leftover, or into `shared` with the leftover moved to its start.
+    /// Reads onto the leftover, or into `shared` with the leftover moved there first.
     #[inline]
-    fn receive(&mut self, shared: &mut Vec<u8>, shift: &Shift<'_>) -> io::Result<()> {
+    fn read(&mut self, shared: &mut Vec<u8>, shift: &Shift<'_>) -> io::Result<()> {
         let start = mem::take(&mut self.leftover_start);
         let held = self.leftover.len() - start;
         let input = if held <= SHORT_LEFTOVER {
@@ -204,12 +138,57 @@ impl Connection {
             }
             &mut self.leftover
         };
+        let before = input.len();
         self.inflow = match self.transport.receive(input, shift.counters)? {
             Inflow::Drained if mem::take(&mut self.is_peer_done) => Inflow::More,
             inflow => inflow,
         };
-        shift.counters.add(Counter::BytesRead, input.len() - held);
+        shift.counters.add(Counter::BytesRead, input.len() - before);
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn first_key<'a>(&self, received: &'a [u8]) -> Option<&'a [u8]> {
+        self.session.first_key(received)
+    }
+
+    /// The second step: serves the requests in what was received, or else in the leftover.
+    #[inline]
+    pub(super) fn serve(&mut self, received: &[u8], turn: &mut Turn<'_>) {
+        self.info.set_activity(Activity::Serving);
+        self.info.set_last_active(turn.now);
+        let is_own = !self.leftover.is_empty();
+        let mut input = if is_own {
+            &self.leftover[self.leftover_start..]
+        } else {
+            received
+        };
+        self.next = self.session.serve(&mut input, turn);
+        match (is_own, input.len()) {
+            (false, 0) => {}
+            (false, _) => self.leftover = input.to_vec(),
+            (true, 0) => (self.leftover, self.leftover_start) = (Vec::new(), 0),
+            (true, unused) => self.leftover_start = self.leftover.len() - unused,
+        }
+    }
+
+    /// The third step: sends the replies, and keeps what the socket does not take.
+    #[inline]
+    pub(super) fn reply(&mut self, output: &mut Output, shift: &Shift<'_>) {
+        match self.send(output, shift) {
+            Ok(true) => {}
+            Ok(false) => self.unsent = Some(Box::new(output.take_unsent())),
+            Err(error) => self.fail(&error, shift),
+        }
+        output.reset();
+    }
+
+    #[cold]
+    fn fail(&mut self, error: &io::Error, shift: &Shift<'_>) {
+        if shift.state.verbosity() > 0 {
+            tracing::debug!("connection {} failed: {error}", self.info.id);
+        }
+        (self.next, self.unsent) = (Next::Close(CloseReason::Error), None);
     }
 
     /// Sends as much as the socket takes, and says whether that was all.
@@ -228,34 +207,33 @@ impl Connection {
         }
     }
 
-    /// Decides what the connection waits for next.
+    /// The end of every turn: decides what the connection waits for next.
     #[inline]
-    fn plan(&mut self, registry: &Registry, token: Token) -> io::Result<Outcome> {
-        let is_blocked = self.unsent.is_some();
-        let interest = if is_blocked {
+    pub(super) fn plan(&mut self, shift: &Shift<'_>, token: Token) -> Outcome {
+        let interest = if self.unsent.is_some() {
             Interest::WRITABLE
         } else {
             Interest::READABLE
         };
-        if mem::replace(&mut self.interest, interest) != interest {
-            registry.reregister(
-                &mut SourceFd(&self.transport.socket.as_raw_fd()),
-                token,
-                interest,
-            )?;
+        let socket = &mut SourceFd(&self.info.id);
+        if mem::replace(&mut self.interest, interest) != interest
+            && let Err(error) = shift.registry.reregister(socket, token, interest)
+        {
+            self.fail(&error, shift);
         }
+        let is_blocked = self.unsent.is_some();
         self.info.set_activity(if is_blocked {
             Activity::Sending
         } else {
             self.session.activity()
         });
-        Ok(match (self.next, self.inflow) {
+        match (self.next, self.inflow) {
             _ if is_blocked => Outcome::Wait,
             (Next::Close(reason), _) => Outcome::Close(reason),
             (Next::Continue, _) | (Next::Read, Inflow::More) => Outcome::Again,
             (Next::Read, Inflow::Drained) => Outcome::Wait,
             (Next::Read, Inflow::Ended) => Outcome::Close(CloseReason::Normal),
-        })
+        }
     }
 }
 

@@ -8,6 +8,8 @@ mod address;
 mod connection;
 mod listener;
 mod mailbox;
+mod round;
+mod shift;
 #[cfg(feature = "tls")]
 mod tls;
 mod transport;

@@ -8,10 +8,9 @@ use rustix::buffer::spare_capacity;
 use rustix::net::{RecvFlags, SendAncillaryBuffer, SendFlags, SocketAddrAny};
 use socket2::Socket;
 
-use super::connection::Buffers;
-use super::worker::{Outcome, Shift};
+use super::shift::{Outcome, Shift};
 use crate::config::Protocol;
-use crate::session::{Next, Session, Turn};
+use crate::session::{Next, Output, Session};
 use crate::stats::Counter;
 
 const DATAGRAMS_PER_TURN: usize = 32;
@@ -25,35 +24,41 @@ pub(super) struct Datagrams {
 }
 
 impl Datagrams {
-    pub(super) fn turn(&self, shift: &Shift<'_>, buffers: &mut Buffers) -> Outcome {
+    /// Uses the end of `buffer`, and leaves it as it was.
+    pub(super) fn turn(
+        &self,
+        shift: &Shift<'_>,
+        buffer: &mut Vec<u8>,
+        output: &mut Output,
+    ) -> Outcome {
+        let start = buffer.len();
         for _ in 0..DATAGRAMS_PER_TURN {
-            let input = spare_capacity(&mut buffers.input);
-            match rustix::net::recvfrom(&self.socket, input, RecvFlags::empty()) {
+            match rustix::net::recvfrom(&self.socket, spare_capacity(buffer), RecvFlags::empty()) {
                 Ok((len, _, Some(peer))) => {
                     shift.counters.add(Counter::BytesRead, len);
-                    self.answer(&peer, shift, buffers);
+                    self.answer(&buffer[start..], &peer, shift, output);
                 }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return Outcome::Wait,
                 // An error belongs to one datagram, or to an earlier reply.
                 Ok(_) | Err(_) => {}
             }
-            buffers.reset();
+            buffer.truncate(start);
+            output.reset();
         }
         Outcome::Again
     }
 
-    fn answer(&self, peer: &SocketAddrAny, shift: &Shift<'_>, buffers: &mut Buffers) {
-        let Some((id, mut input)) = udp::parse(&buffers.input) else {
+    fn answer(
+        &self,
+        datagram: &[u8],
+        peer: &SocketAddrAny,
+        shift: &Shift<'_>,
+        output: &mut Output,
+    ) {
+        let Some((id, mut input)) = udp::parse(datagram) else {
             return;
         };
-        let mut turn = Turn {
-            state: shift.state,
-            counters: shift.counters,
-            output: &mut buffers.output,
-            now: shift.state.clock.now(),
-            id: self.socket.as_raw_fd(),
-            waker: None,
-        };
+        let mut turn = shift.turn(self.socket.as_raw_fd(), output, None);
         let (mut session, mut reply) = (Session::new(self.protocol, shift.state), Vec::new());
         loop {
             let next = session.serve(&mut input, &mut turn);
@@ -64,7 +69,7 @@ impl Datagrams {
             turn.output
                 .chunks()
                 .for_each(|chunk| reply.extend_from_slice(chunk));
-            turn.output.clear();
+            turn.output.reset();
             if next != Next::Continue {
                 break;
             }

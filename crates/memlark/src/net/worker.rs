@@ -1,59 +1,33 @@
 //! A worker thread's event loop.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
-use std::os::fd::AsRawFd;
+use std::mem;
+use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use mio::unix::SourceFd;
-use mio::{Events, Interest, Poll, Registry, Token};
+use mio::{Events, Interest, Poll, Token};
 use slab::Slab;
 
 use super::accept::Acceptor;
-use super::connection::{Buffers, Connection};
+use super::connection::Connection;
 use super::mailbox::{Mailbox, Message};
+use super::round::{Round, Slot, Source};
+use super::shift::{Outcome, Shift};
 use super::udp::Datagrams;
 use super::{Address, Listener};
 use crate::session::CloseReason;
 use crate::state::State;
-use crate::stats::{Counter, WorkerCounters};
+use crate::stats::Counter;
 
 const MAILBOX: Token = Token(usize::MAX);
 const IDLE_CHECK: Token = Token(usize::MAX - 1);
 
 const IDLE_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 const EVENTS_PER_POLL: usize = 256;
-
-/// What a worker lends to whatever it is serving.
-pub(super) struct Shift<'a> {
-    pub(super) state: &'a State,
-    pub(super) counters: &'a WorkerCounters,
-    pub(super) registry: &'a Registry,
-}
-
-/// How a source's turn ended.
-pub(super) enum Outcome {
-    /// It has nothing to do until its next event.
-    Wait,
-    /// The same, but it wants a turn at this time in any case.
-    WaitUntil(Instant),
-    /// It has more to do, after the others.
-    Again,
-    Close(CloseReason),
-}
-
-enum Source {
-    Connection(Box<Connection>),
-    Acceptor(Box<Acceptor>),
-    Datagrams(Box<Datagrams>),
-}
-
-struct Slot {
-    source: Source,
-    is_ready: bool,
-}
 
 pub(crate) struct Worker {
     number: usize,
@@ -65,9 +39,9 @@ pub(crate) struct Worker {
     next_worker: usize,
     /// By token.
     slots: Slab<Slot>,
-    ready: VecDeque<Token>,
+    ready: Vec<Token>,
     timers: BTreeSet<(Instant, Token)>,
-    buffers: Buffers,
+    round: Round,
 }
 
 /// Sets up all workers, to be run on a thread each.
@@ -87,9 +61,9 @@ pub(crate) fn workers(state: &Arc<State>, listeners: Vec<Listener>) -> io::Resul
         mailboxes: Arc::clone(&mailboxes),
         next_worker: 0,
         slots: Slab::new(),
-        ready: VecDeque::new(),
+        ready: Vec::new(),
         timers: BTreeSet::new(),
-        buffers: Buffers::new(),
+        round: Round::new(),
     };
     let mut workers: Vec<_> = polls.into_iter().enumerate().map(worker).collect();
 
@@ -147,18 +121,13 @@ impl Worker {
                 self.timers.pop_first();
                 self.wake(token);
             }
-            // Only those that are ready now, so that a busy one cannot keep the poll waiting.
-            for _ in 0..self.ready.len() {
-                if let Some(token) = self.ready.pop_front() {
-                    self.give_turn(token);
-                }
-            }
+            self.serve_ready();
         }
         self.close_where(CloseReason::Shutdown, |_| true);
         Ok(())
     }
 
-    fn watch(&mut self, socket: i32, source: Source) -> io::Result<()> {
+    fn watch(&mut self, socket: RawFd, source: Source) -> io::Result<()> {
         let slot = self.slots.vacant_entry();
         self.poll.registry().register(
             &mut SourceFd(&socket),
@@ -185,7 +154,7 @@ impl Worker {
         match self.slots.get_mut(token.0) {
             Some(slot) if !slot.is_ready => {
                 slot.is_ready = true;
-                self.ready.push_back(token);
+                self.ready.push(token);
             }
             None if token == MAILBOX => self.read_mail(),
             None if token == IDLE_CHECK => self.check_idle(),
@@ -203,35 +172,29 @@ impl Worker {
         }
     }
 
+    /// Gives a turn to each source that is ready now. One that has more to do waits until after the
+    /// next poll, so it cannot keep others out.
     #[inline]
-    fn give_turn(&mut self, token: Token) {
-        let Some(slot) = self.slots.get_mut(token.0) else {
-            return;
-        };
-        slot.is_ready = false;
+    fn serve_ready(&mut self) {
         let shift = Shift {
             state: &self.state,
             counters: self.state.counters.of_worker(self.number),
             registry: self.poll.registry(),
+            mailbox: &self.mailboxes[self.number],
         };
-        let mut accepted = Vec::new();
-        let outcome = match &mut slot.source {
-            Source::Connection(connection) => {
-                let waker = || self.mailboxes[self.number].waker(token);
-                connection.turn(&shift, &mut self.buffers, token, &waker)
+        self.round
+            .run(self.ready.drain(..), &mut self.slots, &shift);
+        while let Some((token, outcome)) = self.round.outcomes.pop() {
+            match outcome {
+                Outcome::Wait => {}
+                Outcome::WaitUntil(at) => self.timers.extend([(at, token)]),
+                Outcome::Again => self.wake(token),
+                Outcome::Close(reason) => self.close(token, reason),
             }
-            Source::Acceptor(acceptor) => acceptor.turn(&shift, &mut accepted),
-            Source::Datagrams(datagrams) => datagrams.turn(&shift, &mut self.buffers),
-        };
-        match outcome {
-            Outcome::Wait => {}
-            Outcome::WaitUntil(at) => self.timers.extend([(at, token)]),
-            Outcome::Again => self.wake(token),
-            Outcome::Close(reason) => self.close(token, reason),
         }
-        accepted
-            .into_iter()
-            .for_each(|connection| self.deal(connection));
+        for connection in mem::take(&mut self.round.accepted) {
+            self.deal(connection);
+        }
     }
 
     fn deal(&mut self, connection: Connection) {
@@ -246,6 +209,7 @@ impl Worker {
 
     fn close(&mut self, token: Token, reason: CloseReason) {
         if let Source::Connection(connection) = self.slots.remove(token.0).source {
+            self.ready.retain(|&ready| ready != token);
             connection.close(reason, &self.state);
         }
     }

@@ -7,6 +7,9 @@ use memlark_store::{Count, CountError, Delete, DeleteError, Get, Key, SetError};
 use super::{CloseReason, Dialogue, Flow, Next, PROCEED, Session, Turn, items};
 use crate::stats;
 
+/// As in memcached.
+const LONGEST_MECHANISM: usize = 32;
+
 pub(super) struct Binary;
 
 impl Dialogue for Binary {
@@ -44,6 +47,7 @@ impl Dialogue for Binary {
             Command::SaslAuth { mechanism, message } => {
                 exchange.log_in(session, mechanism, message)
             }
+            Command::SaslStep => exchange.log_in(session, &[], &[]),
             Command::Hopeless(status) => exchange.give_up(status),
             _ if !session.authenticated => exchange.give_up(Some(Status::AuthFailure)),
 
@@ -263,6 +267,9 @@ impl Exchange<'_, '_> {
         else {
             return self.fail(Status::UnknownCommand);
         };
+        if mechanism.len() > LONGEST_MECHANISM {
+            return self.fail(Status::InvalidArguments);
+        }
         session.authenticated = mechanism == b"PLAIN" && auth.users.accept_plain(message);
         self.turn.count_login(session.authenticated);
         match session.authenticated {

@@ -149,6 +149,19 @@ impl Session {
         }
     }
 
+    /// The key to prefetch for `input`. It is only a hint, since a request may not start there.
+    #[inline]
+    pub(crate) fn first_key<'a>(&self, input: &'a [u8]) -> Option<&'a [u8]> {
+        fn key<D: Dialogue>(input: &[u8]) -> Option<&[u8]> {
+            D::key(&D::parse(input, &Limits::for_values_up_to(0)).ok()?.request)
+        }
+        match self.protocol {
+            Protocol::Auto => None,
+            Protocol::Text => key::<text::Text>(input),
+            Protocol::Binary => key::<binary::Binary>(input),
+        }
+    }
+
     /// Serves the requests in `input`, and moves its start past them. What is left must be at the
     /// start of the next input.
     #[inline]

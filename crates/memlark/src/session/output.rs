@@ -94,8 +94,11 @@ impl Output {
         }
     }
 
-    pub(crate) fn clear(&mut self) {
+    /// Drops what is unsent, and what an unusually long reply has added to the buffer.
+    #[inline]
+    pub(crate) fn reset(&mut self) {
         self.advance(self.len());
+        self.bytes.shrink_to(4 * super::OUTPUT_HIGH_WATER);
     }
 
     /// Moves what is unsent to a buffer of just its size, and leaves this one empty.

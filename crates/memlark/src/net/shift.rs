@@ -1,0 +1,53 @@
+//! What passes between a worker and the sockets that it serves.
+
+use std::os::fd::RawFd;
+use std::sync::Arc;
+use std::task::Waker;
+use std::time::Instant;
+
+use mio::Registry;
+
+use super::mailbox::Mailbox;
+use crate::session::{CloseReason, Output, Turn};
+use crate::state::State;
+use crate::stats::WorkerCounters;
+
+/// What a worker lends to whatever it is serving.
+pub(super) struct Shift<'a> {
+    pub(super) state: &'a State,
+    pub(super) counters: &'a WorkerCounters,
+    pub(super) registry: &'a Registry,
+    pub(super) mailbox: &'a Arc<Mailbox>,
+}
+
+impl<'a> Shift<'a> {
+    /// To be called after the input has been read, so that the time is no earlier than any that
+    /// the client has seen.
+    #[inline]
+    pub(super) fn turn(
+        &self,
+        id: RawFd,
+        output: &'a mut Output,
+        waker: Option<&'a dyn Fn() -> Waker>,
+    ) -> Turn<'a> {
+        Turn {
+            state: self.state,
+            counters: self.counters,
+            now: self.state.clock.now(),
+            output,
+            id,
+            waker,
+        }
+    }
+}
+
+/// How a source's turn ended.
+pub(super) enum Outcome {
+    /// It has nothing to do until its next event.
+    Wait,
+    /// The same, but it wants a turn at this time in any case.
+    WaitUntil(Instant),
+    /// It has more to do, after the others.
+    Again,
+    Close(CloseReason),
+}
