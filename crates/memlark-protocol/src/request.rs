@@ -41,6 +41,18 @@ pub enum Data<'a> {
     TooLarge(usize),
 }
 
+impl Data<'_> {
+    /// The length in bytes.
+    #[expect(clippy::len_without_is_empty)]
+    #[inline]
+    pub fn len(self) -> usize {
+        match self {
+            Self::Bytes(bytes) => bytes.len(),
+            Self::TooLarge(len) => len,
+        }
+    }
+}
+
 /// Which way a counter goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[expect(missing_docs, reason = "the names say it all")]

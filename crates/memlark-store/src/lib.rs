@@ -26,8 +26,8 @@ pub use item::{Attributes, Item, Uses, Value};
 pub use key::{Key, MAX_KEY_LEN};
 pub use memory::Pages;
 pub use ops::{
-    Count, CountError, Counted, Delete, DeleteError, Deleted, Get, Hit, Lease, Mode, Set, SetError,
-    Step, Stored,
+    Arithmetic, Count, CountError, Counted, Delete, DeleteError, Deleted, Get, Hit, Lease, Mode,
+    Set, SetError, Step, Stored,
 };
 pub use scan::Scan;
 pub use shard::Miss;

@@ -200,6 +200,16 @@ impl Store {
             .store(if at <= now { Time::MAX } else { at }, Release);
     }
 
+    /// Empties the store, after which the time may start again from any point. Nothing else may
+    /// use the store meanwhile.
+    pub fn clear(&self, now: Time) {
+        self.flush(now, now);
+        while self.tidy(now) {}
+        for shard in &self.shards {
+            self.lock_shard(shard, now).forget_time();
+        }
+    }
+
     /// When a delayed flush is due, if one is waiting.
     pub fn pending_flush(&self) -> Option<Time> {
         Some(self.flush_at.load(Acquire)).filter(|&at| at != Time::MAX)

@@ -5,6 +5,8 @@ use std::time::{Duration, Instant, SystemTime};
 use memlark_store::Time;
 use parking_lot::Mutex;
 
+use crate::Config;
+
 /// Unix time as it was at start-up, plus monotonic time since. Setting the system's clock neither
 /// expires items nor keeps them alive.
 pub(crate) enum Clock {
@@ -23,6 +25,13 @@ pub(crate) struct Reading {
 const LATEST: Duration = Duration::from_secs(1 << 40);
 
 impl Reading {
+    fn of_system(running: bool) -> Self {
+        Self {
+            unix: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
+            taken: running.then(Instant::now),
+        }
+    }
+
     #[inline]
     fn now(&self) -> Duration {
         self.unix + self.taken.map_or(Duration::ZERO, |taken| taken.elapsed())
@@ -30,14 +39,17 @@ impl Reading {
 }
 
 impl Clock {
-    pub(crate) fn new(movable: bool) -> Self {
-        let reading = Reading {
-            unix: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
-            taken: Some(Instant::now()),
-        };
-        match movable {
-            true => Self::Movable(Mutex::new(reading)),
-            false => Self::Steady(reading),
+    pub(crate) fn new(config: &Config) -> Self {
+        match config.test_mode {
+            true => Self::Movable(Mutex::new(Reading::of_system(!config.clock_stopped))),
+            false => Self::Steady(Reading::of_system(true)),
+        }
+    }
+
+    /// Sets a movable clock to the system's time again, which may be earlier.
+    pub(crate) fn reset(&self, config: &Config) {
+        if let Self::Movable(reading) = self {
+            *reading.lock() = Reading::of_system(!config.clock_stopped);
         }
     }
 

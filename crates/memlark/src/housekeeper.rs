@@ -51,6 +51,11 @@ impl Chores {
     }
 }
 
+fn tidy(state: &State) -> bool {
+    let _alone = state.exclusively();
+    state.store.tidy(state.clock.now())
+}
+
 pub(crate) fn run(state: &State) {
     let chores = &state.chores;
     while !state.lifecycle.is_stopping() {
@@ -58,9 +63,10 @@ pub(crate) fn run(state: &State) {
         if chores.crawl_wanted.load(Relaxed) {
             chores.crawling.store(true, Relaxed);
             chores.crawl_wanted.store(false, Relaxed);
+            let _alone = state.exclusively();
             state.store.sweep_soon(state.clock.now());
         }
-        while !state.lifecycle.is_stopping() && state.store.tidy(state.clock.now()) {
+        while !state.lifecycle.is_stopping() && tidy(state) {
             thread::yield_now();
         }
         chores.crawling.store(false, Relaxed);

@@ -2,8 +2,10 @@
 //!
 //! A [`Config`] is made from memcached's flags, and a [`Server`] runs it on threads of its own.
 //! The library logs through `tracing`; it never prints, exits or handles a signal.
+//! For tests, [`testing::TestServer`] starts one in a line.
 //!
 //! ```
+//! # #[cfg(feature = "cli")] {
 //! use memlark::{Config, Server};
 //!
 //! let config = Config::from_args(["memlark", "-l", "127.0.0.1", "-p", "-1", "-m", "16"])?;
@@ -11,8 +13,12 @@
 //! println!("listening on {}", server.addresses()[0]);
 //! server.handle().stop();
 //! server.wait()?;
+//! # }
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+
+// Only flags ask for some of the options, such as UDP and passwords.
+#![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
 mod auth;
 mod clock;
@@ -24,6 +30,7 @@ mod server;
 mod session;
 mod state;
 mod stats;
+pub mod testing;
 mod watch;
 
 pub use config::Config;
@@ -32,6 +39,11 @@ pub use config::{ArgsError, ProcessOptions};
 pub use error::Error;
 pub use net::Address;
 pub use server::{Handle, Server};
+
+/// Runs the examples of the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/testing.md")]
+struct TestingManual;
 
 /// Memlark's own version. Clients are told that of the memcached whose protocol it speaks.
 const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -54,8 +54,14 @@ impl State {
 impl Server {
     /// Starts a server, which is listening when this returns.
     pub fn start(config: Config) -> Result<Self, Error> {
-        let state = Arc::new(State::new(config));
-        let listeners = net::bind(&state.config)?;
+        let listeners = net::bind(&config)?;
+        Self::run(Arc::new(State::new(config)), listeners)
+    }
+
+    /// Serves a state, which may be that of a server that has stopped.
+    pub(crate) fn run(state: Arc<State>, listeners: Vec<net::Listener>) -> Result<Self, Error> {
+        state.lifecycle.stopping.store(false, Relaxed);
+        state.connections.clear();
         let mut server = Self {
             handle: Handle(Arc::clone(&state)),
             addresses: listeners

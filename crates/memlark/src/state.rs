@@ -4,12 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use memlark_store::{Options, Store, Time};
+use parking_lot::{Mutex, MutexGuard};
 
-use crate::Config;
 use crate::clock::Clock;
+use crate::config::{Config, Hold};
 use crate::housekeeper::Chores;
 use crate::server::Lifecycle;
 use crate::stats::{Connections, Counters, Prefixes};
+use crate::testing::Harness;
 use crate::watch::Watchers;
 
 pub(crate) struct State {
@@ -23,12 +25,17 @@ pub(crate) struct State {
     pub(crate) watchers: Arc<Watchers>,
     pub(crate) chores: Chores,
     pub(crate) lifecycle: Lifecycle,
+    /// Present in test mode.
+    pub(crate) harness: Option<Harness>,
+    /// Taken for each turn of a server that is under test, so that nothing runs while its clock
+    /// goes back, or between looking for a held key and acting on it.
+    gate: Option<Mutex<()>>,
     verbosity: AtomicU8,
 }
 
 impl State {
     pub(crate) fn new(config: Config) -> Self {
-        let clock = Arc::new(Clock::new(config.test_mode));
+        let clock = Arc::new(Clock::new(&config));
         let watchers = Arc::new(Watchers::new(Arc::clone(&clock), config.watch_buffer_len));
         let store = Store::new(Options {
             memory_limit: config.memory_limit,
@@ -49,9 +56,17 @@ impl State {
             watchers,
             chores: Chores::default(),
             lifecycle: Lifecycle::default(),
+            harness: config.test_mode.then(Harness::default),
+            gate: (config.test_mode || config.dialect.hold == Hold::Kept).then(Mutex::default),
             verbosity: AtomicU8::new(config.verbosity),
             config,
         }
+    }
+
+    /// Keeps other threads out of a server under test. It does nothing in any other.
+    #[inline]
+    pub(crate) fn exclusively(&self) -> Option<MutexGuard<'_, ()>> {
+        self.gate.as_ref().map(Mutex::lock)
     }
 
     /// From 1 on, connections are logged; from 2 on, requests and replies too.

@@ -3,10 +3,12 @@
 mod admin;
 mod parse;
 pub mod reply;
+mod variant;
 
 pub use admin::{Admin, Classes, DumpFormat, Watched};
 pub use parse::parse;
 pub(crate) use parse::{Block, block_len};
+pub use variant::Variant;
 
 use crate::{Direction, Storage, Words, meta};
 
@@ -55,8 +57,8 @@ pub enum Command<'a> {
     MetaNoop,
     /// A command for the server rather than for an item.
     Admin(Admin),
-    /// A line that starts with no command of memcached's.
-    Unknown(Words<'a>),
+    /// A first word that is no command of memcached's, and the others.
+    Unknown(&'a [u8], Words<'a>),
     /// A malformed request, with its answer.
     Invalid(Error),
     /// Input that shows that the peer is no memcached client, or is lost. The connection is to be

@@ -12,18 +12,38 @@ const LONGEST_BLOCK: usize = i32::MAX as usize - 2;
 /// Reads the first request in `input`.
 #[inline]
 pub fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
+    parse_lines(input, limits, parse_request)
+}
+
+/// Finds the first line, and has `request` read its first word, the others, and what follows.
+#[inline]
+pub(super) fn parse_lines<'a>(
+    input: &'a [u8],
+    limits: &Limits,
+    request: impl FnOnce(&[u8], Words<'a>, Block<'a>) -> Parsed<Request<'a>>,
+) -> Parsed<Request<'a>> {
     let Some((line, line_len)) = first_line(input, limits)? else {
         // Only a client with too many keys is likely to be listening for an answer.
         let error = takes_many_keys(input).then_some(Error::LINE_TOO_LONG);
         return Ok(frame(Command::Hopeless(error), false, 0));
     };
     let (verb, rest) = line.split_at(word_len(line));
-    let words = Words::new(rest);
     let block = Block {
         input,
         line_len,
         limit: limits.value_len,
+        allows_bare_line_feed: false,
     };
+    request(verb, Words::new(rest), block)
+}
+
+#[inline]
+pub(super) fn parse_request<'a>(
+    verb: &[u8],
+    words: Words<'a>,
+    block: Block<'a>,
+) -> Parsed<Request<'a>> {
+    let line_len = block.line_len;
     let (command, noreply) = match verb {
         b"get" => (retrieval(words, false, false), false),
         b"gets" => (retrieval(words, true, false), false),
@@ -43,7 +63,7 @@ pub fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
         b"mg" | b"md" | b"ma" | b"me" => (meta::parse(verb, words).map(Command::Meta), false),
         b"mn" => (Ok(Command::MetaNoop), false),
         _ if line_len < 4 => (Err(Error::BAD_FORMAT), false),
-        _ => other(verb, words, line),
+        _ => other(verb, words, block),
     };
     Ok(frame(
         command.unwrap_or_else(Command::Invalid),
@@ -53,7 +73,7 @@ pub fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
 }
 
 #[inline]
-fn frame(command: Command<'_>, noreply: bool, len: usize) -> Frame<Request<'_>> {
+pub(super) fn frame(command: Command<'_>, noreply: bool, len: usize) -> Frame<Request<'_>> {
     let request = Request { command, noreply };
     Frame {
         request,
@@ -132,7 +152,7 @@ fn keyed<'a>(
 }
 
 #[inline]
-fn checked_key(key: &[u8]) -> Result<&[u8], Error> {
+pub(super) fn checked_key(key: &[u8]) -> Result<&[u8], Error> {
     (key.len() <= MAX_KEY_LEN)
         .then_some(key)
         .ok_or(Error::BAD_FORMAT)
@@ -219,8 +239,9 @@ pub(crate) fn block_len(words: &mut Words<'_>) -> Option<usize> {
 #[derive(Clone, Copy)]
 pub(crate) struct Block<'a> {
     input: &'a [u8],
-    line_len: usize,
+    pub(super) line_len: usize,
     limit: usize,
+    pub(super) allows_bare_line_feed: bool,
 }
 
 impl<'a> Block<'a> {
@@ -249,9 +270,13 @@ impl<'a> Block<'a> {
             }
             Ok(header) => header,
         };
-        let end = self.line_len + len + 2;
+        let ending: &[u8] = match self.input.get(self.line_len + len) {
+            None | Some(b'\n') if self.allows_bare_line_feed => b"\n",
+            _ => b"\r\n",
+        };
+        let end = self.line_len + len + ending.len();
         let block = self.input.get(self.line_len..end).ok_or(Need::Bytes(end))?;
-        let command = match block.strip_suffix(b"\r\n") {
+        let command = match block.strip_suffix(ending) {
             Some(value) => command(header, Data::Bytes(value)),
             None => Command::Invalid(Error::BAD_CHUNK),
         };
@@ -263,7 +288,7 @@ impl<'a> Block<'a> {
 fn other<'a>(
     verb: &[u8],
     mut words: Words<'a>,
-    line: &'a [u8],
+    block: Block<'a>,
 ) -> (Result<Command<'a>, Error>, bool) {
     // These have always answered, whatever follows them.
     let noreply = !matches!(verb, b"version" | b"stats") && words.strip_last(b"noreply");
@@ -273,7 +298,7 @@ fn other<'a>(
         None if words.last().is_some_and(|word| word.starts_with(b"HTTP/")) => {
             Ok(Command::Hopeless(None))
         }
-        None => Ok(Command::Unknown(Words::new(line))),
+        None => Ok(Command::Unknown(&block.input[..verb.len()], words)),
     };
     (command, noreply)
 }

@@ -6,10 +6,44 @@ use crate::{Attributes, Expiry, Key, Store, Time};
 /// What to do to a counter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
-    /// Add, wrapping at 2^64.
+    /// Add, wrapping.
     Up(u64),
     /// Subtract, stopping at 0.
     Down(u64),
+}
+
+/// What counters are like.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Arithmetic {
+    /// The number after which they wrap, which is one less than a power of two.
+    pub largest: u64,
+    /// A value that is no number is refused. Otherwise its leading digits count, and none as 0.
+    pub needs_number: bool,
+}
+
+impl Arithmetic {
+    /// As memcached has counted since 1.4.
+    pub const CURRENT: Self = Self {
+        largest: u64::MAX,
+        needs_number: true,
+    };
+
+    fn read(self, value: &[u8]) -> Option<u64> {
+        let leading_digits = || {
+            value
+                .split(|byte| !byte.is_ascii_digit())
+                .next()
+                .and_then(parse_number)
+        };
+        parse_number(value).or_else(|| (!self.needs_number).then(|| leading_digits().unwrap_or(0)))
+    }
+
+    fn apply(self, step: Step, number: u64) -> u64 {
+        match step {
+            Step::Up(delta) => number.wrapping_add(delta) & self.largest,
+            Step::Down(delta) => (number & self.largest).saturating_sub(delta & self.largest),
+        }
+    }
 }
 
 /// The options of [`Store::count`].
@@ -17,6 +51,8 @@ pub enum Step {
 pub struct Count {
     /// The change.
     pub step: Step,
+    /// How to make it.
+    pub arithmetic: Arithmetic,
     /// Act only on an item with this CAS value.
     pub if_cas: Option<u64>,
     /// The item's CAS value, in place of a new one.
@@ -32,6 +68,7 @@ impl Count {
     pub fn by(step: Step) -> Self {
         Self {
             step,
+            arithmetic: Arithmetic::CURRENT,
             if_cas: None,
             new_cas: None,
             touch: None,
@@ -81,9 +118,13 @@ impl Store {
                     if is_changed && !item.value.is_empty() {
                         return Err(CountError::CasMismatch);
                     }
-                    let number = item.value.chunks().next().and_then(parse_number);
+                    let number = item
+                        .value
+                        .chunks()
+                        .next()
+                        .and_then(|value| count.arithmetic.read(value));
                     let number = number.ok_or(CountError::NotANumber)?;
-                    (count.step.apply(number), item.attributes)
+                    (count.arithmetic.apply(count.step, number), item.attributes)
                 }
                 None => {
                     let (number, expiry) = count.create.ok_or(CountError::Absent)?;
@@ -116,15 +157,6 @@ impl Store {
                 created,
             })
         })
-    }
-}
-
-impl Step {
-    fn apply(self, number: u64) -> u64 {
-        match self {
-            Self::Up(delta) => number.wrapping_add(delta),
-            Self::Down(delta) => number.saturating_sub(delta),
-        }
     }
 }
 

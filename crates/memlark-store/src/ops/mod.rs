@@ -6,9 +6,10 @@
 mod count;
 mod delete;
 mod get;
+mod restore;
 mod set;
 
-pub use count::{Count, CountError, Counted, Step};
+pub use count::{Arithmetic, Count, CountError, Counted, Step};
 pub use delete::{Delete, DeleteError, Deleted};
 pub use get::{Get, Hit, Lease};
 pub use set::{Mode, Set, SetError, Stored};

@@ -1,10 +1,12 @@
 //! Eviction within a shard, after S3-FIFO: an item that reaches the old end of its queue goes to
 //! the young end of the main queue if it has been used, and leaves a ghost if it has not.
 
-use super::Shard;
+use std::sync::Arc;
+
+use super::{Entry, Shard};
 use crate::index::Ghost;
 use crate::log::{PerQueue, Queue};
-use crate::{Attributes, Uses};
+use crate::{Attributes, Observer, Uses};
 
 /// What one step of eviction did.
 #[derive(Default)]
@@ -26,12 +28,7 @@ impl Shard {
         let Some(mut walk) = self.log.begin_eviction(queue) else {
             return done;
         };
-        let observer = self
-            .common
-            .options
-            .observer
-            .clone()
-            .filter(|it| it.wants_evictions());
+        let observer = self.eviction_observer();
         self.drain(
             &mut walk,
             |_, _| true,
@@ -46,11 +43,7 @@ impl Shard {
                 } else {
                     done.evicted += 1;
                     done.evicted_bytes += item.size;
-                    shard.stats.count_evicted(&item, shard.log.now);
-                    if let Some(observer) = &observer {
-                        observer.evicted(&item, shard.log.now);
-                    }
-                    shard.remove(entry);
+                    shard.evict_entry(entry, observer.as_deref());
                     shard.index.add_ghost(entry.hash, Ghost::EvictedFrom(queue));
                 }
             },
@@ -59,8 +52,26 @@ impl Shard {
         done
     }
 
+    pub(crate) fn eviction_observer(&self) -> Option<Arc<dyn Observer>> {
+        self.common
+            .options
+            .observer
+            .clone()
+            .filter(|it| it.wants_evictions())
+    }
+
+    #[inline]
+    pub(crate) fn evict_entry(&mut self, entry: &Entry, observer: Option<&dyn Observer>) {
+        let item = self.log.item(&entry.record);
+        self.stats.count_evicted(&item, self.log.now);
+        if let Some(observer) = observer {
+            observer.evicted(&item, self.log.now);
+        }
+        self.remove(entry);
+    }
+
     /// Gives an item a lap of the main queue, for one of its uses.
-    fn keep(&mut self, entry: &super::Entry, from: Queue) {
+    fn keep(&mut self, entry: &Entry, from: Queue) {
         let mut header = entry.record.header;
         header.attributes = Attributes {
             uses: header.attributes.uses.fewer(),

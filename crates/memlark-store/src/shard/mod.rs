@@ -102,6 +102,11 @@ impl Shard {
         self.log.now
     }
 
+    /// Lets the time go back, which is safe only while the shard is empty.
+    pub(crate) fn forget_time(&mut self) {
+        self.log.now = 0;
+    }
+
     pub(crate) fn index_bytes(&self) -> usize {
         self.index.bytes()
     }
@@ -259,8 +264,21 @@ impl Shard {
         // A rewrite may keep the record's place in line, so it counts as a use: a value that has
         // just been stored must not be the next to go.
         attributes.uses = old.map_or(Uses::NONE, |old| old.attributes().uses.max(Uses::ONE));
-        self.check_allowance(key, old, attributes, &value)?;
+        let entry = self.put_exactly(key, old, attributes, value)?;
+        self.stats.total_items += 1;
+        Ok(entry)
+    }
 
+    /// Stores an item with just these attributes, and does not count it as a write.
+    #[inline]
+    pub(crate) fn put_exactly(
+        &mut self,
+        key: Key<'_>,
+        old: Option<&Entry>,
+        attributes: Attributes,
+        value: NewValue<'_>,
+    ) -> Result<Entry, Full> {
+        self.check_allowance(key, old, attributes, &value)?;
         let pages = value.pages.map(|pages| self.log.add_pages(pages));
         let header = Header { attributes, pages };
         let record = match old {
@@ -276,7 +294,6 @@ impl Shard {
             }
         };
         self.stats.count_item(&self.log.item(&record));
-        self.stats.total_items += 1;
         let hash = key.hash;
         Ok(Entry { hash, record })
     }

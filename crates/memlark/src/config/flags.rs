@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::{ArgAction, Parser};
 
-use super::Protocol;
 use super::values::{self, Port};
+use super::{Dialect, Protocol, Release};
 
 const EXTENDED_HELP: &str = "\
 Extended options, for -o:
@@ -136,6 +136,19 @@ pub(super) struct Flags {
     /// Add the commands for tests. Never use it in production
     #[arg(long, help_heading = "Testing")]
     pub(super) test_mode: bool,
+    /// Behave like memcached 1.2.0, 1.2.6 or 1.4.39
+    #[arg(long, value_name = "VERSION", value_parser = Dialect::release_named)]
+    #[arg(help_heading = "Testing")]
+    pub(super) emulate: Option<Release>,
+    /// Accept short forms, upper-case commands and data ended by a line feed alone
+    #[arg(long, help_heading = "Testing")]
+    pub(super) lenient: bool,
+    /// Print the first address to standard output, once listening
+    #[arg(long, help_heading = "Testing")]
+    pub(super) print_address: bool,
+    /// Stop when the parent process has gone
+    #[arg(long, conflicts_with = "daemon", help_heading = "Testing")]
+    pub(super) exit_with_parent: bool,
 
     /// Extended options, separated by commas
     #[arg(short = 'o', long, value_name = "OPTIONS")]

@@ -1,5 +1,6 @@
 //! Everything that a server is told at start-up.
 
+mod dialect;
 #[cfg(feature = "cli")]
 mod extended;
 #[cfg(feature = "cli")]
@@ -15,6 +16,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use dialect::Release;
+pub(crate) use dialect::{Dialect, Hold};
 pub(crate) use listen::{ClientAuth, Endpoint, Listen, Protocol};
 #[cfg(feature = "cli")]
 pub use validate::{ArgsError, ProcessOptions};
@@ -46,6 +49,9 @@ pub struct Config {
     pub(crate) allow_dump: bool,
     pub(crate) allow_watch: bool,
     pub(crate) test_mode: bool,
+    /// In test mode, the clock stands still until it is moved.
+    pub(crate) clock_stopped: bool,
+    pub(crate) dialect: Dialect,
 
     pub(crate) verbosity: u8,
     /// Given with `-D`, which also turns on statistics by key prefix.
@@ -56,7 +62,7 @@ pub struct Config {
     #[cfg(feature = "tls")]
     pub(crate) tls: Option<Arc<crate::net::Certificates>>,
     #[cfg(feature = "cli")]
-    process: ProcessOptions,
+    pub(crate) process: ProcessOptions,
 }
 
 /// Who may connect, and how they prove it. A protocol with no way to is not served at all.
@@ -102,6 +108,8 @@ impl Config {
             allow_dump: true,
             allow_watch: true,
             test_mode: false,
+            clock_stopped: false,
+            dialect: Dialect::CURRENT,
             verbosity: 0,
             prefix_delimiter: None,
             watch_buffer_len: 256 << 10,

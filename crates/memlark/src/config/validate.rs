@@ -8,7 +8,7 @@ use clap::Parser;
 
 use super::flags::Flags;
 use super::values::{self, Interface, Port};
-use super::{Auth, ClientAuth, Config, Endpoint, Listen, Protocol, TlsOptions, extended};
+use super::{Auth, ClientAuth, Config, Dialect, Endpoint, Listen, Protocol, TlsOptions, extended};
 use crate::auth::Users;
 use crate::error::{Context, Error};
 
@@ -40,6 +40,10 @@ pub struct ProcessOptions {
     pub core_dumps: bool,
     /// `-v`: keep standard error open in the background.
     pub verbose: bool,
+    /// `--print-address`: print the first address once the server is listening.
+    pub print_address: bool,
+    /// `--exit-with-parent`: stop when the parent process has gone.
+    pub exit_with_parent: bool,
     /// How many file descriptors the server may need.
     pub open_files: u64,
     /// What the operator should be told about the flags.
@@ -111,6 +115,7 @@ fn build(flags: &Flags) -> Result<Config, Error> {
         allow_dump: !flags.disable_dumping,
         allow_watch: !flags.disable_watch,
         test_mode: flags.test_mode,
+        dialect: Dialect::of(flags.emulate, flags.lenient),
         verbosity: flags.verbose,
         prefix_delimiter: flags.prefix_delimiter,
         ..standard
@@ -141,6 +146,13 @@ fn build(flags: &Flags) -> Result<Config, Error> {
         }
     }
     config.listen = listeners(flags, &config, &tls)?;
+    let is_binary = |listen: &Listen| listen.protocol == Protocol::Binary;
+    if !config.dialect.binary && (flags.enable_sasl || config.listen.iter().any(is_binary)) {
+        let version = config.dialect.version;
+        return Err(Error::new(format!(
+            "--emulate {version} has no binary protocol"
+        )));
+    }
     config.auth = auth(flags, &config.listen)?;
     if flags.enable_ssl {
         enable_tls(&mut config, tls, &mut notices)?;
@@ -155,6 +167,8 @@ fn build(flags: &Flags) -> Result<Config, Error> {
         lock_memory: flags.lock_memory,
         core_dumps: flags.enable_coredumps,
         verbose: flags.verbose > 0,
+        print_address: flags.print_address,
+        exit_with_parent: flags.exit_with_parent,
         open_files: (config.max_connections + own_files) as u64,
         notices,
     };

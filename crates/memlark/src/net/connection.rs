@@ -156,7 +156,6 @@ impl Connection {
     #[inline]
     pub(super) fn serve(&mut self, received: &[u8], turn: &mut Turn<'_>) {
         self.info.set_activity(Activity::Serving);
-        self.info.set_last_active(turn.now);
         let is_own = !self.leftover.is_empty();
         let mut input = if is_own {
             &self.leftover[self.leftover_start..]
@@ -164,6 +163,7 @@ impl Connection {
             received
         };
         self.next = self.session.serve(&mut input, turn);
+        self.info.set_last_active(turn.now);
         match (is_own, input.len()) {
             (false, 0) => {}
             (false, _) => self.leftover = input.to_vec(),
@@ -230,6 +230,7 @@ impl Connection {
         match (self.next, self.inflow) {
             _ if is_blocked => Outcome::Wait,
             (Next::Close(reason), _) => Outcome::Close(reason),
+            (Next::Sleep(until), _) => Outcome::WaitUntil(until),
             (Next::Continue, _) | (Next::Read, Inflow::More) => Outcome::Again,
             (Next::Read, Inflow::Drained) => Outcome::Wait,
             (Next::Read, Inflow::Ended) => Outcome::Close(CloseReason::Normal),

@@ -21,8 +21,6 @@ pub(super) struct Shift<'a> {
 }
 
 impl<'a> Shift<'a> {
-    /// To be called after the input has been read, so that the time is no earlier than any that
-    /// the client has seen.
     #[inline]
     pub(super) fn turn(
         &self,
@@ -33,7 +31,8 @@ impl<'a> Shift<'a> {
         Turn {
             state: self.state,
             counters: self.counters,
-            now: self.state.clock.now(),
+            now: 0,
+            hidden: None,
             output,
             id,
             waker,

@@ -1,9 +1,7 @@
 //! The text commands for the server as a whole.
 
-use std::time::Duration;
-
-use memlark_protocol::text::{Admin, Classes, DumpFormat, Error, Watched, reply};
-use memlark_protocol::{MEMCACHED_VERSION, StatsRequest, Words};
+use memlark_protocol::StatsRequest;
+use memlark_protocol::text::{Admin, Classes, DumpFormat, Watched, reply};
 
 use super::dump::{Dump, Format};
 use super::{CloseReason, Flow, Next, PROCEED, Session, Task, Turn};
@@ -20,7 +18,7 @@ pub(super) fn execute(session: &mut Session, command: Admin, turn: &mut Turn<'_>
             true => turn.say("OK"),
             false => turn.say("CLIENT_ERROR flush_all not allowed"),
         },
-        Admin::Version => turn.say(&format!("VERSION {MEMCACHED_VERSION}")),
+        Admin::Version => turn.say(&format!("VERSION {}", config.dialect.version)),
         Admin::Verbosity(level) => {
             state.set_verbosity(level);
             turn.say("OK")
@@ -51,25 +49,6 @@ pub(super) fn execute(session: &mut Session, command: Admin, turn: &mut Turn<'_>
             )),
         },
     }
-}
-
-#[cold]
-pub(super) fn unknown(words: Words<'_>, turn: &mut Turn<'_>) -> Flow {
-    let clock = &turn.state.clock;
-    match words.collect::<Vec<_>>()[..] {
-        _ if !turn.state.config.test_mode => return turn.say(Error::UNKNOWN.0),
-        [b"debugtime", b"p"] => clock.set_running(false),
-        [b"debugtime", b"r"] => clock.set_running(true),
-        [b"debugtime", seconds] => {
-            match str::from_utf8(seconds).ok().and_then(|it| it.parse().ok()) {
-                Some(seconds) => clock.advance(Duration::from_secs(seconds)),
-                None => return turn.say(Error::UNKNOWN.0),
-            }
-        }
-        _ => return turn.say(Error::UNKNOWN.0),
-    }
-    turn.now = clock.now();
-    turn.say("OK")
 }
 
 fn set_memory_limit(mib: u32, turn: &mut Turn<'_>) -> Flow {

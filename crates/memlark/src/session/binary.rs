@@ -1,11 +1,12 @@
 //! The binary protocol.
 
 use memlark_protocol::binary::{self, Command, Reply, Request, Status};
-use memlark_protocol::{Limits, MEMCACHED_VERSION, Parsed, StatsRequest, Storage, StorageMode};
+use memlark_protocol::{Limits, Parsed, StatsRequest, Storage, StorageMode};
 use memlark_store::{Count, CountError, Delete, DeleteError, Get, Key, SetError};
 
-use super::{CloseReason, Dialogue, Flow, Next, PROCEED, Session, Turn, items};
-use crate::stats;
+use super::{CloseReason, Dialogue, Flow, Next, PROCEED, Session, Turn, items, summary};
+use crate::config::Dialect;
+use crate::{stats, testing};
 
 /// As in memcached.
 const LONGEST_MECHANISM: usize = 32;
@@ -16,7 +17,7 @@ impl Dialogue for Binary {
     type Request<'a> = Request<'a>;
 
     #[inline]
-    fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
+    fn parse<'a>(input: &'a [u8], limits: &Limits, _: &Dialect) -> Parsed<Request<'a>> {
         binary::parse(input, limits)
     }
 
@@ -38,11 +39,11 @@ impl Dialogue for Binary {
         hashed: Option<Key<'_>>,
         turn: &mut Turn<'_>,
     ) -> Flow {
-        let store = &turn.state.store;
-        let hash = |key| hashed.unwrap_or_else(|| store.key(key));
+        let state = turn.state;
+        let hash = |key| hashed.unwrap_or_else(|| state.store.key(key));
         let mut exchange = Exchange { request, turn };
         match request.command {
-            Command::Version => exchange.succeed(0, MEMCACHED_VERSION.as_bytes()),
+            Command::Version => exchange.succeed(0, state.config.dialect.version.as_bytes()),
             Command::SaslList => exchange.list_mechanisms(),
             Command::SaslAuth { mechanism, message } => {
                 exchange.log_in(session, mechanism, message)
@@ -85,6 +86,14 @@ impl Dialogue for Binary {
             Command::Stat(topic) => exchange.stat(topic),
             Command::Refused(status) => exchange.fail(status),
         }
+    }
+
+    fn summarize(request: &Request<'_>) -> Option<testing::Request> {
+        Some(summary::of_binary(&request.command))
+    }
+
+    fn report_failure(request: &Request<'_>, turn: &mut Turn<'_>) {
+        Reply::write_status(&mut turn.output.bytes, request, Status::InternalError);
     }
 
     fn describe(request: &Request<'_>, _: &[u8], reply: &[u8]) -> (String, String) {

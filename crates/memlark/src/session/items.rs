@@ -8,6 +8,7 @@ use memlark_store::{
 };
 
 use super::{Output, Turn};
+use crate::config::Hold;
 use crate::stats::{BandCounter, Counter, PrefixEvent};
 
 pub(super) fn step(direction: Direction, delta: u64) -> Step {
@@ -39,6 +40,21 @@ impl Turn<'_> {
         self.state.watchers.wanted() != Watched::default() || self.state.prefixes.is_enabled()
     }
 
+    /// Whether a key is to seem absent: by an injected fault, or in an old release because it was
+    /// deleted with a hold time. Those have no stale items, so that mark stands for a hold.
+    #[inline]
+    fn is_hidden(&self, key: Key<'_>) -> bool {
+        let is_held = || {
+            self.state
+                .store
+                .inspect(key, self.now, |item| item.attributes.stale)
+        };
+        self.hidden
+            .as_ref()
+            .is_some_and(|prefix| key.bytes().starts_with(prefix))
+            || (self.state.config.dialect.hold == Hold::Kept && is_held() == Some(true))
+    }
+
     /// Has `reply` write a hit to the output, and says whether there was one.
     #[inline(always)]
     pub(super) fn get(
@@ -47,10 +63,13 @@ impl Turn<'_> {
         get: &Get,
         reply: impl FnOnce(&mut Output, &Hit<'_>),
     ) -> bool {
-        let found = self.state.store.get(key, self.now, get, |hit| {
-            reply(self.output, &hit);
-            hit.item.value.len()
-        });
+        let found = match self.is_hidden(key) {
+            true => Err(Miss::Absent),
+            false => self.state.store.get(key, self.now, get, |hit| {
+                reply(self.output, &hit);
+                hit.item.value.len()
+            }),
+        };
         let (hits, misses) = match get.touch {
             None => (BandCounter::GetHits, Counter::GetMisses),
             Some(_) => (BandCounter::TouchHits, Counter::TouchMisses),
@@ -83,7 +102,7 @@ impl Turn<'_> {
     pub(super) fn store(&self, key: Key<'_>, storage: &Storage<'_>) -> Result<Stored, SetError> {
         let set = Set {
             mode: mode(storage.mode),
-            flags: storage.flags,
+            flags: storage.flags & self.state.config.dialect.flags_mask,
             expiry: self.expiry(storage.exptime),
             if_cas: storage.cas,
             ..Set::default()
@@ -105,17 +124,21 @@ impl Turn<'_> {
             self.log_lookup_for_change(key);
         }
         let store = &self.state.store;
-        let (result, len) = match data {
-            Data::Bytes(value) => (store.set(key, self.now, &Set { value, ..set }), value.len()),
-            Data::TooLarge(len) => (Err(store.refuse_too_large(key, self.now, &set)), len),
+        let is_cas = set.if_cas.is_some() && matches!(set.mode, Mode::Set | Mode::Replace);
+        let needs_item = !matches!(set.mode, Mode::Set | Mode::Add);
+        let result = match data {
+            Data::TooLarge(_) => Err(store.refuse_too_large(key, self.now, &set)),
+            _ if is_cas && self.is_hidden(key) => Err(SetError::CasAbsent),
+            _ if needs_item && self.is_hidden(key) => Err(SetError::Absent),
+            Data::Bytes(value) => store.set(key, self.now, &Set { value, ..set }),
         };
+        let len = data.len();
         let count = |counter| self.counters.count_in(band(key, len), counter);
         match result {
             Err(SetError::TooLarge) => self.counters.count(Counter::StoreTooLarge),
             Err(SetError::OutOfMemory) => count(BandCounter::OutOfMemory),
             _ => count(BandCounter::Sets),
         }
-        let is_cas = set.if_cas.is_some() && matches!(set.mode, Mode::Set | Mode::Replace);
         match result {
             Ok(_) if is_cas => count(BandCounter::CasHits),
             Err(SetError::CasMismatch) if is_cas => count(BandCounter::CasMismatches),
@@ -145,7 +168,10 @@ impl Turn<'_> {
             self.state.prefixes.count(key.bytes(), PrefixEvent::Delete);
             self.log_lookup_for_change(key);
         }
-        let deleted = self.state.store.delete(key, self.now, delete);
+        let deleted = match self.is_hidden(key) {
+            true => Err(DeleteError::Absent),
+            false => self.state.store.delete(key, self.now, delete),
+        };
         let len = deleted
             .inspect_err(|_| self.counters.count(Counter::DeleteMisses))?
             .len;
@@ -166,7 +192,10 @@ impl Turn<'_> {
             Step::Up(_) => (BandCounter::IncrHits, Counter::IncrMisses),
             Step::Down(_) => (BandCounter::DecrHits, Counter::DecrMisses),
         };
-        let result = self.state.store.count(key, self.now, count);
+        let result = match self.is_hidden(key) {
+            true => Err(CountError::Absent),
+            false => self.state.store.count(key, self.now, count),
+        };
         match result {
             Ok(counted) if !counted.created => self.counters.count_in(band(key, counted.len), hits),
             Err(CountError::Absent) => self.counters.count(misses),

@@ -164,15 +164,13 @@ impl Exchange<'_, '_> {
             binary_key: flags.has(b'b'),
             ..Set::default()
         };
-        let (status, cas, len) = match (self.turn.set(self.key, set, data), data) {
-            (Ok(stored), _) => (Status::Done, stored.cas, stored.len),
-            (Err(SetError::OutOfMemory), _) => return self.turn.say(Error::NO_MEMORY_TO_STORE.0),
-            (Err(SetError::TooLarge), _) | (_, Data::TooLarge(_)) => {
-                return self.turn.say(Error::TOO_LARGE.0);
-            }
-            (Err(SetError::CasAbsent), Data::Bytes(value)) => (Status::NotFound, 0, value.len()),
-            (Err(SetError::CasMismatch), Data::Bytes(value)) => (Status::Exists, 0, value.len()),
-            (Err(_), Data::Bytes(value)) => (Status::NotStored, 0, value.len()),
+        let (status, cas, len) = match self.turn.set(self.key, set, data) {
+            Ok(stored) => (Status::Done, stored.cas, stored.len),
+            Err(SetError::OutOfMemory) => return self.turn.say(Error::NO_MEMORY_TO_STORE.0),
+            Err(SetError::TooLarge) => return self.turn.say(Error::TOO_LARGE.0),
+            Err(SetError::CasAbsent) => (Status::NotFound, 0, data.len()),
+            Err(SetError::CasMismatch) => (Status::Exists, 0, data.len()),
+            Err(_) => (Status::NotStored, 0, data.len()),
         };
         let facts = Facts {
             cas,
@@ -202,13 +200,13 @@ impl Exchange<'_, '_> {
     fn count(&mut self, direction: Direction) -> Flow {
         let flags = self.flags;
         let count = Count {
-            step: items::step(direction, flags.number(b'D').unwrap_or(1)),
             if_cas: flags.number(b'C').filter(|&cas| cas != 0),
             new_cas: flags.number(b'E'),
             touch: self.expiry(b'T'),
             create: self
                 .expiry_if_created()
                 .map(|at| (flags.number(b'J').unwrap_or(0), at)),
+            ..Count::by(items::step(direction, flags.number(b'D').unwrap_or(1)))
         };
         let counted = match self.turn.count(self.key, &count) {
             Ok(_) if flags.has(b'q') => return PROCEED,

@@ -7,15 +7,19 @@
 mod admin;
 mod binary;
 mod dump;
+mod faults;
 mod items;
 mod meta;
 mod output;
+mod summary;
 mod text;
 mod trace;
 
 use std::mem;
 use std::os::fd::RawFd;
+use std::sync::Arc;
 use std::task::Waker;
+use std::time::Instant;
 
 use arrayvec::ArrayVec;
 use memlark_protocol::{Frame, Limits, Need, Parsed};
@@ -23,9 +27,10 @@ use memlark_store::{Key, Time};
 
 pub(crate) use output::Output;
 
-use crate::config::Protocol;
+use crate::config::{Dialect, Protocol};
 use crate::state::State;
 use crate::stats::{Activity, Counter, WorkerCounters};
+use crate::testing;
 use crate::watch::Subscription;
 
 /// Requests, or keys of one request, whose cache misses overlap. It is about as many as a
@@ -41,11 +46,14 @@ pub(crate) struct Turn<'a> {
     pub(crate) state: &'a State,
     pub(crate) counters: &'a WorkerCounters,
     pub(crate) output: &'a mut Output,
+    /// Set by the session, once the input has been read and it is alone if it has to be.
     pub(crate) now: Time,
     /// The number that logs know the connection by.
     pub(crate) id: RawFd,
     /// Makes a waker that asks for another turn. `None` for a datagram, which gets only one.
     pub(crate) waker: Option<&'a dyn Fn() -> Waker>,
+    /// An injected fault makes the keys with this prefix seem absent.
+    pub(crate) hidden: Option<Arc<[u8]>>,
 }
 
 impl Turn<'_> {
@@ -62,6 +70,8 @@ pub(crate) enum Next {
     Read,
     /// Another turn, with the input that it has not used.
     Continue,
+    /// The same, but not before this time.
+    Sleep(Instant),
     Close(CloseReason),
 }
 
@@ -82,7 +92,7 @@ const PROCEED: Flow = Flow::Continue(());
 trait Dialogue {
     type Request<'a>;
 
-    fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Self::Request<'a>>;
+    fn parse<'a>(input: &'a [u8], limits: &Limits, dialect: &Dialect) -> Parsed<Self::Request<'a>>;
 
     /// The request's key if it has just one, to hash and prefetch ahead of time.
     fn key<'a>(request: &Self::Request<'a>) -> Option<&'a [u8]>;
@@ -95,6 +105,12 @@ trait Dialogue {
         turn: &mut Turn<'_>,
     ) -> Flow;
 
+    /// For the request log and for faults. `None` for the commands that control those.
+    fn summarize(request: &Self::Request<'_>) -> Option<testing::Request>;
+
+    /// Answers that the server has failed.
+    fn report_failure(request: &Self::Request<'_>, turn: &mut Turn<'_>);
+
     /// For the log: the request that `frame` holds, and the start of its reply.
     fn describe(request: &Self::Request<'_>, frame: &[u8], reply: &[u8]) -> (String, String);
 }
@@ -104,6 +120,10 @@ enum Task {
     Get(text::UnfinishedGet),
     Dump(dump::Dump),
     Watch(Subscription),
+    /// The first request in the input waits until then, and then suffers the fault.
+    Delay(Instant, testing::Strike),
+    /// Nothing is answered any more.
+    Hang,
 }
 
 pub(crate) struct Session {
@@ -153,7 +173,11 @@ impl Session {
     #[inline]
     pub(crate) fn first_key<'a>(&self, input: &'a [u8]) -> Option<&'a [u8]> {
         fn key<D: Dialogue>(input: &[u8]) -> Option<&[u8]> {
-            D::key(&D::parse(input, &Limits::for_values_up_to(0)).ok()?.request)
+            D::key(
+                &D::parse(input, &Limits::for_values_up_to(0), &Dialect::CURRENT)
+                    .ok()?
+                    .request,
+            )
         }
         match self.protocol {
             Protocol::Auto => None,
@@ -166,12 +190,15 @@ impl Session {
     /// start of the next input.
     #[inline]
     pub(crate) fn serve(&mut self, input: &mut &[u8], turn: &mut Turn<'_>) -> Next {
+        let _alone = turn.state.exclusively();
+        turn.now = turn.state.clock.now();
         if let Some(task) = self.task.take()
             && let Flow::Break(next) = self.resume(task, input, turn)
         {
             return next;
         }
         self.protocol = match (self.protocol, input.first()) {
+            (Protocol::Auto, _) if !turn.state.config.dialect.binary => Protocol::Text,
             (Protocol::Auto, None) => return Next::Read,
             (Protocol::Auto, Some(&memlark_protocol::binary::REQUEST_MAGIC)) => Protocol::Binary,
             (Protocol::Auto, Some(_)) => Protocol::Text,
@@ -191,6 +218,15 @@ impl Session {
             Task::Watch(subscription) => {
                 *input = &[];
                 subscription.take(&mut turn.output.bytes);
+                Flow::Break(Next::Read)
+            }
+            Task::Delay(until, _) if Instant::now() < *until => Flow::Break(Next::Sleep(*until)),
+            Task::Delay(..) => {
+                self.task = Some(task);
+                return PROCEED;
+            }
+            Task::Hang => {
+                *input = &[];
                 Flow::Break(Next::Read)
             }
         };
@@ -230,7 +266,7 @@ impl Session {
             };
             let (mut unparsed, mut need) = (*input, Need::Bytes(1));
             while frames.len() < most && !unparsed.is_empty() {
-                let frame = match D::parse(unparsed, &limits) {
+                let frame = match D::parse(unparsed, &limits, &state.config.dialect) {
                     Ok(frame) => frame,
                     Err(lacking) => {
                         need = lacking;
@@ -248,14 +284,17 @@ impl Session {
             state.store.prefetch(&keys);
 
             let mut keys = keys.iter().copied();
-            let is_traced = state.verbosity() >= 2;
+            let is_plain = state.verbosity() < 2 && state.harness.is_none();
             for (frame, has_key) in &frames {
                 let key = if *has_key { keys.next() } else { None };
-                let flow = match is_traced {
-                    true => trace::execute::<D>(self, frame, &input[..frame.len], key, turn),
-                    false => D::execute(self, &frame.request, key, turn),
+                let flow = match is_plain {
+                    true => D::execute(self, &frame.request, key, turn),
+                    false => trace::execute::<D>(self, frame, &input[..frame.len], key, turn),
                 };
-                (self.skip, *input) = (frame.skip, &input[frame.len..]);
+                // A delayed request stays in the input, to be read again when its time has come.
+                if !matches!(flow, Flow::Break(Next::Sleep(_))) {
+                    (self.skip, *input) = (frame.skip, &input[frame.len..]);
+                }
                 if let Flow::Break(next) = flow {
                     return next;
                 }

@@ -101,6 +101,13 @@ impl Output {
         self.bytes.shrink_to(4 * super::OUTPUT_HIGH_WATER);
     }
 
+    /// Keeps only the first `len` bytes that are still to be sent.
+    pub(crate) fn truncate(&mut self, len: usize) {
+        let kept: Vec<u8> = self.chunks().flatten().copied().take(len).collect();
+        self.reset();
+        self.bytes.extend(kept);
+    }
+
     /// Moves what is unsent to a buffer of just its size, and leaves this one empty.
     pub(crate) fn take_unsent(&mut self) -> Self {
         let moved = self

@@ -1,5 +1,7 @@
 //! The classic text commands.
 
+use std::sync::Arc;
+
 use arrayvec::ArrayVec;
 use memlark_protocol::text::{self, Command, Error, Request, Retrieval, reply};
 use memlark_protocol::{Data, Limits, Parsed, Storage, StorageMode, Words};
@@ -7,11 +9,15 @@ use memlark_store::{Count, CountError, Delete, Get, Key, SetError};
 
 use super::{
     BATCH, CloseReason, Dialogue, Flow, Next, PROCEED, Session, Task, Turn, admin, items, meta,
-    trace,
+    summary, trace,
 };
+use crate::config::{Dialect, Hold};
+use crate::testing;
 
 /// A `get` of more keys than this lets other connections have a turn in between.
 const KEYS_PER_TURN: usize = 4096;
+
+const NO_HOLD: &str = "CLIENT_ERROR bad command line format.  Usage: delete <key> [noreply]";
 
 pub(super) struct Text;
 
@@ -19,8 +25,11 @@ impl Dialogue for Text {
     type Request<'a> = Request<'a>;
 
     #[inline]
-    fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
-        text::parse(input, limits)
+    fn parse<'a>(input: &'a [u8], limits: &Limits, dialect: &Dialect) -> Parsed<Request<'a>> {
+        match dialect.has_current_grammar() {
+            true => text::parse(input, limits),
+            false => dialect.grammar.parse(input, limits),
+        }
     }
 
     #[inline]
@@ -54,6 +63,16 @@ impl Dialogue for Text {
             turn.output.bytes.truncate(start);
         }
         flow
+    }
+
+    fn summarize(request: &Request<'_>) -> Option<testing::Request> {
+        summary::of_text(&request.command)
+    }
+
+    fn report_failure(request: &Request<'_>, turn: &mut Turn<'_>) {
+        if !request.noreply {
+            reply::line(&mut turn.output.bytes, "SERVER_ERROR injected fault");
+        }
     }
 
     fn describe(_: &Request<'_>, frame: &[u8], reply: &[u8]) -> (String, String) {
@@ -101,6 +120,7 @@ fn dispatch(
                     session.begin(Task::Get(UnfinishedGet {
                         keys,
                         done: 0,
+                        hidden: turn.hidden.clone(),
                         get,
                         with_cas,
                     }))
@@ -116,15 +136,31 @@ fn dispatch(
                 SetError::OutOfMemory => Error::NO_MEMORY_TO_STORE.0,
             }),
         },
-        Command::Delete { key, .. } => {
-            let deleted = turn.delete(hash(key), &Delete::default(), "delete");
+        Command::Delete { key, hold } => {
+            let delete = match (turn.state.config.dialect.hold, hold) {
+                (_, 0) | (Hold::Ignored, _) => Delete::default(),
+                (Hold::Refused, _) => return turn.say(NO_HOLD),
+                (Hold::Kept, _) => Delete {
+                    invalidate: true,
+                    leave_empty: Some(0),
+                    expiry: Some(turn.expiry(hold)),
+                    ..Delete::default()
+                },
+            };
+            let deleted = turn.delete(hash(key), &delete, "delete");
             turn.say(deleted.map_or("NOT_FOUND", |()| "DELETED"))
         }
         Command::Count {
             key,
             direction,
             delta,
-        } => match turn.count(hash(key), &Count::by(items::step(direction, delta))) {
+        } => match turn.count(
+            hash(key),
+            &Count {
+                arithmetic: turn.state.config.dialect.arithmetic,
+                ..Count::by(items::step(direction, delta))
+            },
+        ) {
             Ok(counted) => {
                 reply::number(&mut turn.output.bytes, counted.number);
                 PROCEED
@@ -148,7 +184,11 @@ fn dispatch(
         Command::Meta(ref request) => meta::execute(request, hashed, turn),
         Command::MetaNoop => turn.say("MN"),
         Command::Admin(command) => admin::execute(session, command, turn),
-        Command::Unknown(words) => admin::unknown(words, turn),
+        Command::Unknown(verb, words) => {
+            testing::control(verb, words, turn.state, &mut turn.output.bytes);
+            turn.now = turn.state.clock.now();
+            PROCEED
+        }
         Command::Invalid(error) => turn.say(error.0),
         Command::Hopeless(error) => give_up(error, turn),
     }
@@ -211,12 +251,15 @@ pub(super) struct UnfinishedGet {
     done: usize,
     get: Get,
     with_cas: bool,
+    hidden: Option<Arc<[u8]>>,
 }
 
 impl UnfinishedGet {
     pub(super) fn resume(&mut self, turn: &mut Turn<'_>) -> Flow {
         let mut keys = Words::new(&self.keys[self.done..]);
+        turn.hidden = self.hidden.take();
         let flow = get_many(&mut keys, &self.get, self.with_cas, turn);
+        self.hidden = turn.hidden.take();
         self.done = self.keys.len() - keys.rest().len();
         flow
     }

@@ -3,11 +3,12 @@
 use memlark_protocol::Frame;
 use memlark_store::Key;
 
-use super::{Dialogue, Flow, Session, Turn};
+use super::{Dialogue, Flow, Next, Session, Turn, faults};
 
 /// Enough for the longest key and the rest of its line.
 const LONGEST_SHOWN: usize = 400;
 
+/// Executes a request with any fault that it is due, and logs it if that is wanted.
 #[cold]
 pub(super) fn execute<D: Dialogue>(
     session: &mut Session,
@@ -17,8 +18,15 @@ pub(super) fn execute<D: Dialogue>(
     turn: &mut Turn<'_>,
 ) -> Flow {
     let (start, was_authenticated) = (turn.output.bytes.len(), session.authenticated);
-    let flow = D::execute(session, &frame.request, key, turn);
-    let (request, reply) = D::describe(&frame.request, bytes, &turn.output.bytes[start..]);
+    let flow = faults::execute::<D>(session, &frame.request, key, turn);
+    if turn.state.verbosity() < 2 || matches!(flow, Flow::Break(Next::Sleep(_))) {
+        return flow;
+    }
+    let (request, reply) = D::describe(
+        &frame.request,
+        bytes,
+        turn.output.bytes.get(start..).unwrap_or_default(),
+    );
     // A client that is confused about logging in may send its password as a command.
     let request = if was_authenticated {
         &request

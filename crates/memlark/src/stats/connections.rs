@@ -102,6 +102,11 @@ impl Connections {
             .fetch_sub(info.listener.is_some().into(), Relaxed);
     }
 
+    pub(crate) fn clear(&self) {
+        self.sockets.lock().clear();
+        self.clients.store(0, Relaxed);
+    }
+
     pub(crate) fn clients(&self) -> usize {
         self.clients.load(Relaxed)
     }

@@ -2,7 +2,6 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use memlark_protocol::MEMCACHED_VERSION;
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeVal;
 
@@ -66,7 +65,7 @@ pub(super) fn report(state: &State, report: &mut Report) {
             ("pid", &std::process::id()),
             ("uptime", &(now - state.started)),
             ("time", &now),
-            ("version", &MEMCACHED_VERSION),
+            ("version", &config.dialect.version),
             ("memlark_version", &crate::VERSION),
             ("libevent", &NO_LIBEVENT),
             ("pointer_size", &usize::BITS),

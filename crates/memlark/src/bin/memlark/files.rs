@@ -1,4 +1,4 @@
-//! The files that tell other programs about this one.
+//! The files and lines that tell other programs about this one.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -47,6 +47,16 @@ pub(crate) fn write_ports(addresses: &[Address]) -> Result<(), Failure> {
     }
     write_whole(&path, &list)
         .map_err(|error| format!("cannot write {}: {error}", path.display()).into())
+}
+
+/// Prints the first address as a client would be given it: `HOST:PORT`, or a socket's path.
+pub(crate) fn print_address(addresses: &[Address]) -> Result<(), Failure> {
+    let line = match addresses.first() {
+        Some(Address::Tcp(address) | Address::Udp(address)) => format!("{address}\n"),
+        Some(Address::Unix(path)) => format!("{}\n", path.display()),
+        _ => return Err("--print-address: there is no address".into()),
+    };
+    Ok(io::Write::write_all(&mut io::stdout(), line.as_bytes())?)
 }
 
 /// A reader that is waiting for the file never sees a part of it.

@@ -8,6 +8,7 @@ use std::error::Error;
 use std::io::{self, Write};
 use std::process::ExitCode;
 use std::thread;
+use std::time::Duration;
 
 use memlark::{ArgsError, Config, Handle, Server};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1};
@@ -19,6 +20,8 @@ type Failure = Box<dyn Error>;
 const BAD_USAGE: u8 = 64;
 const BUG: u8 = 70;
 const FAILED: u8 = 71;
+
+const PARENT_CHECK_INTERVAL: Duration = Duration::from_millis(100);
 
 fn main() -> ExitCode {
     let config = match Config::from_args(std::env::args_os()) {
@@ -43,6 +46,7 @@ fn fail(error: &dyn Error, status: u8) -> ExitCode {
 
 fn run(config: Config) -> Result<(), Failure> {
     let options = config.process().clone();
+    let parent = rustix::process::getppid();
     start_logging();
     exit_on_panic();
 
@@ -55,8 +59,21 @@ fn run(config: Config) -> Result<(), Failure> {
     thread::Builder::new()
         .name("memlark-signals".into())
         .spawn(move || obey(signals, &handle))?;
+    if options.exit_with_parent {
+        let handle = server.handle();
+        thread::Builder::new().spawn(move || {
+            // Linux's death signal would come when only the parent's spawning thread has ended.
+            while rustix::process::getppid() == parent {
+                thread::sleep(PARENT_CHECK_INTERVAL);
+            }
+            handle.stop();
+        })?;
+    }
     let _pid_file = options.pid_file.as_deref().and_then(files::PidFile::write);
     files::write_ports(server.addresses())?;
+    if options.print_address {
+        files::print_address(server.addresses())?;
+    }
 
     // Only now, so that a failure to start is the one line that an operator sees.
     let addresses: Vec<_> = server.addresses().iter().map(ToString::to_string).collect();

@@ -1,0 +1,37 @@
+//! Putting items in and taking them out other than for a client.
+
+use crate::shard::Full;
+use crate::{Attributes, Key, SetError, Store, Time};
+
+impl Store {
+    /// Stores an item with exactly these attributes, but for a CAS value of 0, which stands for a
+    /// new one. It does not count as a write.
+    pub fn restore(
+        &self,
+        key: Key<'_>,
+        now: Time,
+        value: &[u8],
+        mut attributes: Attributes,
+    ) -> Result<(), SetError> {
+        if value.len() > self.common.options.max_value_len {
+            return Err(SetError::TooLarge);
+        }
+        let value = self.new_value(value, now);
+        self.write(key, now, value.len(), |shard| {
+            let old = shard.find(key);
+            attributes.cas = shard.next_cas(Some(attributes.cas).filter(|&cas| cas != 0));
+            let stored = shard.put_exactly(key, old.as_ref(), attributes, value);
+            stored.map(drop).map_err(|Full| SetError::OutOfMemory)
+        })
+    }
+
+    /// Evicts a key's item as if for lack of room, and says whether there was one.
+    pub fn evict_key(&self, key: Key<'_>, now: Time) -> bool {
+        let mut shard = self.lock(key, now);
+        let observer = shard.eviction_observer();
+        let entry = shard.find(key);
+        entry
+            .inspect(|entry| shard.evict_entry(entry, observer.as_deref()))
+            .is_some()
+    }
+}

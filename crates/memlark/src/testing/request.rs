@@ -1,0 +1,112 @@
+//! An entry of the request log.
+
+use std::fmt;
+
+use memlark_protocol::PercentEncoded;
+
+/// Which of memcached's protocols a request came in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Protocol {
+    /// The classic text commands.
+    Text,
+    /// `mg`, `ms` and the other meta commands.
+    Meta,
+    /// The binary protocol.
+    Binary,
+}
+
+/// A request that the server has received.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Request {
+    /// The number of its connection, which a later one may reuse.
+    pub connection: u32,
+    /// Its protocol.
+    pub protocol: Protocol,
+    /// Its name, such as `gets` or `mg`. A binary request has that of its text twin. A malformed
+    /// one is `invalid`, and a rare one for the server as a whole is `admin`.
+    pub command: &'static str,
+    /// The classic command that does the same, such as `get` for both `gets` and `mg`.
+    pub kind: &'static str,
+    /// Its keys.
+    pub keys: Vec<Vec<u8>>,
+    /// The expiry that it sets, as it was sent.
+    pub exptime: Option<i64>,
+    /// The length of the value that it stores.
+    pub value_len: Option<usize>,
+}
+
+impl Request {
+    pub(crate) fn new(protocol: Protocol, command: &'static str) -> Self {
+        Self {
+            connection: 0,
+            protocol,
+            command,
+            kind: command,
+            keys: Vec::new(),
+            exptime: None,
+            value_len: None,
+        }
+    }
+
+    pub(crate) fn of_kind(self, kind: &'static str) -> Self {
+        Self { kind, ..self }
+    }
+
+    pub(crate) fn with_keys<'a>(self, keys: impl IntoIterator<Item = &'a [u8]>) -> Self {
+        let keys = keys.into_iter().map(<[u8]>::to_vec).collect();
+        Self { keys, ..self }
+    }
+
+    pub(crate) fn expiring(self, exptime: Option<i64>) -> Self {
+        Self { exptime, ..self }
+    }
+
+    pub(crate) fn with_value_len(self, value_len: Option<usize>) -> Self {
+        Self { value_len, ..self }
+    }
+
+    /// Roughly the memory that it takes.
+    pub(super) fn size(&self) -> usize {
+        size_of::<Self>()
+            + self
+                .keys
+                .iter()
+                .map(|key| 2 * size_of_val(key) + key.len())
+                .sum::<usize>()
+    }
+}
+
+/// As the `requests` command shows it, with the keys percent-encoded.
+impl fmt::Display for Request {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            connection,
+            command,
+            kind,
+            ..
+        } = self;
+        let protocol = match self.protocol {
+            Protocol::Text => "text",
+            Protocol::Meta => "meta",
+            Protocol::Binary => "binary",
+        };
+        write!(
+            f,
+            "connection={connection} protocol={protocol} command={command} kind={kind}"
+        )?;
+        for (position, key) in self.keys.iter().enumerate() {
+            write!(
+                f,
+                "{}{}",
+                if position == 0 { " keys=" } else { "," },
+                PercentEncoded(key)
+            )?;
+        }
+        self.exptime
+            .map_or(Ok(()), |exptime| write!(f, " exptime={exptime}"))?;
+        self.value_len
+            .map_or(Ok(()), |len| write!(f, " size={len}"))
+    }
+}
