@@ -21,29 +21,48 @@ pub struct PercentEncoded<'a>(pub &'a [u8]);
 
 impl fmt::Display for PercentEncoded<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let is_unreserved = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte);
-        let hex = |digit: u8| char::from(b"0123456789ABCDEF"[usize::from(digit)]);
-        for run in self.0.split_inclusive(|&byte| !is_unreserved(byte)) {
-            let reserved = run.last().copied().filter(|&byte| !is_unreserved(byte));
-            let plain = &run[..run.len() - usize::from(reserved.is_some())];
-            f.write_str(str::from_utf8(plain).map_err(|_| fmt::Error)?)?;
-            if let Some(byte) = reserved {
-                ['%', hex(byte >> 4), hex(byte & 15)]
-                    .into_iter()
-                    .try_for_each(|c| f.write_char(c))?;
-            }
-        }
-        Ok(())
+        encode(f, self.0, |byte| {
+            byte.is_ascii_alphanumeric() || b"-._~".contains(&byte)
+        })
     }
+}
+
+/// Like [`PercentEncoded`], and decoded alike, but leaves all visible characters except `%`.
+#[derive(Clone, Copy, Debug)]
+pub struct Readable<'a>(pub &'a [u8]);
+
+impl fmt::Display for Readable<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        encode(f, self.0, |byte| byte.is_ascii_graphic() && byte != b'%')
+    }
+}
+
+fn encode(f: &mut fmt::Formatter<'_>, bytes: &[u8], is_kept: impl Fn(u8) -> bool) -> fmt::Result {
+    let hex = |digit: u8| char::from(b"0123456789ABCDEF"[usize::from(digit)]);
+    for run in bytes.split_inclusive(|&byte| !is_kept(byte)) {
+        let encoded = run.last().copied().filter(|&byte| !is_kept(byte));
+        let kept = &run[..run.len() - usize::from(encoded.is_some())];
+        f.write_str(str::from_utf8(kept).map_err(|_| fmt::Error)?)?;
+        if let Some(byte) = encoded {
+            ['%', hex(byte >> 4), hex(byte & 15)]
+                .into_iter()
+                .try_for_each(|c| f.write_char(c))?;
+        }
+    }
+    Ok(())
 }
 
 #[cfg(test)]
 mod tests {
-    use super::PercentEncoded;
+    use super::{PercentEncoded, Readable};
 
     #[test]
     fn everything_but_unreserved_characters_is_encoded() {
         let shown = PercentEncoded(b"user:1 a-b._~%\r\n\xffz").to_string();
         assert_eq!(shown, "user%3A1%20a-b._~%25%0D%0A%FFz");
+        assert_eq!(
+            Readable(b"user:1 %\x1b\xff").to_string(),
+            "user:1%20%25%1B%FF"
+        );
     }
 }

@@ -17,7 +17,7 @@ pub mod text;
 pub mod udp;
 mod words;
 
-pub use escape::{PercentEncoded, write_listed_key};
+pub use escape::{PercentEncoded, Readable, write_listed_key};
 pub use frame::{Frame, Limits, Need, Parsed};
 pub use request::{Data, Direction, StatsRequest, Storage, StorageMode};
 pub use words::Words;

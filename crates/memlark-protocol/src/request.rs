@@ -71,6 +71,7 @@ pub enum StatsRequest {
     Slabs,
     Sizes,
     Conns,
+    HotKeys,
     Reset,
     DetailOn,
     DetailOff,
@@ -90,7 +91,11 @@ impl StatsRequest {
     pub fn shows_keys(self) -> bool {
         matches!(
             self,
-            Self::DetailOn | Self::DetailOff | Self::DetailDump | Self::CacheDump { .. }
+            Self::HotKeys
+                | Self::DetailOn
+                | Self::DetailOff
+                | Self::DetailDump
+                | Self::CacheDump { .. }
         )
     }
 
@@ -104,6 +109,7 @@ impl StatsRequest {
             b"slabs" => Self::Slabs,
             b"sizes" => Self::Sizes,
             b"conns" => Self::Conns,
+            b"hotkeys" => Self::HotKeys,
             b"reset" => Self::Reset,
             b"detail" => match words.next() {
                 Some(b"on") => Self::DetailOn,

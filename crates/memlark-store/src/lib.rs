@@ -7,8 +7,10 @@
 
 mod balance;
 mod band;
+mod flush;
 mod index;
 mod item;
+mod journal;
 mod key;
 mod log;
 mod memory;
@@ -23,6 +25,7 @@ mod time;
 
 pub use band::Band;
 pub use item::{Attributes, Item, Uses, Value};
+pub use journal::{Change, Journal};
 pub use key::{Key, MAX_KEY_LEN};
 pub use memory::Pages;
 pub use ops::{

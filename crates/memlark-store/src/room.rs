@@ -47,8 +47,10 @@ impl Store {
         };
         let result = {
             let mut shard = self.lock(key, now);
-            shard.allowance = allowance;
-            change(&mut shard)
+            shard.begin_change(allowance);
+            let result = change(&mut shard);
+            shard.finish_change(key);
+            result
         };
         self.make_room(0, now);
         result

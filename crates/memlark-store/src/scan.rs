@@ -1,6 +1,7 @@
 //! Going through all items, a slice at a time.
 
 use crate::key::KeyHash;
+use crate::shard::Shard;
 use crate::{Item, Store, Time};
 
 /// The position of a pass over a store. An item that is there throughout is seen exactly once;
@@ -27,6 +28,9 @@ impl Default for Scan {
 /// How far ahead of the item being visited its record, and twice that its bucket, is prefetched.
 const AHEAD: usize = 8;
 
+/// A slice also ends after items of this size, in case the visitor copies them.
+const SLICE_BYTES: usize = 256 << 10;
+
 impl Store {
     /// Shows `visit` the next items, at most about `most` of them and perhaps none, with their
     /// shard locked. Returns false once the pass is complete. The items do not count as read.
@@ -37,10 +41,47 @@ impl Store {
         most: usize,
         mut visit: impl FnMut(Item<'_>),
     ) -> bool {
+        self.scan_hashes(scan, now, most, |shard, hash| {
+            let mut size = 0;
+            shard.visit(hash, |item| {
+                size += item.size;
+                visit(item);
+            });
+            size
+        })
+    }
+
+    /// Like [`Store::scan`], but deletes the items whose keys start with `prefix`, and tells
+    /// `deleted` of each.
+    pub fn delete_by_prefix(
+        &self,
+        scan: &mut Scan,
+        now: Time,
+        most: usize,
+        prefix: &[u8],
+        mut deleted: impl FnMut(Item<'_>),
+    ) -> bool {
+        self.scan_hashes(scan, now, most, |shard, hash| {
+            while let Some(entry) = shard.find_by_hash(hash, |key| key.starts_with(prefix)) {
+                deleted(shard.item(&entry));
+                shard.delete(&entry);
+            }
+            0
+        })
+    }
+
+    /// `visit` returns the size of what it has gone through.
+    fn scan_hashes(
+        &self,
+        scan: &mut Scan,
+        now: Time,
+        most: usize,
+        mut visit: impl FnMut(&mut Shard, KeyHash) -> usize,
+    ) -> bool {
         let Some(shard) = self.shards.get(scan.shard) else {
             return false;
         };
-        let shard = self.lock_shard(shard, now);
+        let mut shard = self.lock_shard(shard, now);
         if scan.hashes.is_empty() {
             match scan.cursor {
                 Some(cursor) => scan.cursor = shard.collect(cursor, &mut scan.hashes),
@@ -52,12 +93,16 @@ impl Store {
             scan.hashes.dedup();
             return true;
         }
-        for _ in 0..most {
-            let Some(hash) = scan.hashes.pop() else { break };
+        let (mut count, mut bytes) = (0, 0);
+        while count < most
+            && bytes < SLICE_BYTES
+            && let Some(hash) = scan.hashes.pop()
+        {
             let ahead = |distance| scan.hashes.iter().rev().nth(distance).copied();
             ahead(2 * AHEAD).inspect(|&hash| shard.prefetch_bucket(hash));
             ahead(AHEAD).inspect(|&hash| shard.prefetch_item(hash));
-            shard.visit(hash, &mut visit);
+            count += 1;
+            bytes += visit(&mut shard, hash);
         }
         true
     }

@@ -1,8 +1,8 @@
 //! The store itself: its options, its shards, and what concerns all of them at once.
 
-use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
@@ -10,8 +10,8 @@ use crate::balance::Balance;
 use crate::key::{KeyHash, KeyHasher};
 use crate::log::Stamp;
 use crate::memory::Memory;
-use crate::shard::{LockedShard, ShardLock};
-use crate::{Item, Key, MAX_KEY_LEN, Stats, Time};
+use crate::shard::{CAS_BATCH, LockedShard, ShardLock};
+use crate::{Item, Journal, Key, MAX_KEY_LEN, Stats, Time};
 
 /// Locations reach 4 GiB in a shard. The last quarter is left for waste.
 pub(crate) const MOST_PER_SHARD: usize = 3 << 30;
@@ -69,6 +69,7 @@ pub(crate) struct Common {
     pub(crate) options: Options,
     pub(crate) hasher: KeyHasher,
     pub(crate) memory: Arc<Memory>,
+    pub(crate) journal: OnceLock<Arc<dyn Journal>>,
     counters: Counters,
 }
 
@@ -106,12 +107,11 @@ pub struct Store {
     pub(crate) common: Arc<Common>,
     pub(crate) shards: Box<[ShardLock]>,
     pub(crate) wanted_limit: AtomicUsize,
-    /// Flushes so far. A shard carries one out when it is next locked, so a flush takes effect
-    /// everywhere in one instant.
-    flushes: AtomicU64,
+    /// Flushes so far.
+    pub(crate) flushes: AtomicU64,
     /// When a delayed flush is due, or `Time::MAX`. Changed under `flushing`.
-    flush_at: AtomicU64,
-    flushing: Mutex<()>,
+    pub(crate) flush_at: AtomicU64,
+    pub(crate) flushing: Mutex<()>,
     pub(crate) balance: Box<Mutex<Balance>>,
 }
 
@@ -128,6 +128,7 @@ impl Store {
         let common = Arc::new(Common {
             hasher: KeyHasher::new(options.hash_seed),
             memory: Arc::new(Memory::new(limit)),
+            journal: OnceLock::new(),
             counters: Counters::default(),
             options,
         });
@@ -188,51 +189,17 @@ impl Store {
         shard.lock(now, || self.flushes.load(Acquire))
     }
 
-    /// Removes every item that is stored before `at`, when that time comes. It replaces a flush
-    /// that is still waiting.
-    pub fn flush(&self, at: Time, now: Time) {
-        self.start_due_flush(now);
-        let _flushing = self.flushing.lock();
-        if at <= now {
-            self.flushes.fetch_add(1, Release);
-        }
-        self.flush_at
-            .store(if at <= now { Time::MAX } else { at }, Release);
+    /// A CAS value that is at least as high as any that the store has made up.
+    pub fn highest_cas(&self) -> u64 {
+        self.common.counters.reserved_cas.load(Relaxed)
     }
 
-    /// Empties the store, after which the time may start again from any point. Nothing else may
-    /// use the store meanwhile.
-    pub fn clear(&self, now: Time) {
-        self.flush(now, now);
-        while self.tidy(now) {}
+    /// Makes all new CAS values higher than `cas`. Nothing else may use the store meanwhile.
+    pub fn skip_cas(&self, cas: u64) {
+        let cas = cas.max(self.highest_cas()).next_multiple_of(CAS_BATCH);
+        self.common.counters.reserved_cas.store(cas, Relaxed);
         for shard in &self.shards {
-            self.lock_shard(shard, now).forget_time();
-        }
-    }
-
-    /// When a delayed flush is due, if one is waiting.
-    pub fn pending_flush(&self) -> Option<Time> {
-        Some(self.flush_at.load(Acquire)).filter(|&at| at != Time::MAX)
-    }
-
-    #[cold]
-    fn start_due_flush(&self, now: Time) {
-        let _flushing = self.flushing.lock();
-        if self.flush_at.load(Relaxed) <= now {
-            self.flushes.fetch_add(1, Release);
-            self.flush_at.store(Time::MAX, Release);
-        }
-    }
-
-    /// Has each shard carry out the flushes that it has not seen, so that its waste shows.
-    pub(crate) fn catch_up_with_flushes(&self, now: Time) {
-        let flushes = self.flushes.load(Acquire);
-        for shard in self
-            .shards
-            .iter()
-            .filter(|shard| shard.flushes() != flushes)
-        {
-            self.lock_shard(shard, now);
+            self.lock_shard(shard, 0).skip_cas(cas);
         }
     }
 

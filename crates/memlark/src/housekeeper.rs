@@ -4,8 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
-use parking_lot::{Condvar, Mutex};
-
+use crate::alarm::Alarm;
 use crate::state::State;
 
 /// Items expire on whole seconds, so there is nothing new to find more often.
@@ -14,8 +13,7 @@ const INTERVAL: Duration = Duration::from_secs(1);
 /// How other threads ask for the housekeeper.
 #[derive(Default)]
 pub(crate) struct Chores {
-    wanted: Mutex<bool>,
-    wake: Condvar,
+    alarm: Alarm,
     crawl_wanted: AtomicBool,
     crawling: AtomicBool,
     crawls: AtomicU64,
@@ -24,8 +22,7 @@ pub(crate) struct Chores {
 impl Chores {
     /// Has the next round start now.
     pub(crate) fn hurry(&self) {
-        *self.wanted.lock() = true;
-        self.wake.notify_one();
+        self.alarm.ring();
     }
 
     /// Has every item that can expire looked at.
@@ -42,13 +39,6 @@ impl Chores {
     pub(crate) fn crawls(&self) -> u64 {
         self.crawls.load(Relaxed)
     }
-
-    fn wait(&self) {
-        let mut wanted = self.wanted.lock();
-        self.wake
-            .wait_while_for(&mut wanted, |wanted| !*wanted, INTERVAL);
-        *wanted = false;
-    }
 }
 
 fn tidy(state: &State) -> bool {
@@ -59,7 +49,7 @@ fn tidy(state: &State) -> bool {
 pub(crate) fn run(state: &State) {
     let chores = &state.chores;
     while !state.lifecycle.is_stopping() {
-        chores.wait();
+        chores.alarm.wait(INTERVAL);
         if chores.crawl_wanted.load(Relaxed) {
             chores.crawling.store(true, Relaxed);
             chores.crawl_wanted.store(false, Relaxed);

@@ -20,12 +20,14 @@
 // Only flags ask for some of the options, such as UDP and passwords.
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
+mod alarm;
 mod auth;
 mod clock;
 mod config;
 mod error;
 mod housekeeper;
 mod net;
+mod persist;
 mod server;
 mod session;
 mod state;

@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 
 use crate::error::{Context, Error};
 use crate::net::{self, Address};
+use crate::persist::Saved;
 use crate::state::State;
 use crate::{Config, housekeeper};
 
@@ -19,6 +20,7 @@ pub struct Server {
     handle: Handle,
     addresses: Vec<Address>,
     threads: Vec<JoinHandle<Result<(), Error>>>,
+    saved: Option<Saved>,
 }
 
 /// Controls a [`Server`] from any thread.
@@ -48,11 +50,12 @@ impl State {
             .drain(..)
             .for_each(Waker::wake);
         self.chores.hurry();
+        self.journal.get().inspect(|journal| journal.wake());
     }
 }
 
 impl Server {
-    /// Starts a server, which is listening when this returns.
+    /// Starts a server, which has loaded any saved items and is listening when this returns.
     pub fn start(config: Config) -> Result<Self, Error> {
         let listeners = net::bind(&config)?;
         Self::run(Arc::new(State::new(config)), listeners)
@@ -70,9 +73,26 @@ impl Server {
                 .cloned()
                 .collect(),
             threads: Vec::new(),
+            saved: None,
         };
+        // Until the items are back, clients are refused rather than kept waiting.
+        let saved = Saved::load(&state)?;
+        listeners
+            .iter()
+            .try_for_each(|listener| listener.listen(&state.config))?;
         let workers = net::workers(&state, listeners).context("cannot set up the workers")?;
         *state.lifecycle.workers.lock() = workers.iter().map(net::Worker::waker).collect();
+        let jobs = saved
+            .as_ref()
+            .map(|saved| saved.begin(&state))
+            .transpose()?;
+        server.saved = saved;
+        for (name, job) in jobs.into_iter().flatten() {
+            server.spawn(format!("memlark-{name}"), |state| {
+                job(state);
+                Ok(())
+            })?;
+        }
         for (number, worker) in workers.into_iter().enumerate() {
             server.spawn(format!("memlark-{number}"), move |_| worker.run())?;
         }
@@ -111,14 +131,17 @@ impl Server {
     }
 
     /// Waits until the server has stopped: by [`Handle::stop`], by a client's `shutdown`, or by a
-    /// failure, which is returned.
+    /// failure, which is returned. With `-e`, the items have been saved by then.
     pub fn wait(mut self) -> Result<(), Error> {
         self.join()
     }
 
     fn join(&mut self) -> Result<(), Error> {
         let results: Vec<_> = self.threads.drain(..).flat_map(JoinHandle::join).collect();
-        results.into_iter().collect()
+        // After a failure the items may be wrong, and are not worth saving.
+        let saved = self.saved.take();
+        results.into_iter().collect::<Result<(), _>>()?;
+        saved.map_or(Ok(()), |saved| saved.finish(&self.handle.0))
     }
 }
 

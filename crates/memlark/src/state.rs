@@ -1,7 +1,7 @@
 //! What all of a server's threads share.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use memlark_store::{Options, Store, Time};
 use parking_lot::{Mutex, MutexGuard};
@@ -9,8 +9,9 @@ use parking_lot::{Mutex, MutexGuard};
 use crate::clock::Clock;
 use crate::config::{Config, Hold};
 use crate::housekeeper::Chores;
+use crate::persist::Journal;
 use crate::server::Lifecycle;
-use crate::stats::{Connections, Counters, Prefixes};
+use crate::stats::{Connections, Counters, HotKeys, Prefixes};
 use crate::testing::Harness;
 use crate::watch::Watchers;
 
@@ -22,9 +23,12 @@ pub(crate) struct State {
     pub(crate) counters: Counters,
     pub(crate) connections: Connections,
     pub(crate) prefixes: Prefixes,
+    pub(crate) hot_keys: HotKeys,
     pub(crate) watchers: Arc<Watchers>,
     pub(crate) chores: Chores,
     pub(crate) lifecycle: Lifecycle,
+    /// Present in durable mode, once the saved items have been loaded.
+    pub(crate) journal: OnceLock<Arc<Journal>>,
     /// Present in test mode.
     pub(crate) harness: Option<Harness>,
     /// Taken for each turn of a server that is under test, so that nothing runs while its clock
@@ -53,9 +57,11 @@ impl State {
             counters: Counters::new(config.threads),
             connections: Connections::default(),
             prefixes: Prefixes::new(config.prefix_delimiter),
+            hot_keys: HotKeys::default(),
             watchers,
             chores: Chores::default(),
             lifecycle: Lifecycle::default(),
+            journal: OnceLock::new(),
             harness: config.test_mode.then(Harness::default),
             gate: (config.test_mode || config.dialect.hold == Hold::Kept).then(Mutex::default),
             verbosity: AtomicU8::new(config.verbosity),

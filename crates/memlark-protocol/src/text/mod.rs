@@ -51,6 +51,8 @@ pub enum Command<'a> {
         /// The new expiry, as sent.
         exptime: i64,
     },
+    /// `delete_prefix`, which is Memlark's own.
+    DeletePrefix(&'a [u8]),
     /// `mg`, `ms`, `md`, `ma` or `me`.
     Meta(meta::Request<'a>),
     /// `mn`.

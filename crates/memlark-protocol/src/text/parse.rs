@@ -59,6 +59,7 @@ pub(super) fn parse_request<'a>(
         b"incr" => keyed(words, |key, words| count(key, words, Direction::Up)),
         b"decr" => keyed(words, |key, words| count(key, words, Direction::Down)),
         b"touch" => keyed(words, touch),
+        b"delete_prefix" => keyed(words, delete_prefix),
         b"ms" => return meta::parse_set(words, block),
         b"mg" | b"md" | b"ma" | b"me" => (meta::parse(verb, words).map(Command::Meta), false),
         b"mn" => (Ok(Command::MetaNoop), false),
@@ -171,6 +172,13 @@ fn delete<'a>(key: &'a [u8], words: &mut Words<'a>) -> Result<Command<'a>, Error
         .filter(|_| words.next().is_none());
     let hold = hold.ok_or(Error::BAD_FORMAT)?;
     Ok(Command::Delete { key, hold })
+}
+
+/// A stray word may be the rest of the prefix, without which far more would be deleted.
+fn delete_prefix<'a>(prefix: &'a [u8], words: &mut Words<'a>) -> Result<Command<'a>, Error> {
+    words.next().map_or(Ok(Command::DeletePrefix(prefix)), |_| {
+        Err(Error::BAD_FORMAT)
+    })
 }
 
 fn count<'a>(

@@ -48,7 +48,7 @@ impl Store {
             }
             let len = shard.item(&entry).value.len();
             if !delete.invalidate && delete.leave_empty.is_none() {
-                shard.remove(&entry);
+                shard.delete(&entry);
                 return Ok(Deleted { len });
             }
 

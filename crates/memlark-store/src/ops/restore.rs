@@ -25,6 +25,31 @@ impl Store {
         })
     }
 
+    /// Changes the attributes of a key's item, if it has one.
+    pub fn restore_attributes(
+        &self,
+        key: Key<'_>,
+        now: Time,
+        change: impl FnOnce(&mut Attributes),
+    ) {
+        self.write(key, now, 0, |shard| {
+            if let Some(entry) = shard.find(key) {
+                let mut attributes = entry.attributes();
+                change(&mut attributes);
+                attributes.cas = shard.next_cas(Some(attributes.cas).filter(|&cas| cas != 0));
+                shard.amend(&entry, attributes);
+            }
+        });
+    }
+
+    /// Removes a key's item without telling the journal.
+    pub fn forget(&self, key: Key<'_>, now: Time) {
+        let mut shard = self.lock(key, now);
+        if let Some(entry) = shard.find(key) {
+            shard.remove(&entry);
+        }
+    }
+
     /// Evicts a key's item as if for lack of room, and says whether there was one.
     pub fn evict_key(&self, key: Key<'_>, now: Time) -> bool {
         let mut shard = self.lock(key, now);

@@ -121,7 +121,7 @@ impl Store {
                 .put(key, old.as_ref(), attributes, value)
                 .map_err(|Full| {
                     if let Some(old) = old.filter(|_| set.is_unconditional()) {
-                        shard.remove(&old);
+                        shard.delete(&old);
                     }
                     SetError::OutOfMemory
                 })?;
@@ -131,10 +131,11 @@ impl Store {
 
     /// What [`Store::set`] does with a value that is too long, for a caller that has skipped it.
     pub fn refuse_too_large(&self, key: Key<'_>, now: Time, set: &Set<'_>) -> SetError {
-        let mut shard = self.lock(key, now);
-        if let Some(old) = shard.find(key).filter(|_| set.is_unconditional()) {
-            shard.remove(&old);
-        }
+        self.write(key, now, 0, |shard| {
+            if let Some(old) = shard.find(key).filter(|_| set.is_unconditional()) {
+                shard.delete(&old);
+            }
+        });
         SetError::TooLarge
     }
 

@@ -67,7 +67,7 @@ impl Shard {
         if let Some(observer) = observer {
             observer.evicted(&item, self.log.now);
         }
-        self.remove(entry);
+        self.delete(entry);
     }
 
     /// Gives an item a lap of the main queue, for one of its uses.

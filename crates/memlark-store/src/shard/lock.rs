@@ -133,7 +133,6 @@ impl Drop for LockedShard<'_> {
             self.summary
                 .spare_bytes
                 .store(self.shard.log.spare_bytes(), Relaxed);
-            self.shard.allowance = None;
         }
     }
 }

@@ -1,22 +1,25 @@
-//! One shard: an index and a log, kept in step. The rules of the operations are in `ops`.
+//! One shard: an index and a log, kept in step. Lookups are here and changes in `change`;
+//! the rules of the operations are in `ops`.
 
+mod change;
 mod evict;
 mod lock;
 mod reclaim;
 
 use std::sync::Arc;
 
+pub(crate) use change::{Full, NewValue};
 pub(crate) use evict::Eviction;
 pub(crate) use lock::{LockedShard, ShardLock};
 
 use crate::index::{Ghost, Index};
 use crate::key::KeyHash;
-use crate::log::{Header, Log, PagesId, PerQueue, Queue, Record};
+use crate::log::{Log, PerQueue, Record};
 use crate::store::Common;
-use crate::{Attributes, Item, Key, Pages, Stats, Time, Uses};
+use crate::{Attributes, Item, Key, Stats, Time};
 
 /// A shard draws this many CAS values at a time, so that writes seldom touch the shared counter.
-const CAS_BATCH: u64 = 1024;
+pub(crate) const CAS_BATCH: u64 = 1024;
 
 /// Why a key has no item.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,28 +46,14 @@ impl Entry {
     }
 }
 
-/// A value on its way in. Its pages are filled before the shard is locked.
-#[derive(Default)]
-pub(crate) struct NewValue<'a> {
-    pub(crate) pages: Option<Pages>,
-    pub(crate) tail: &'a [u8],
-}
-
-impl NewValue<'_> {
-    pub(crate) fn len(&self) -> usize {
-        self.pages.as_ref().map_or(0, Pages::len) + self.tail.len()
-    }
-}
-
-/// The store is full and may not evict.
-pub(crate) struct Full;
-
 pub(crate) struct Shard {
     common: Arc<Common>,
     index: Index,
     log: Log,
     /// How many more bytes the write in progress may take, if the store is that close to full.
-    pub(crate) allowance: Option<usize>,
+    allowance: Option<usize>,
+    /// The write in progress has found no item, and has stored none.
+    found_nothing: bool,
     /// How many flushes this shard has carried out.
     flushes: u64,
     /// Misses on keys lately evicted from each queue, since the last eviction here.
@@ -79,6 +68,7 @@ impl Shard {
             index: Index::new(),
             log: Log::new(Arc::clone(common)),
             allowance: None,
+            found_nothing: false,
             flushes: 0,
             regrets: PerQueue::default(),
             stats: Box::default(),
@@ -126,6 +116,11 @@ impl Shard {
         })
     }
 
+    /// `cas` is a whole number of batches, so the next change draws a new batch.
+    pub(crate) fn skip_cas(&mut self, cas: u64) {
+        self.log.last_cas = cas;
+    }
+
     #[inline]
     pub(crate) fn prefetch_bucket(&self, hash: KeyHash) {
         self.index.prefetch(hash);
@@ -170,6 +165,7 @@ impl Shard {
     #[inline(always)]
     pub(crate) fn find_to_read(&mut self, key: Key<'_>) -> Result<Entry, Miss> {
         let found = self.lookup(key, false);
+        self.found_nothing = found.is_err();
         if found.is_err()
             && let Some(ghost) = self.index.take_ghost(key.hash)
         {
@@ -184,7 +180,26 @@ impl Shard {
     /// Finds a key's item for a change.
     #[inline]
     pub(crate) fn find(&mut self, key: Key<'_>) -> Option<Entry> {
-        self.lookup(key, true).ok()
+        let found = self.lookup(key, true).ok();
+        self.found_nothing = found.is_none();
+        found
+    }
+
+    /// An item with this hash whose key `wanted` accepts.
+    pub(crate) fn find_by_hash(
+        &self,
+        hash: KeyHash,
+        wanted: impl Fn(&[u8]) -> bool,
+    ) -> Option<Entry> {
+        let is_wanted = |key: &[u8]| wanted(key) && self.common.hasher.hash(key) == hash;
+        let live = |at| {
+            self.log
+                .record_if(at, is_wanted)
+                .filter(|it| self.lapse(it).is_none())
+        };
+        self.index
+            .find(hash, live)
+            .map(|record| Entry { hash, record })
     }
 
     #[inline(always)]
@@ -208,142 +223,5 @@ impl Shard {
     /// See [`Index::collect`].
     pub(crate) fn collect(&self, cursor: usize, hashes: &mut Vec<KeyHash>) -> Option<usize> {
         self.index.collect(cursor, &self.log, hashes)
-    }
-
-    /// Notes that an item has been read, and changes nothing else.
-    #[inline(always)]
-    pub(crate) fn mark_read(&mut self, entry: &Entry) {
-        if !self
-            .log
-            .mark_read(entry.record.at, entry.attributes().uses.more())
-        {
-            self.amend(entry, entry.attributes().read_at(self.now()));
-        }
-    }
-
-    /// Changes an item's attributes and keeps its value.
-    pub(crate) fn amend(&mut self, entry: &Entry, attributes: Attributes) -> Entry {
-        let (hash, old) = (entry.hash, &entry.record);
-        let pages = old.header.pages;
-        let header = Header { attributes, pages };
-        let record = self.log.overwrite(old, header, None).unwrap_or_else(|| {
-            let moved = self.log.relocate(old, self.queue_of(entry), header);
-            self.moved(entry, &moved);
-            moved
-        });
-        Entry { hash, record }
-    }
-
-    /// Follows a record to its new place, where its header may have another length.
-    #[inline]
-    fn moved(&mut self, entry: &Entry, to: &Record) {
-        self.index.relocate(entry.hash, entry.record.at, to.at);
-        let growth = to.shape.len() as i64 - entry.record.shape.len() as i64;
-        if growth != 0 {
-            self.stats.resize_item(&self.log.item(to), growth);
-        }
-    }
-
-    fn queue_of(&self, entry: &Entry) -> Queue {
-        self.log
-            .queue_of(entry.record.at)
-            .expect("a lookup drops flushed items")
-    }
-
-    /// Stores an item in place of `old`, the key's present one. The shard sets `last_access` and
-    /// `uses`.
-    #[inline]
-    pub(crate) fn put(
-        &mut self,
-        key: Key<'_>,
-        old: Option<&Entry>,
-        mut attributes: Attributes,
-        value: NewValue<'_>,
-    ) -> Result<Entry, Full> {
-        attributes.last_access = self.now();
-        // A rewrite may keep the record's place in line, so it counts as a use: a value that has
-        // just been stored must not be the next to go.
-        attributes.uses = old.map_or(Uses::NONE, |old| old.attributes().uses.max(Uses::ONE));
-        let entry = self.put_exactly(key, old, attributes, value)?;
-        self.stats.total_items += 1;
-        Ok(entry)
-    }
-
-    /// Stores an item with just these attributes, and does not count it as a write.
-    #[inline]
-    pub(crate) fn put_exactly(
-        &mut self,
-        key: Key<'_>,
-        old: Option<&Entry>,
-        attributes: Attributes,
-        value: NewValue<'_>,
-    ) -> Result<Entry, Full> {
-        self.check_allowance(key, old, attributes, &value)?;
-        let pages = value.pages.map(|pages| self.log.add_pages(pages));
-        let header = Header { attributes, pages };
-        let record = match old {
-            Some(old) => self.replace(key, old, header, value.tail),
-            None => {
-                let queue = match self.index.take_ghost(key.hash) {
-                    Some(Ghost::Missed) => Queue::Main,
-                    _ => Queue::Probation,
-                };
-                let record = self.log.append(queue, header, key.bytes, value.tail);
-                self.index.insert(key.hash, record.at, &self.log);
-                record
-            }
-        };
-        self.stats.count_item(&self.log.item(&record));
-        let hash = key.hash;
-        Ok(Entry { hash, record })
-    }
-
-    #[inline]
-    fn replace(&mut self, key: Key<'_>, old: &Entry, header: Header, tail: &[u8]) -> Record {
-        self.stats.forget_item(&self.log.item(&old.record));
-        if header.pages == old.record.header.pages
-            && let Some(record) = self
-                .log
-                .overwrite(&old.record, header, Some((key.bytes, tail)))
-        {
-            return record;
-        }
-        let record = self.log.append(self.queue_of(old), header, key.bytes, tail);
-        self.index.relocate(key.hash, old.record.at, record.at);
-        self.log.remove(&old.record);
-        record
-    }
-
-    #[inline]
-    fn check_allowance(
-        &self,
-        key: Key<'_>,
-        old: Option<&Entry>,
-        attributes: Attributes,
-        value: &NewValue<'_>,
-    ) -> Result<(), Full> {
-        let Some(allowance) = self.allowance else {
-            return Ok(());
-        };
-        let pages = value.pages.as_ref().map(|_| PagesId::default());
-        let record_len = self
-            .log
-            .measure(&Header { attributes, pages }, key.bytes, value.tail);
-        let freed = old.map_or(0, |old| self.item(old).size);
-        match record_len + Pages::cost(value.len()) <= allowance + freed {
-            true => Ok(()),
-            false => Err(Full),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn remove(&mut self, entry: &Entry) {
-        let record = &entry.record;
-        // A flush has already taken its items out of the statistics.
-        if self.log.queue_of(record.at).is_some() {
-            self.stats.forget_item(&self.log.item(record));
-        }
-        self.index.remove(entry.hash, record.at, &self.log);
-        self.log.remove(record);
     }
 }

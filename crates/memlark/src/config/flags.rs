@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgAction, Parser};
 
 use super::values::{self, Port};
-use super::{Dialect, Protocol, Release};
+use super::{Dialect, Fsync, Protocol, Release};
 
 const EXTENDED_HELP: &str = "\
 Extended options, for -o:
@@ -90,6 +90,19 @@ pub(super) struct Flags {
     #[arg(short = 'D', value_name = "CHAR", value_parser = values::byte, help_heading = "Cache")]
     pub(super) prefix_delimiter: Option<u8>,
 
+    /// Save the cache to this file at a clean stop, and load it at the next start
+    #[arg(short = 'e', long, value_name = "FILE", value_parser = values::path)]
+    #[arg(help_heading = "Persistence")]
+    pub(super) memory_file: Option<PathBuf>,
+    /// Journal every change in this directory, so that the cache survives a crash
+    #[arg(long, value_name = "DIR", value_parser = values::path, conflicts_with = "memory_file")]
+    #[arg(help_heading = "Persistence")]
+    pub(super) data_dir: Option<PathBuf>,
+    /// When to sync the journal: always, everysec or never [default: everysec]
+    #[arg(long, value_name = "WHEN", value_parser = values::fsync, requires = "data_dir")]
+    #[arg(conflicts_with = "memory_file", help_heading = "Persistence")]
+    pub(super) fsync: Option<Fsync>,
+
     /// Require text clients to log in, with the user:password lines of this file
     #[arg(short = 'Y', long, value_name = "FILE", value_parser = values::path)]
     #[arg(help_heading = "Access")]
@@ -157,8 +170,6 @@ pub(super) struct Flags {
     #[arg(short = 'i', long)]
     pub(super) license: bool,
 
-    #[arg(short = 'e', long, hide = true)]
-    pub(super) memory_file: Option<PathBuf>,
     #[arg(short = 'f', long, hide = true)]
     pub(super) slab_growth_factor: Option<String>,
     #[arg(short = 'n', long, hide = true)]

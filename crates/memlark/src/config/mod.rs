@@ -43,6 +43,7 @@ pub struct Config {
     pub(crate) max_value_len: usize,
     pub(crate) evict: bool,
     pub(crate) cas: bool,
+    pub(crate) persist: Option<Persist>,
 
     pub(crate) allow_shutdown: bool,
     pub(crate) allow_flush: bool,
@@ -63,6 +64,23 @@ pub struct Config {
     pub(crate) tls: Option<Arc<crate::net::Certificates>>,
     #[cfg(feature = "cli")]
     pub(crate) process: ProcessOptions,
+}
+
+/// How the cache outlives the process.
+#[derive(Clone, Debug)]
+pub(crate) enum Persist {
+    /// It is saved to this file at a clean stop.
+    Warm(PathBuf),
+    /// Every change is journalled in this directory.
+    Durable(PathBuf, Fsync),
+}
+
+/// When the journal is made to survive a power cut.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fsync {
+    Always,
+    EverySecond,
+    Never,
 }
 
 /// Who may connect, and how they prove it. A protocol with no way to is not served at all.
@@ -103,6 +121,7 @@ impl Config {
             max_value_len: MIB,
             evict: true,
             cas: true,
+            persist: None,
             allow_shutdown: false,
             allow_flush: true,
             allow_dump: true,

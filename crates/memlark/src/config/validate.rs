@@ -8,7 +8,10 @@ use clap::Parser;
 
 use super::flags::Flags;
 use super::values::{self, Interface, Port};
-use super::{Auth, ClientAuth, Config, Dialect, Endpoint, Listen, Protocol, TlsOptions, extended};
+use super::{
+    Auth, ClientAuth, Config, Dialect, Endpoint, Fsync, Listen, Persist, Protocol, TlsOptions,
+    extended,
+};
 use crate::auth::Users;
 use crate::error::{Context, Error};
 
@@ -110,6 +113,13 @@ fn build(flags: &Flags) -> Result<Config, Error> {
         max_value_len: flags.max_item_size.unwrap_or(standard.max_value_len),
         evict: !flags.disable_evictions,
         cas: !flags.disable_cas,
+        persist: flags.memory_file.clone().map(Persist::Warm).or_else(|| {
+            let fsync = flags.fsync.unwrap_or(Fsync::EverySecond);
+            flags
+                .data_dir
+                .clone()
+                .map(|directory| Persist::Durable(directory, fsync))
+        }),
         allow_shutdown: flags.enable_shutdown,
         allow_flush: !flags.disable_flush_all,
         allow_dump: !flags.disable_dumping,
@@ -127,9 +137,6 @@ fn build(flags: &Flags) -> Result<Config, Error> {
     }
     if flags.protocol.is_some_and(|asked| asked != config.protocol) {
         return Err(Error::new("-B auto needs both -Y and -S, or neither"));
-    }
-    if flags.memory_file.is_some() {
-        return Err(Error::new("-e is not supported"));
     }
 
     let mut notices = notices(flags);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use memlark_store::Store;
 
-use super::{ClientAuth, MIB, Protocol};
+use super::{ClientAuth, Fsync, MIB, Protocol};
 
 type Parsed<T> = Result<T, String>;
 
@@ -95,6 +95,15 @@ pub(super) fn protocol(text: &str) -> Parsed<Protocol> {
         "ascii" => Ok(Protocol::Text),
         "binary" => Ok(Protocol::Binary),
         _ => Err("expected ascii, binary or auto".into()),
+    }
+}
+
+pub(super) fn fsync(text: &str) -> Parsed<Fsync> {
+    match text.trim() {
+        "always" => Ok(Fsync::Always),
+        "everysec" => Ok(Fsync::EverySecond),
+        "never" => Ok(Fsync::Never),
+        _ => Err("expected always, everysec or never".into()),
     }
 }
 

@@ -183,6 +183,22 @@ impl Connection {
         output.reset();
     }
 
+    /// In place of the third step: keeps the replies until they are released.
+    pub(super) fn hold(&mut self, output: &mut Output) {
+        self.unsent = Some(Box::new(output.take_unsent()));
+    }
+
+    /// Sends the replies that were held, or if they may be untrue, closes without them.
+    pub(super) fn release(&mut self, are_true: bool, shift: &Shift<'_>) {
+        match self.unsent.take().filter(|_| are_true) {
+            Some(mut held) => self.reply(&mut held, shift),
+            None => self.fail(
+                &io::Error::other("its changes could not be journalled"),
+                shift,
+            ),
+        }
+    }
+
     #[cold]
     fn fail(&mut self, error: &io::Error, shift: &Shift<'_>) {
         if shift.state.verbosity() > 0 {

@@ -15,7 +15,7 @@ use super::Address;
 use crate::config::{ClientAuth, Config, Endpoint, Listen, Protocol};
 use crate::error::{Context, Error};
 
-/// A bound socket: one that listens, or one for UDP.
+/// A bound socket: one to listen on, or one for UDP.
 pub(crate) struct Listener {
     pub(super) socket: Socket,
     pub(super) address: Arc<Address>,
@@ -26,6 +26,16 @@ pub(crate) struct Listener {
 impl Listener {
     pub(crate) fn address(&self) -> &Address {
         &self.address
+    }
+
+    pub(crate) fn listen(&self, config: &Config) -> Result<(), Error> {
+        match &*self.address {
+            Address::Udp(_) => Ok(()),
+            address => self
+                .socket
+                .listen(config.backlog)
+                .context(format!("cannot listen on {address}")),
+        }
     }
 }
 
@@ -41,11 +51,11 @@ pub(crate) fn bind(config: &Config) -> Result<Vec<Listener>, Error> {
     let mut listeners = Vec::new();
     for listen in &config.listen {
         let bound = match &listen.endpoint {
-            Endpoint::Tcp { host, port } => bind_host(host, *port, Address::Tcp, config)?,
-            Endpoint::Udp { host, port } => bind_host(host, *port, Address::Udp, config)?,
+            Endpoint::Tcp { host, port } => bind_host(host, *port, Address::Tcp)?,
+            Endpoint::Udp { host, port } => bind_host(host, *port, Address::Udp)?,
             Endpoint::Unix { path, mode } => {
                 let address = Address::Unix(path.as_path().into());
-                let socket = bind_unix(path, *mode, config);
+                let socket = bind_unix(path, *mode);
                 vec![(
                     socket.context(format!("cannot listen on {address}"))?,
                     address,
@@ -69,12 +79,11 @@ fn bind_host(
     host: &str,
     port: u16,
     kind: fn(SocketAddr) -> Address,
-    config: &Config,
 ) -> Result<Vec<(Socket, Address)>, Error> {
     let (mut bound, mut unavailable) = (Vec::new(), Ok(()));
     for address in resolve(host, port).context(format!("cannot resolve {host}"))? {
         let what = format!("cannot listen on {}", kind(address));
-        match bind_ip(address, matches!(kind(address), Address::Tcp(_)), config) {
+        match bind_ip(address, matches!(kind(address), Address::Tcp(_))) {
             Ok((socket, address)) => bound.push((socket, kind(address))),
             Err(error) => match Errno::from_io_error(&error) {
                 Some(Errno::ADDRNOTAVAIL | Errno::AFNOSUPPORT) => {
@@ -106,7 +115,7 @@ fn resolve(host: &str, port: u16) -> io::Result<Vec<SocketAddr>> {
     Ok(addresses)
 }
 
-fn bind_ip(address: SocketAddr, is_tcp: bool, config: &Config) -> io::Result<(Socket, SocketAddr)> {
+fn bind_ip(address: SocketAddr, is_tcp: bool) -> io::Result<(Socket, SocketAddr)> {
     let kind = if is_tcp { Type::STREAM } else { Type::DGRAM };
     let socket = Socket::new(Domain::for_address(address), kind, None)?;
     socket.set_nonblocking(true)?;
@@ -120,14 +129,11 @@ fn bind_ip(address: SocketAddr, is_tcp: bool, config: &Config) -> io::Result<(So
         socket.set_keepalive(true)?;
     }
     socket.bind(&address.into())?;
-    if is_tcp {
-        socket.listen(config.backlog)?;
-    }
     let bound = socket.local_addr()?.as_socket().unwrap_or(address);
     Ok((socket, bound))
 }
 
-fn bind_unix(path: &Path, mode: u32, config: &Config) -> io::Result<Socket> {
+fn bind_unix(path: &Path, mode: u32) -> io::Result<Socket> {
     // A socket that nobody answers on was left by a server that was killed.
     let is_socket = fs::symlink_metadata(path).is_ok_and(|it| it.file_type().is_socket());
     let is_refused = |error: io::Error| error.kind() == ErrorKind::ConnectionRefused;
@@ -139,6 +145,5 @@ fn bind_unix(path: &Path, mode: u32, config: &Config) -> io::Result<Socket> {
     socket.bind(&SockAddr::unix(path)?)?;
     // Nobody can connect before `listen`, so the default permissions let no one in.
     fs::set_permissions(path, Permissions::from_mode(mode))?;
-    socket.listen(config.backlog)?;
     Ok(socket)
 }

@@ -1,7 +1,8 @@
 //! One turn for each socket that is ready.
 //!
 //! Connections go in groups: all of a group are read before any is served, so that the cache
-//! misses of clients that send one request at a time overlap, as those of a pipeline do.
+//! misses of clients that send one request at a time overlap, as those of a pipeline do. In
+//! durable mode, replies are held until the round's changes have been written, all at once.
 
 use std::ops::Range;
 
@@ -40,6 +41,9 @@ pub(super) struct Round {
     output: Output,
     /// The connections that have been read, each with its part of `input`.
     group: ArrayVec<(Token, Range<usize>), GROUP_LEN>,
+    /// Those whose replies wait for the journal, and what it had lost when the round began.
+    held: Vec<Token>,
+    losses: u64,
     pub(super) outcomes: Vec<(Token, Outcome)>,
     pub(super) accepted: Vec<Connection>,
 }
@@ -50,6 +54,8 @@ impl Round {
             input: Vec::with_capacity(INPUT_LEN),
             output: Output::default(),
             group: ArrayVec::new(),
+            held: Vec::new(),
+            losses: 0,
             outcomes: Vec::new(),
             accepted: Vec::new(),
         }
@@ -62,6 +68,8 @@ impl Round {
         slots: &mut Slab<Slot>,
         shift: &Shift<'_>,
     ) {
+        let journal = shift.state.journal.get();
+        self.losses = journal.map_or(0, |journal| journal.losses());
         for token in ready {
             let Some(slot) = slots.get_mut(token.0) else {
                 continue;
@@ -88,6 +96,17 @@ impl Round {
             }
         }
         self.serve_group(slots, shift);
+
+        if let Some(journal) = journal.filter(|_| !self.held.is_empty()) {
+            let is_safe = journal.make_safe_since(self.losses, shift.state);
+            for position in 0..self.held.len() {
+                let token = self.held[position];
+                let connection = connection(slots, token);
+                connection.release(is_safe, shift);
+                self.note(token, connection.plan(shift, token));
+            }
+            self.held.clear();
+        }
     }
 
     fn serve_group(&mut self, slots: &mut Slab<Slot>, shift: &Shift<'_>) {
@@ -106,8 +125,18 @@ impl Round {
             let (connection, waker) = (connection(slots, token), || shift.mailbox.waker(token));
             let mut turn = shift.turn(connection.info.id, &mut self.output, Some(&waker));
             connection.serve(&self.input[received], &mut turn);
-            connection.reply(&mut self.output, shift);
-            self.note(token, connection.plan(shift, token));
+            if shift
+                .state
+                .journal
+                .get()
+                .is_none_or(|journal| journal.is_safe_since(self.losses))
+            {
+                connection.reply(&mut self.output, shift);
+                self.note(token, connection.plan(shift, token));
+            } else {
+                connection.hold(&mut self.output);
+                self.held.push(token);
+            }
         }
         self.input.clear();
     }

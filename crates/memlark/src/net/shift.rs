@@ -10,12 +10,13 @@ use mio::Registry;
 use super::mailbox::Mailbox;
 use crate::session::{CloseReason, Output, Turn};
 use crate::state::State;
-use crate::stats::WorkerCounters;
+use crate::stats::{Sampler, WorkerCounters};
 
 /// What a worker lends to whatever it is serving.
 pub(super) struct Shift<'a> {
     pub(super) state: &'a State,
     pub(super) counters: &'a WorkerCounters,
+    pub(super) sampler: &'a Sampler,
     pub(super) registry: &'a Registry,
     pub(super) mailbox: &'a Arc<Mailbox>,
 }
@@ -31,7 +32,9 @@ impl<'a> Shift<'a> {
         Turn {
             state: self.state,
             counters: self.counters,
+            sampler: self.sampler,
             now: 0,
+            flushed: 0,
             hidden: None,
             output,
             id,

@@ -58,6 +58,11 @@ impl Datagrams {
         let Some((id, mut input)) = udp::parse(datagram) else {
             return;
         };
+        let journal = shift
+            .state
+            .journal
+            .get()
+            .map(|journal| (journal, journal.losses()));
         let mut turn = shift.turn(self.socket.as_raw_fd(), output, None);
         let (mut session, mut reply) = (Session::new(self.protocol, shift.state), Vec::new());
         loop {
@@ -73,6 +78,9 @@ impl Datagrams {
             if next != Next::Continue {
                 break;
             }
+        }
+        if journal.is_some_and(|(journal, losses)| !journal.make_safe_since(losses, shift.state)) {
+            return;
         }
         for (header, payload) in udp::datagrams(id, &reply).into_iter().flatten() {
             let slices = [IoSlice::new(&header), IoSlice::new(payload)];

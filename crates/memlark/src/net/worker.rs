@@ -21,7 +21,7 @@ use super::udp::Datagrams;
 use super::{Address, Listener};
 use crate::session::CloseReason;
 use crate::state::State;
-use crate::stats::Counter;
+use crate::stats::{Counter, Sampler};
 
 const MAILBOX: Token = Token(usize::MAX);
 const IDLE_CHECK: Token = Token(usize::MAX - 1);
@@ -42,6 +42,7 @@ pub(crate) struct Worker {
     ready: Vec<Token>,
     timers: BTreeSet<(Instant, Token)>,
     round: Round,
+    sampler: Sampler,
 }
 
 /// Sets up all workers, to be run on a thread each.
@@ -64,6 +65,7 @@ pub(crate) fn workers(state: &Arc<State>, listeners: Vec<Listener>) -> io::Resul
         ready: Vec::new(),
         timers: BTreeSet::new(),
         round: Round::new(),
+        sampler: Sampler::new(number as u64),
     };
     let mut workers: Vec<_> = polls.into_iter().enumerate().map(worker).collect();
 
@@ -179,6 +181,7 @@ impl Worker {
         let shift = Shift {
             state: &self.state,
             counters: self.state.counters.of_worker(self.number),
+            sampler: &self.sampler,
             registry: self.poll.registry(),
             mailbox: &self.mailboxes[self.number],
         };

@@ -8,7 +8,7 @@ use super::{CloseReason, Flow, Next, PROCEED, Session, Task, Turn};
 use crate::config::MIB;
 use crate::{net, stats};
 
-const NEEDS_CONNECTION: &str = "CLIENT_ERROR not available over UDP";
+pub(super) const NEEDS_CONNECTION: &str = "CLIENT_ERROR not available over UDP";
 
 #[cold]
 pub(super) fn execute(session: &mut Session, command: Admin, turn: &mut Turn<'_>) -> Flow {
@@ -41,6 +41,9 @@ pub(super) fn execute(session: &mut Session, command: Admin, turn: &mut Turn<'_>
         }
         Admin::Tuning => turn.say("OK"),
         Admin::Watch(kinds) => watch(session, kinds, turn),
+        Admin::RefreshCerts if net::tls_status(config).is_none() => {
+            turn.say("Error TLS not enabled")
+        }
         Admin::RefreshCerts => match net::reload_certificates(config) {
             Ok(()) => turn.say("OK"),
             Err(error) => turn.say(&format!(
@@ -75,6 +78,7 @@ fn statistics(session: &mut Session, request: StatsRequest, turn: &mut Turn<'_>)
         StatsRequest::CacheDump { .. } if is_refused => {
             turn.say("CLIENT_ERROR stats cachedump not allowed")
         }
+        StatsRequest::HotKeys if is_refused => turn.say("CLIENT_ERROR stats hotkeys not allowed"),
         _ if is_refused => turn.say("CLIENT_ERROR stats detail not allowed"),
         StatsRequest::CacheDump { .. } if turn.waker.is_none() => turn.say(NEEDS_CONNECTION),
         StatsRequest::CacheDump { class, limit } => {
@@ -149,5 +153,5 @@ fn why_not_stream(command: &str, turn: &Turn<'_>) -> Option<String> {
         return Some(NEEDS_CONNECTION.into());
     }
     let refusal = || format!("ERROR cannot pipeline other commands before {command}");
-    (!turn.output.is_empty()).then(refusal)
+    (turn.output.len() > turn.flushed).then(refusal)
 }

@@ -6,6 +6,7 @@ use memlark_store::{Count, CountError, Delete, DeleteError, Get, Key, SetError};
 
 use super::{CloseReason, Dialogue, Flow, Next, PROCEED, Session, Turn, items, summary};
 use crate::config::Dialect;
+use crate::state::State;
 use crate::{stats, testing};
 
 /// As in memcached.
@@ -90,6 +91,25 @@ impl Dialogue for Binary {
 
     fn summarize(request: &Request<'_>) -> Option<testing::Request> {
         Some(summary::of_binary(&request.command))
+    }
+
+    #[inline]
+    fn change_len(request: &Request<'_>, state: &State) -> Option<usize> {
+        match request.command {
+            Command::Get { touch, .. } => touch.map(|_| 0),
+            Command::Store(storage) => Some(items::stored_len(
+                storage.key,
+                storage.mode,
+                storage.data,
+                state,
+            )),
+            Command::Delete { .. } | Command::Count { .. } | Command::Flush(_) => Some(0),
+            _ => None,
+        }
+    }
+
+    fn refuse_write(request: &Request<'_>, turn: &mut Turn<'_>) {
+        Self::report_failure(request, turn);
     }
 
     fn report_failure(request: &Request<'_>, turn: &mut Turn<'_>) {

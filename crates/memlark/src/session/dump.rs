@@ -11,8 +11,8 @@ use super::{Flow, Next, Turn};
 use crate::stats::{OrMinusOne, yes_or_no};
 
 /// Items for each hold of a shard's lock, and holds in a turn: a fraction of a millisecond.
-const ITEMS_PER_SLICE: usize = 64;
-const SLICES_PER_TURN: usize = 16;
+pub(super) const ITEMS_PER_SLICE: usize = 64;
+pub(super) const SLICES_PER_TURN: usize = 16;
 
 #[derive(Clone, Copy)]
 pub(super) enum Format {

@@ -9,6 +9,7 @@ use memlark_store::{
 
 use super::{Output, Turn};
 use crate::config::Hold;
+use crate::state::State;
 use crate::stats::{BandCounter, Counter, PrefixEvent};
 
 pub(super) fn step(direction: Direction, delta: u64) -> Step {
@@ -28,6 +29,21 @@ pub(super) fn mode(mode: StorageMode) -> Mode {
     }
 }
 
+/// The length of the value that a write would leave.
+#[inline]
+pub(super) fn stored_len(key: &[u8], mode: StorageMode, data: Data<'_>, state: &State) -> usize {
+    let old_len = || {
+        state
+            .store
+            .inspect(state.store.key(key), 0, |item| item.value.len())
+    };
+    match (data, mode) {
+        (Data::TooLarge(_), _) => 0,
+        (_, StorageMode::Append | StorageMode::Prepend) => data.len() + old_len().unwrap_or(0),
+        _ => data.len(),
+    }
+}
+
 impl Turn<'_> {
     #[inline]
     pub(super) fn expiry(&self, exptime: i64) -> Expiry {
@@ -38,6 +54,19 @@ impl Turn<'_> {
     #[inline]
     fn is_observed(&self) -> bool {
         self.state.watchers.wanted() != Watched::default() || self.state.prefixes.is_enabled()
+    }
+
+    #[inline]
+    fn sample(&self, key: Key<'_>, value_len: usize) {
+        if let Some(weight) = self
+            .sampler
+            .pick(self.now)
+            .filter(|_| self.state.config.allow_dump)
+        {
+            self.state
+                .hot_keys
+                .count(key.bytes(), value_len, weight, self.now);
+        }
     }
 
     /// Whether a key is to seem absent: by an injected fault, or in an old release because it was
@@ -85,6 +114,7 @@ impl Turn<'_> {
                 }
             }
         }
+        self.sample(key, found.unwrap_or(0));
         if self.is_observed() {
             let event = if found.is_ok() {
                 PrefixEvent::Hit
@@ -133,6 +163,7 @@ impl Turn<'_> {
             Data::Bytes(value) => store.set(key, self.now, &Set { value, ..set }),
         };
         let len = data.len();
+        self.sample(key, len);
         let count = |counter| self.counters.count_in(band(key, len), counter);
         match result {
             Err(SetError::TooLarge) => self.counters.count(Counter::StoreTooLarge),
@@ -168,6 +199,7 @@ impl Turn<'_> {
             self.state.prefixes.count(key.bytes(), PrefixEvent::Delete);
             self.log_lookup_for_change(key);
         }
+        self.sample(key, 0);
         let deleted = match self.is_hidden(key) {
             true => Err(DeleteError::Absent),
             false => self.state.store.delete(key, self.now, delete),
@@ -176,12 +208,9 @@ impl Turn<'_> {
             .inspect_err(|_| self.counters.count(Counter::DeleteMisses))?
             .len;
         if !delete.invalidate {
-            let band = band(key, len);
-            self.counters.count_in(band, BandCounter::DeleteHits);
-            let (key, class) = (PercentEncoded(key.bytes()), band.id());
-            let event =
-                format_args!("type=deleted key={key} cmd={command} clsid={class} size={len}");
-            self.state.watchers.log(Watched::DELETIONS, event);
+            self.counters
+                .count_in(band(key, len), BandCounter::DeleteHits);
+            self.log_deletion(key.bytes(), len, command);
         }
         Ok(())
     }
@@ -192,6 +221,7 @@ impl Turn<'_> {
             Step::Up(_) => (BandCounter::IncrHits, Counter::IncrMisses),
             Step::Down(_) => (BandCounter::DecrHits, Counter::DecrMisses),
         };
+        self.sample(key, 0);
         let result = match self.is_hidden(key) {
             true => Err(CountError::Absent),
             false => self.state.store.count(key, self.now, count),
@@ -218,6 +248,12 @@ impl Turn<'_> {
     pub(super) fn count_login(&self, accepted: bool) {
         self.counters.count(Counter::Logins);
         self.counters.add(Counter::FailedLogins, (!accepted).into());
+    }
+
+    pub(super) fn log_deletion(&self, key: &[u8], len: usize, command: &str) {
+        let (class, key) = (Band::of(key.len(), len).id(), PercentEncoded(key));
+        let event = format_args!("type=deleted key={key} cmd={command} clsid={class} size={len}");
+        self.state.watchers.log(Watched::DELETIONS, event);
     }
 
     /// As in memcached, `watch fetchers` shows the lookup that a change starts with.

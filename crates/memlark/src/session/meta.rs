@@ -10,6 +10,7 @@ use memlark_store::{
 };
 
 use super::{Flow, PROCEED, Turn, items};
+use crate::state::State;
 use crate::stats::{Counter, OrMinusOne, yes_or_no};
 
 /// `hashed` is the key, unless that is in base64.
@@ -36,6 +37,22 @@ pub(super) fn execute(request: &Request<'_>, hashed: Option<Key<'_>>, turn: &mut
         Verb::Delete => exchange.delete(),
         Verb::Count(direction) => exchange.count(direction),
         Verb::Examine => exchange.examine(),
+    }
+}
+
+/// See [`Dialogue::change_len`](super::Dialogue::change_len).
+#[inline]
+pub(super) fn change_len(request: &Request<'_>, state: &State) -> Option<usize> {
+    match request.verb {
+        Verb::Get => (request.flags.has(b'T') || request.flags.has(b'N')).then_some(0),
+        Verb::Set(mode, data) => Some(items::stored_len(
+            request.key(&mut [0; MAX_KEY_LEN]),
+            mode,
+            data,
+            state,
+        )),
+        Verb::Delete | Verb::Count(_) => Some(0),
+        Verb::Examine => None,
     }
 }
 

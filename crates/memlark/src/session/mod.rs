@@ -11,6 +11,7 @@ mod faults;
 mod items;
 mod meta;
 mod output;
+mod prefix;
 mod summary;
 mod text;
 mod trace;
@@ -19,7 +20,7 @@ use std::mem;
 use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::task::Waker;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use arrayvec::ArrayVec;
 use memlark_protocol::{Frame, Limits, Need, Parsed};
@@ -28,8 +29,9 @@ use memlark_store::{Key, Time};
 pub(crate) use output::Output;
 
 use crate::config::{Dialect, Protocol};
+use crate::persist::Admission;
 use crate::state::State;
-use crate::stats::{Activity, Counter, WorkerCounters};
+use crate::stats::{Activity, Counter, Sampler, WorkerCounters};
 use crate::testing;
 use crate::watch::Subscription;
 
@@ -41,10 +43,14 @@ const BATCH: usize = 32;
 /// can leave behind.
 const OUTPUT_HIGH_WATER: usize = 64 << 10;
 
+/// How long a write waits before it asks again whether compaction has caught up.
+const PACING_PAUSE: Duration = Duration::from_millis(1);
+
 /// What a session works with for one turn.
 pub(crate) struct Turn<'a> {
     pub(crate) state: &'a State,
     pub(crate) counters: &'a WorkerCounters,
+    pub(crate) sampler: &'a Sampler,
     pub(crate) output: &'a mut Output,
     /// Set by the session, once the input has been read and it is alone if it has to be.
     pub(crate) now: Time,
@@ -52,6 +58,8 @@ pub(crate) struct Turn<'a> {
     pub(crate) id: RawFd,
     /// Makes a waker that asks for another turn. `None` for a datagram, which gets only one.
     pub(crate) waker: Option<&'a dyn Fn() -> Waker>,
+    /// How much of the output memcached would have sent already, because of an `mn`.
+    pub(crate) flushed: usize,
     /// An injected fault makes the keys with this prefix seem absent.
     pub(crate) hidden: Option<Arc<[u8]>>,
 }
@@ -108,8 +116,14 @@ trait Dialogue {
     /// For the request log and for faults. `None` for the commands that control those.
     fn summarize(request: &Self::Request<'_>) -> Option<testing::Request>;
 
+    /// About how many bytes the request would add to a journal, if it can change anything.
+    fn change_len(request: &Self::Request<'_>, state: &State) -> Option<usize>;
+
     /// Answers that the server has failed.
     fn report_failure(request: &Self::Request<'_>, turn: &mut Turn<'_>);
+
+    /// Answers that the server cannot take a write.
+    fn refuse_write(request: &Self::Request<'_>, turn: &mut Turn<'_>);
 
     /// For the log: the request that `frame` holds, and the start of its reply.
     fn describe(request: &Self::Request<'_>, frame: &[u8], reply: &[u8]) -> (String, String);
@@ -119,6 +133,7 @@ trait Dialogue {
 enum Task {
     Get(text::UnfinishedGet),
     Dump(dump::Dump),
+    DeletePrefix(prefix::Deletion),
     Watch(Subscription),
     /// The first request in the input waits until then, and then suffers the fault.
     Delay(Instant, testing::Strike),
@@ -215,6 +230,7 @@ impl Session {
         let flow = match &mut *task {
             Task::Get(get) => get.resume(turn),
             Task::Dump(dump) => dump.resume(turn),
+            Task::DeletePrefix(deletion) => deletion.resume(turn),
             Task::Watch(subscription) => {
                 *input = &[];
                 subscription.take(&mut turn.output.bytes);
@@ -287,9 +303,12 @@ impl Session {
             let is_plain = state.verbosity() < 2 && state.harness.is_none();
             for (frame, has_key) in &frames {
                 let key = if *has_key { keys.next() } else { None };
-                let flow = match is_plain {
-                    true => D::execute(self, &frame.request, key, turn),
-                    false => trace::execute::<D>(self, frame, &input[..frame.len], key, turn),
+                let flow = match (self.admit::<D>(&frame.request, turn), is_plain) {
+                    (Some(flow), _) => flow,
+                    (None, true) => D::execute(self, &frame.request, key, turn),
+                    (None, false) => {
+                        trace::execute::<D>(self, frame, &input[..frame.len], key, turn)
+                    }
                 };
                 // A delayed request stays in the input, to be read again when its time has come.
                 if !matches!(flow, Flow::Break(Next::Sleep(_))) {
@@ -304,6 +323,20 @@ impl Session {
             }
             allowed -= frames.len();
             self.need = need;
+        }
+    }
+
+    /// Deals with a write that the journal cannot take now. `None` if it may be executed.
+    #[inline]
+    fn admit<D: Dialogue>(&self, request: &D::Request<'_>, turn: &mut Turn<'_>) -> Option<Flow> {
+        let journal = turn.state.journal.get().filter(|_| self.authenticated)?;
+        match journal.admit(D::change_len(request, turn.state)?, turn.state) {
+            Admission::Yes => None,
+            Admission::Later => Some(Flow::Break(Next::Sleep(Instant::now() + PACING_PAUSE))),
+            Admission::No => {
+                D::refuse_write(request, turn);
+                Some(PROCEED)
+            }
         }
     }
 

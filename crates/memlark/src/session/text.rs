@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use arrayvec::ArrayVec;
-use memlark_protocol::text::{self, Command, Error, Request, Retrieval, reply};
+use memlark_protocol::text::{self, Admin, Command, Error, Request, Retrieval, reply};
 use memlark_protocol::{Data, Limits, Parsed, Storage, StorageMode, Words};
 use memlark_store::{Count, CountError, Delete, Get, Key, SetError};
 
 use super::{
     BATCH, CloseReason, Dialogue, Flow, Next, PROCEED, Session, Task, Turn, admin, items, meta,
-    summary, trace,
+    prefix, summary, trace,
 };
 use crate::config::{Dialect, Hold};
+use crate::state::State;
 use crate::testing;
 
 /// A `get` of more keys than this lets other connections have a turn in between.
@@ -61,12 +62,38 @@ impl Dialogue for Text {
         };
         if request.noreply {
             turn.output.bytes.truncate(start);
+            if let Some(Task::DeletePrefix(deletion)) = session.task.as_deref_mut() {
+                deletion.noreply = true;
+            }
         }
         flow
     }
 
     fn summarize(request: &Request<'_>) -> Option<testing::Request> {
         summary::of_text(&request.command)
+    }
+
+    #[inline]
+    fn change_len(request: &Request<'_>, state: &State) -> Option<usize> {
+        match request.command {
+            Command::Get(Retrieval { keys, touch, .. }) => touch.map(|_| 2 * keys.rest().len()),
+            Command::Store(storage) => Some(items::stored_len(
+                storage.key,
+                storage.mode,
+                storage.data,
+                state,
+            )),
+            Command::Meta(request) => meta::change_len(&request, state),
+            Command::Delete { .. } | Command::Count { .. } | Command::Touch { .. } => Some(0),
+            Command::DeletePrefix(_) | Command::Admin(Admin::FlushAll(_)) => Some(0),
+            _ => None,
+        }
+    }
+
+    fn refuse_write(request: &Request<'_>, turn: &mut Turn<'_>) {
+        if !request.noreply {
+            reply::line(&mut turn.output.bytes, "SERVER_ERROR cannot write to disk");
+        }
     }
 
     fn report_failure(request: &Request<'_>, turn: &mut Turn<'_>) {
@@ -181,11 +208,20 @@ fn dispatch(
             );
             turn.say(if found { "TOUCHED" } else { "NOT_FOUND" })
         }
+        Command::DeletePrefix(prefix) => prefix::begin(session, prefix, turn),
         Command::Meta(ref request) => meta::execute(request, hashed, turn),
-        Command::MetaNoop => turn.say("MN"),
+        Command::MetaNoop => {
+            turn.say("MN")?;
+            turn.flushed = turn.output.len();
+            PROCEED
+        }
         Command::Admin(command) => admin::execute(session, command, turn),
         Command::Unknown(verb, words) => {
             testing::control(verb, words, turn.state, &mut turn.output.bytes);
+            turn.state
+                .journal
+                .get()
+                .inspect(|journal| journal.note_clock(turn.state));
             turn.now = turn.state.clock.now();
             PROCEED
         }

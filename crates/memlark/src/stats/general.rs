@@ -109,6 +109,12 @@ pub(super) fn report(state: &State, report: &mut Report) {
             report.add(name, counts[counter]);
         }
     }
+    if let Some(journal) = state.journal.get() {
+        let (bytes, compactions) = journal.sizes();
+        report.add("memlark_journal_bytes", bytes);
+        report.add("memlark_compactions", compactions);
+        report.add("memlark_refusing_writes", u8::from(journal.is_refusing()));
+    }
     if let Some((_, age)) = tls {
         report.add("time_since_server_cert_refresh", age.as_secs());
     }

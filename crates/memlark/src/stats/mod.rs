@@ -4,6 +4,7 @@ mod bands;
 mod connections;
 mod counters;
 mod general;
+mod hot_keys;
 mod prefixes;
 mod settings;
 
@@ -13,6 +14,7 @@ use memlark_protocol::StatsRequest;
 
 pub(crate) use connections::{Activity, ConnectionInfo, Connections};
 pub(crate) use counters::{BandCounter, Counter, Counters, WorkerCounters};
+pub(crate) use hot_keys::{HotKeys, Sampler};
 pub(crate) use prefixes::{PrefixEvent, Prefixes};
 
 use crate::state::State;
@@ -42,6 +44,7 @@ pub(crate) fn report(state: &State, request: StatsRequest) -> Option<Report> {
         StatsRequest::Slabs => bands::slabs,
         StatsRequest::Sizes => bands::sizes,
         StatsRequest::Conns => connections::report,
+        StatsRequest::HotKeys => hot_keys::report,
         _ => return None,
     };
     let mut report = Report::default();
@@ -54,6 +57,7 @@ pub(crate) fn reset(state: &State) {
     state.counters.reset();
     state.store.reset_stats(state.clock.now());
     state.prefixes.clear();
+    state.hot_keys.clear();
 }
 
 pub(crate) fn yes_or_no(answer: bool) -> &'static str {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::{Report, yes_or_no};
-use crate::config::{Endpoint, Protocol, TlsOptions};
+use crate::config::{Endpoint, Persist, Protocol, TlsOptions};
 use crate::net::Address;
 use crate::state::State;
 
@@ -67,6 +67,11 @@ pub(super) fn report(state: &State, report: &mut Report) {
         Protocol::Text => "ascii",
         Protocol::Binary => "binary",
     };
+    let (memory_file, data_dir) = match config.persist.clone() {
+        Some(Persist::Warm(file)) => (Some(file), None),
+        Some(Persist::Durable(directory, _)) => (None, Some(directory)),
+        None => (None, None),
+    };
     let flush_at = state.store.pending_flush();
     let tls_status = crate::net::tls_status(config);
     let tls = tls_status.map_or_else(TlsOptions::default, |(options, _)| options.clone());
@@ -125,7 +130,8 @@ pub(super) fn report(state: &State, report: &mut Report) {
                 "ssl_min_version",
                 &if tls.only_tls13 { "tlsv1.3" } else { "tlsv1.2" },
             ),
-            ("memory_file", &path_or_null(&None)),
+            ("memory_file", &path_or_null(&memory_file)),
+            ("memlark_data_dir", &path_or_null(&data_dir)),
         ],
     );
     FIXED

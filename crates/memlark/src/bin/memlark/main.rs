@@ -11,7 +11,7 @@ use std::thread;
 use std::time::Duration;
 
 use memlark::{ArgsError, Config, Handle, Server};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
 type Failure = Box<dyn Error>;
@@ -53,7 +53,7 @@ fn run(config: Config) -> Result<(), Failure> {
     let mut warnings = process::prepare(&options)?;
     let background = options.daemon.then(daemon::fork).transpose()?;
     warnings.extend(options.lock_memory.then(process::lock_memory).flatten());
-    let signals = Signals::new([SIGINT, SIGTERM, SIGUSR1, SIGHUP])?;
+    let signals = Signals::new([SIGINT, SIGTERM, SIGUSR1, SIGHUP, SIGXFSZ])?;
     let server = Server::start(config)?;
     let handle = server.handle();
     thread::Builder::new()
@@ -122,7 +122,8 @@ fn exit_on_panic() {
 }
 
 fn obey(mut signals: Signals, server: &Handle) {
-    for signal in signals.forever() {
+    // A file size limit is a full disk, which the server lives with, and no reason to die.
+    for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
         if signal != SIGHUP {
             server.stop();
         } else if let Err(error) = server.reload() {

@@ -1,0 +1,168 @@
+//! The thread that starts new journals and replaces the old ones by a snapshot.
+
+use std::io;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use super::directory::{Directory, Generations};
+use super::journal::Journal;
+use super::writer::Writer;
+use crate::persist::frame::Kind;
+use crate::persist::record::Record;
+use crate::persist::{files, snapshot};
+use crate::state::State;
+
+/// How often a disk that has failed is tried again.
+const MEND_INTERVAL: Duration = Duration::from_millis(500);
+
+/// A snapshot that has failed is tried again after this long at least, and ten times as long as it
+/// took, so that a nearly full disk is not kept full by the attempts.
+const RETRY_AFTER: Duration = Duration::from_secs(2);
+
+/// A snapshot is synced as it grows, so that the disk never has much to do at once.
+const SYNC_EVERY_FRAMES: u32 = 64;
+
+pub(super) struct Compactor {
+    pub(super) directory: Directory,
+    generations: Generations,
+    /// How far the times in the files are ahead of the server's, until a journal has said so.
+    lead: u64,
+    /// The last journal was begun for a snapshot that is still owed, when the journals before it
+    /// had this length.
+    owed: Option<u64>,
+    retry_at: Instant,
+}
+
+impl Compactor {
+    pub(super) fn new(directory: Directory, generations: Generations, lead: u64) -> Self {
+        Self {
+            directory,
+            generations,
+            lead,
+            owed: None,
+            retry_at: Instant::now(),
+        }
+    }
+
+    pub(super) fn run(&mut self, journal: &Journal, state: &State) {
+        while !state.lifecycle.is_stopping() {
+            let is_sound = journal.tail.lock().is_sound;
+            // A sync that has failed may have dropped older writes, which only a snapshot restores.
+            let is_due = journal.is_due_for_compaction(state) || journal.is_in_doubt();
+            if !is_sound {
+                self.mend(journal, state);
+            } else if is_due && Instant::now() >= self.retry_at {
+                self.compact(journal, state);
+                continue;
+            } else if journal.is_refusing() {
+                journal.reserve(0);
+            }
+            journal.compactor.wait(MEND_INTERVAL);
+        }
+    }
+
+    /// Tries to give a journal that has no file to append to a new one.
+    pub(super) fn mend(&mut self, journal: &Journal, state: &State) {
+        let mended = self
+            .directory
+            .remove_outside(&self.generations)
+            .and_then(|()| self.restart(journal, state));
+        if let Err(error) = mended {
+            journal.report(Some(&error));
+        }
+    }
+
+    /// Each step is on disk before the next, and before any write is admitted.
+    fn restart(&mut self, journal: &Journal, state: &State) -> io::Result<()> {
+        // The file is not appended to meanwhile, so it need not hold up readers to end it.
+        let last = journal.tail.lock().writer.take();
+        if let Some(last) = last
+            && let Err(error) = last.end(state).and_then(|()| last.file.sync_data())
+        {
+            journal.tail.lock().writer = Some(last);
+            return Err(error);
+        }
+        let mut writer =
+            Writer::create(&self.directory.file(Kind::Journal, self.generations.next))?;
+        let mut first = Vec::new();
+        Record::Rebase(self.lead).write(&mut first);
+        writer.append(&first, state)?;
+        writer.file.sync_data()?;
+
+        (self.lead, self.owed) = (0, None);
+        self.generations.next += 1;
+        journal.resume_with(writer, state);
+        Ok(())
+    }
+
+    /// Moves on to a new journal without holding up writes, and returns the length of the old ones.
+    fn rotate(&mut self, journal: &Journal, state: &State) -> io::Result<u64> {
+        let writer = Writer::create(&self.directory.file(Kind::Journal, self.generations.next))?;
+        let old_bytes = journal.switch_to(writer, state)?;
+        self.generations.next += 1;
+        Ok(old_bytes)
+    }
+
+    fn compact(&mut self, journal: &Journal, state: &State) {
+        let started = Instant::now();
+        let result = self.write_snapshot(journal, state);
+        journal.paced_until.store(u64::MAX, Relaxed);
+        match result {
+            Ok(items) if state.verbosity() > 0 => {
+                tracing::debug!(
+                    "compacted {items} items in {:.2} s",
+                    started.elapsed().as_secs_f64()
+                );
+            }
+            Err(error) if !state.lifecycle.is_stopping() => {
+                tracing::warn!("cannot compact {}: {error}", self.directory.path.display());
+                self.retry_at = Instant::now() + RETRY_AFTER.max(10 * started.elapsed());
+            }
+            _ => {}
+        }
+    }
+
+    fn write_snapshot(&mut self, journal: &Journal, state: &State) -> io::Result<u64> {
+        // Writes get an eighth of the memory's worth of journal at once, and up to a half as the
+        // snapshot grows.
+        let (start, limit) = (journal.collected(), state.store.memory_limit() as f64);
+        let pace = |share: f64| {
+            let allowed = limit * (1.0 + 3.0 * share.min(1.0)) / 8.0;
+            journal.paced_until.store(start + allowed as u64, Relaxed);
+        };
+        pace(0.0);
+        let old_bytes = match self.owed {
+            Some(old_bytes) => old_bytes,
+            None => self.rotate(journal, state)?,
+        };
+        self.owed = Some(old_bytes);
+        let (number, losses) = (self.generations.next - 1, journal.losses());
+
+        let (mut items, mut frames) = (0, 0);
+        files::replace(&self.directory.file(Kind::Snapshot, number), |file| {
+            items = snapshot::write(file, state, |done, total| {
+                pace(done as f64 / total.max(1) as f64);
+                frames += 1;
+                match frames % SYNC_EVERY_FRAMES {
+                    _ if state.lifecycle.is_stopping() => {
+                        Err(io::Error::other("the server is stopping"))
+                    }
+                    0 => file.sync_data(),
+                    _ => Ok(()),
+                }
+            })?;
+            // The snapshot shows changes from while it was written, which the journal must have.
+            journal.commit(state);
+            journal.sync()?;
+            (journal.losses() == losses && journal.tail.lock().is_sound)
+                .then_some(())
+                .ok_or(io::Error::other("the journal has failed"))
+        })?;
+
+        (self.generations.first, self.owed) = (number, None);
+        journal.note_compaction(old_bytes);
+        self.directory
+            .remove_outside(&self.generations)
+            .map(|()| items)
+    }
+}

@@ -1,0 +1,120 @@
+//! The files of a data directory.
+//!
+//! Journals are numbered from 1. Snapshot `n` is begun after journal `n`, so that journal and the
+//! later ones bring it up to date, and the earlier files can go.
+
+use std::fs::{self, DirBuilder, File};
+use std::io;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Context, Error};
+use crate::persist::files::{self, UNFINISHED_SUFFIX};
+use crate::persist::frame::{Kind, Unreadable};
+use crate::persist::survey::Survey;
+
+pub(super) struct Directory {
+    pub(super) path: PathBuf,
+    _lock: File,
+}
+
+/// The numbers of the files that make up the cache.
+pub(super) struct Generations {
+    /// That of the snapshot, or 1 if there is none.
+    pub(super) first: u64,
+    /// The one after the last journal that is not empty.
+    pub(super) next: u64,
+}
+
+fn stem(kind: Kind) -> &'static str {
+    if kind == Kind::Journal {
+        "journal-"
+    } else {
+        "snapshot-"
+    }
+}
+
+impl Directory {
+    pub(super) fn open(path: &Path) -> Result<Self, Error> {
+        if !path.is_dir() {
+            let created = DirBuilder::new().recursive(true).mode(0o700).create(path);
+            created
+                .and_then(|()| files::sync_parent(path))
+                .context(format!("cannot create {}", path.display()))?;
+        }
+        let _lock = files::lock(&path.join("lock"), path)?;
+        Ok(Self {
+            path: path.to_owned(),
+            _lock,
+        })
+    }
+
+    pub(super) fn file(&self, kind: Kind, number: u64) -> PathBuf {
+        self.path.join(format!("{}{number:08}", stem(kind)))
+    }
+
+    /// The numbers of the files of a kind whose names end with `suffix`, in order.
+    fn numbers(&self, kind: Kind, suffix: &str) -> io::Result<Vec<u64>> {
+        let mut numbers = Vec::new();
+        for entry in fs::read_dir(&self.path)? {
+            let name = entry?.file_name();
+            let digits = name
+                .to_str()
+                .and_then(|name| name.strip_prefix(stem(kind))?.strip_suffix(suffix));
+            let number = digits.and_then(|digits| digits.parse::<u64>().ok());
+            numbers.extend(number.filter(|&number| number < 1 << 63));
+        }
+        numbers.sort_unstable();
+        Ok(numbers)
+    }
+
+    /// Checks the newest snapshot and the journals from it on.
+    pub(super) fn survey(&self) -> Result<(Survey, Generations), Error> {
+        let list = |kind| {
+            self.numbers(kind, "")
+                .context(format!("cannot read {}", self.path.display()))
+        };
+        let (snapshot, journal) = (list(Kind::Snapshot)?.pop(), list(Kind::Journal)?.pop());
+        let first = snapshot.unwrap_or(1);
+        let journals =
+            (first..=journal.max(snapshot).unwrap_or(0)).map(|number| (Kind::Journal, number));
+
+        let advise = |fault: Unreadable, path: &Path| fault.advise(path, "the whole directory");
+        let (mut survey, mut next) = (Survey::default(), first);
+        let snapshot = snapshot.map(|number| (Kind::Snapshot, number));
+        for (kind, number) in snapshot.into_iter().chain(journals) {
+            let path = self.file(kind, number);
+            survey
+                .add(&path, &[kind])
+                .map_err(|fault| advise(fault, &path))?;
+            // A journal is made before the last is ended, and a crash may come in between.
+            if let [earlier @ .., this] = &survey.files[..]
+                && this.has_records()
+            {
+                if let Some(cut) = earlier.last().filter(|file| !file.is_complete) {
+                    return Err(advise(Unreadable::Incomplete(cut.whole_len), &cut.path));
+                }
+                next = number + u64::from(kind == Kind::Journal);
+            }
+        }
+        Ok((survey, Generations { first, next }))
+    }
+
+    /// Removes the files before `first`, and those that were never finished or used.
+    pub(super) fn remove_outside(&self, kept: &Generations) -> io::Result<()> {
+        for kind in [Kind::Snapshot, Kind::Journal] {
+            for number in self.numbers(kind, UNFINISHED_SUFFIX)? {
+                fs::remove_file(files::with_suffix(
+                    &self.file(kind, number),
+                    UNFINISHED_SUFFIX,
+                ))?;
+            }
+            for number in self.numbers(kind, "")?.into_iter().rev() {
+                if number < kept.first || number > kept.next {
+                    fs::remove_file(self.file(kind, number))?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,132 @@
+//! Durable mode: a snapshot and journals in a directory, and the threads that look after them.
+
+mod compactor;
+mod directory;
+mod journal;
+mod writer;
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use memlark_store::Time;
+use parking_lot::Mutex;
+
+use compactor::Compactor;
+use directory::Directory;
+pub(crate) use journal::{Admission, Journal};
+use writer::Writer;
+
+use super::frame::Kind;
+use super::progress::Progress;
+use super::{Job, load};
+use crate::config::Fsync;
+use crate::error::{Context, Error};
+use crate::state::State;
+
+/// A power cut can lose the last writes, and with them the record of their CAS values. This many
+/// are skipped after any unclean stop, which is more than a minute's worth.
+const CAS_MARGIN: u64 = 1 << 28;
+
+const SYNC_INTERVAL: Duration = Duration::from_secs(1);
+
+pub(crate) struct Durable {
+    journal: Arc<Journal>,
+    compactor: Mutex<Compactor>,
+    fsync: Fsync,
+    flush_at: Option<Time>,
+    loading: Progress,
+}
+
+impl Durable {
+    pub(super) fn load(path: &Path, fsync: Fsync, state: &State) -> Result<Self, Error> {
+        let loading = Progress::new(String::new());
+        let directory = Directory::open(path)?;
+        let (mut survey, generations) = directory.survey()?;
+        let journals = || {
+            survey
+                .files
+                .iter()
+                .filter(|file| file.kind == Kind::Journal)
+        };
+        let bytes = journals().map(|file| file.whole_len).sum();
+
+        let (mut writer, mut is_clean) = (None, true);
+        for file in journals().filter(|file| !file.is_complete) {
+            let name = file.path.display();
+            if let torn @ 1.. = file.len - file.whole_len {
+                tracing::warn!("dropping a torn last record of {torn} bytes from {name}");
+            }
+            if file.has_records() {
+                let opened = File::options().append(true).open(&file.path);
+                writer = Some(Writer::resume(
+                    opened.context(format!("cannot open {name}"))?,
+                    file.whole_len,
+                ));
+            }
+            is_clean = false;
+        }
+        survey.cas += if is_clean { 0 } else { CAS_MARGIN };
+        let lead = survey.lead_over(state.clock.now());
+        load::load(&survey, lead, state)?;
+        Ok(Self {
+            journal: Arc::new(Journal::new(fsync, writer, bytes)),
+            compactor: Mutex::new(Compactor::new(directory, generations, lead)),
+            fsync,
+            flush_at: survey.flush_at.map(|at| at.saturating_sub(lead)),
+            loading,
+        })
+    }
+
+    /// A disk that is full does not keep the server from starting, and serving reads.
+    pub(super) fn begin(self: &Arc<Self>, state: &State) -> Vec<Job> {
+        let mut compactor = self.compactor.lock();
+        state.store.start_journal(self.journal.clone());
+        let _ = state.journal.set(Arc::clone(&self.journal));
+        let items = load::catch_up(self.flush_at, state);
+        let (name, seconds) = (compactor.directory.path.display(), self.loading.seconds());
+        tracing::info!("loaded {items} items from {name} in {seconds:.2} s");
+        compactor.mend(&self.journal, state);
+
+        let (compacting, syncing) = (Arc::clone(self), Arc::clone(self));
+        vec![
+            (
+                "compact",
+                Box::new(move |state| compacting.compactor.lock().run(&compacting.journal, state)),
+            ),
+            (
+                "sync",
+                Box::new(move |state| syncing.sync_every_second(state)),
+            ),
+        ]
+    }
+
+    fn sync_every_second(&self, state: &State) {
+        let journal = &self.journal;
+        while !state.lifecycle.is_stopping() {
+            journal.syncer.wait(SYNC_INTERVAL);
+            // The housekeeper's evictions and a delayed flush have no worker to commit them.
+            journal.commit(state);
+            journal.note_clock(state);
+            if self.fsync == Fsync::EverySecond {
+                let _ = journal.sync();
+            }
+        }
+    }
+
+    pub(super) fn finish(&self, state: &State) {
+        self.journal.note_clock(state);
+        self.journal.commit(state);
+        let mut tail = self.journal.tail.lock();
+        tail.is_sound = false;
+        let ended = tail
+            .writer
+            .take()
+            .map(|writer| writer.end(state).and_then(|()| writer.file.sync_data()));
+        // All that was acknowledged is in the file anyway, and the next start sees to the rest.
+        if let Some(Err(error)) = ended {
+            tracing::warn!("cannot end the journal: {error}");
+        }
+    }
+}

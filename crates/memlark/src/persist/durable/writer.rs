@@ -1,0 +1,110 @@
+//! The journal file that is being appended to.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use rustix::io::Errno;
+use rustix::process::{Resource, getrlimit};
+
+use crate::persist::files;
+use crate::persist::frame::{self, HEADER_LEN, Kind};
+use crate::persist::record::{Reading, Record};
+use crate::state::State;
+
+/// Disk space is set aside in steps of this size.
+const RESERVE_STEP: u64 = 1 << 20;
+
+pub(super) struct Writer {
+    pub(super) file: Arc<File>,
+    /// The end of the last frame that was written whole.
+    pub(super) len: u64,
+    /// The file can grow to this length without the disk running out.
+    pub(super) reserved: u64,
+    /// What the file last said of the clock and of CAS values.
+    pub(super) clock: Option<Reading>,
+    cas: Option<u64>,
+}
+
+impl Writer {
+    pub(super) fn create(path: &Path) -> io::Result<Self> {
+        let file = files::replace(path, |mut file| {
+            file.write_all(&frame::header(Kind::Journal))
+        })?;
+        Ok(Self::resume(file, HEADER_LEN))
+    }
+
+    /// Takes over a file that is open for appending and whole up to `len`.
+    pub(super) fn resume(file: File, len: u64) -> Self {
+        Self {
+            file: Arc::new(file),
+            len,
+            reserved: len,
+            clock: None,
+            cas: None,
+        }
+    }
+
+    /// Writes `records` as one frame, after the time and the highest CAS value if those are news.
+    pub(super) fn append(&mut self, records: &[u8], state: &State) -> io::Result<()> {
+        let (clock, cas) = (Reading::of(&state.clock), state.store.highest_cas());
+        let mut news = Vec::new();
+        if self.clock.replace(clock) != Some(clock) {
+            Record::Clock(clock).write(&mut news);
+        }
+        if self.cas.replace(cas) != Some(cas) {
+            Record::Cas(cas).write(&mut news);
+        }
+        self.len += frame::write(&*self.file, [&news, records])?;
+        Ok(())
+    }
+
+    /// Marks the file as complete. Cutting it first drops any torn frame, and frees what was set
+    /// aside. It can be tried again if it fails, or if syncing it does.
+    pub(super) fn end(&self, state: &State) -> io::Result<()> {
+        self.file.set_len(self.len)?;
+        let records = [Record::Cas(state.store.highest_cas()), Record::End];
+        frame::write_records(&*self.file, &records).map(drop)
+    }
+
+    /// Sets aside room for `needed` more bytes, so that a full disk is known before a change is
+    /// made rather than after.
+    pub(super) fn reserve(&mut self, needed: u64) -> io::Result<()> {
+        let needed = self.len + needed;
+        if needed <= self.reserved {
+            return Ok(());
+        }
+        let longest = getrlimit(Resource::Fsize).current.unwrap_or(u64::MAX);
+        let reserve_to = |end: u64| match end <= longest {
+            true => allocate(&self.file, self.len, end).map(|()| end),
+            false => Err(Errno::FBIG),
+        };
+        self.reserved = reserve_to(needed + RESERVE_STEP).or_else(|_| reserve_to(needed))?;
+        Ok(())
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn allocate(file: &File, start: u64, end: u64) -> Result<(), Errno> {
+    use rustix::fs::{FallocateFlags, fallocate};
+    match rustix::io::retry_on_intr(|| {
+        fallocate(file, FallocateFlags::KEEP_SIZE, start, end - start)
+    }) {
+        Err(Errno::OPNOTSUPP) => check_free_space(file, end - start),
+        result => result,
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn allocate(file: &File, start: u64, end: u64) -> Result<(), Errno> {
+    check_free_space(file, end - start)
+}
+
+/// For a file system that cannot set space aside.
+fn check_free_space(file: &File, needed: u64) -> Result<(), Errno> {
+    let disk = rustix::fs::fstatvfs(file)?;
+    (disk.f_bavail.saturating_mul(disk.f_frsize) >= needed)
+        .then_some(())
+        .ok_or(Errno::NOSPC)
+}

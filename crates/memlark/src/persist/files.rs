@@ -1,0 +1,66 @@
+//! Files that are private, whole or absent, and have one server at a time.
+
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Context, Error};
+
+/// Cached values are as private as anything that an application has.
+const OWNER_ONLY: u32 = 0o600;
+
+pub(super) const UNFINISHED_SUFFIX: &str = ".tmp";
+
+pub(super) fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+/// Locks `path` until the file is dropped or the process ends. `guarded` is what it stands for.
+pub(super) fn lock(path: &Path, guarded: &Path) -> Result<File, Error> {
+    let what = format!("cannot lock {}", path.display());
+    let file = File::options()
+        .create(true)
+        .append(true)
+        .mode(OWNER_ONLY)
+        .open(path)
+        .context(&what)?;
+    match file.try_lock() {
+        Ok(()) => Ok(file),
+        Err(TryLockError::WouldBlock) => Err(Error::new(format!(
+            "{} is in use by another server",
+            guarded.display()
+        ))),
+        Err(TryLockError::Error(error)) => Err(error).context(what),
+    }
+}
+
+/// Has `fill` write a file under another name, and then puts it at `path`, for good. If anything
+/// fails, what was at `path` stays. The file is returned open for appending.
+pub(super) fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<File> {
+    let unfinished = with_suffix(path, UNFINISHED_SUFFIX);
+    let _ = fs::remove_file(&unfinished);
+    let file = File::options()
+        .create_new(true)
+        .append(true)
+        .mode(OWNER_ONLY)
+        .open(&unfinished)?;
+    let written = fill(&file).and_then(|()| file.sync_all());
+    written
+        .and_then(|()| fs::rename(&unfinished, path))
+        .inspect_err(|_| {
+            let _ = fs::remove_file(&unfinished);
+        })?;
+    sync_parent(path)?;
+    Ok(file)
+}
+
+/// A new name survives a power cut only once its directory has been synced.
+pub(super) fn sync_parent(path: &Path) -> io::Result<()> {
+    let parent = path
+        .parent()
+        .filter(|parent| !parent.as_os_str().is_empty());
+    File::open(parent.unwrap_or(Path::new(".")))?.sync_all()
+}

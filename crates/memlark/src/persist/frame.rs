@@ -1,0 +1,183 @@
+//! A file's header, and the checksummed frames that follow it. Numbers are little-endian.
+//!
+//! ```text
+//! header: | "MEMLARK\n" | format version 4 | kind 4 | CRC-32 of those 4 |
+//! frame:  | length 8 | CRC-32 of the records 4 | CRC-32 of those 4 | records |
+//! ```
+//!
+//! The length has a checksum of its own, so that damage to it cannot pass for a file's torn end.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, ErrorKind, IoSlice, Read, Write};
+use std::path::Path;
+
+use super::record::Record;
+use crate::Error;
+
+const MAGIC: &[u8; 8] = b"MEMLARK\n";
+const VERSION: u32 = 1;
+pub(super) const HEADER_LEN: u64 = 20;
+const FRAME_HEADER_LEN: usize = 16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    Snapshot = 1,
+    Journal = 2,
+    /// Stands in for a warm restart's snapshot while the server is running.
+    Running = 3,
+}
+
+/// Why a file cannot be used.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Unreadable {
+    #[error("is not a file of this kind from Memlark")]
+    Foreign,
+    #[error("has format version {0}, which needs a newer Memlark")]
+    Newer(u32),
+    #[error("is damaged at byte {0}")]
+    Damaged(u64),
+    #[error("is cut short at byte {0}")]
+    Incomplete(u64),
+    #[error("cannot be read: {0}")]
+    Io(#[from] io::Error),
+}
+
+impl Unreadable {
+    /// Says what an operator can do about it. `whole` is what has to go for an empty start.
+    pub(super) fn advise(self, path: &Path, whole: &str) -> Error {
+        let advice = match &self {
+            Self::Newer(_) => format!("upgrade, or move {whole} away to start empty"),
+            Self::Io(error) if error.kind() != ErrorKind::NotFound => {
+                "mend that and try again".into()
+            }
+            _ => format!("move {whole} away to start empty"),
+        };
+        Error::new(format!("{} {self}; {advice}", path.display()))
+    }
+}
+
+fn sealed(contents: &[u8]) -> Vec<u8> {
+    [contents, &crc32fast::hash(contents).to_le_bytes()].concat()
+}
+
+pub(super) fn header(kind: Kind) -> Vec<u8> {
+    sealed(
+        &[
+            MAGIC,
+            &VERSION.to_le_bytes()[..],
+            &(kind as u32).to_le_bytes(),
+        ]
+        .concat(),
+    )
+}
+
+/// Writes one frame with these runs of records, and returns its length.
+pub(super) fn write(mut file: impl Write, records: [&[u8]; 2]) -> io::Result<u64> {
+    let mut checksum = crc32fast::Hasher::new();
+    records.iter().for_each(|run| checksum.update(run));
+    let len = (records[0].len() + records[1].len()) as u64;
+    let header = sealed(&[&len.to_le_bytes()[..], &checksum.finalize().to_le_bytes()].concat());
+
+    let mut slices = &mut [&header[..], records[0], records[1]].map(IoSlice::new)[..];
+    while !slices.is_empty() {
+        match file.write_vectored(slices) {
+            Ok(0) => return Err(ErrorKind::WriteZero.into()),
+            Ok(written) => IoSlice::advance_slices(&mut slices, written),
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(FRAME_HEADER_LEN as u64 + len)
+}
+
+pub(super) fn write_records(file: impl Write, records: &[Record<'_>]) -> io::Result<u64> {
+    let mut bytes = Vec::new();
+    records.iter().for_each(|record| record.write(&mut bytes));
+    write(file, [&bytes, &[]])
+}
+
+pub(super) struct Reader {
+    file: BufReader<File>,
+    pub(super) kind: Kind,
+    pub(super) len: u64,
+    /// The end of the last whole frame.
+    pub(super) position: u64,
+    records: Vec<u8>,
+}
+
+impl Reader {
+    /// Opens a file of one of these kinds.
+    pub(super) fn open(path: &Path, kinds: &[Kind]) -> Result<Self, Unreadable> {
+        let metadata = path.metadata()?;
+        if !metadata.is_file() {
+            return Err(Unreadable::Foreign);
+        }
+        let (mut file, mut found) = (
+            BufReader::with_capacity(64 << 10, File::open(path)?),
+            Vec::new(),
+        );
+        file.by_ref().take(HEADER_LEN).read_to_end(&mut found)?;
+        let Some(&kind) = kinds.iter().find(|&&kind| header(kind).starts_with(&found)) else {
+            return Err(
+                match found.strip_prefix(MAGIC).and_then(<[u8]>::first_chunk) {
+                    None => Unreadable::Foreign,
+                    Some(_) if found.get(..16).map(sealed).as_ref() != Some(&found) => {
+                        Unreadable::Damaged(0)
+                    }
+                    Some(&version) if version == VERSION.to_le_bytes() => Unreadable::Foreign,
+                    Some(&version) => Unreadable::Newer(u32::from_le_bytes(version)),
+                },
+            );
+        };
+        let (len, position) = (metadata.len(), found.len() as u64);
+        Ok(Self {
+            file,
+            kind,
+            len,
+            position,
+            records: Vec::new(),
+        })
+    }
+
+    /// The next frame's records, or `None` at the end of the file or of what was written whole.
+    pub(super) fn next_frame(&mut self) -> Result<Option<&[u8]>, Unreadable> {
+        let Some(available) = (self.len - self.position).checked_sub(FRAME_HEADER_LEN as u64)
+        else {
+            return Ok(None);
+        };
+        let mut header = [0; FRAME_HEADER_LEN];
+        self.file.read_exact(&mut header)?;
+        if sealed(&header[..12]) != header {
+            // After a power cut, some file systems show the length of a write but not its bytes.
+            let is_blank = header == [0; FRAME_HEADER_LEN] && self.only_zeroes_follow()?;
+            return if is_blank {
+                Ok(None)
+            } else {
+                Err(Unreadable::Damaged(self.position))
+            };
+        }
+        let header = u128::from_le_bytes(header);
+        let (len, checksum) = (header as u64, (header >> 64) as u32);
+        if len > available {
+            return Ok(None);
+        }
+        self.records.resize(len as usize, 0);
+        self.file.read_exact(&mut self.records)?;
+        if crc32fast::hash(&self.records) != checksum {
+            return Err(Unreadable::Damaged(self.position));
+        }
+        self.position += FRAME_HEADER_LEN as u64 + len;
+        Ok(Some(&self.records))
+    }
+
+    fn only_zeroes_follow(&mut self) -> io::Result<bool> {
+        loop {
+            let chunk = self.file.fill_buf()?;
+            let len = chunk.len();
+            if len == 0 || chunk.iter().any(|&byte| byte != 0) {
+                return Ok(len == 0);
+            }
+            self.file.consume(len);
+        }
+    }
+}

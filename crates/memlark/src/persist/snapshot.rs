@@ -1,0 +1,54 @@
+//! Writing all items to a file.
+
+use std::fs::File;
+use std::io::{self, Write};
+
+use memlark_store::Scan;
+
+use super::frame::{self, Kind};
+use super::record::{Reading, Record};
+use crate::state::State;
+
+/// Long enough that headers and system calls cost nothing, short enough to stay in cache.
+const FRAME_LEN: usize = 256 << 10;
+
+/// Items for each hold of a shard's lock.
+const ITEMS_PER_SLICE: usize = 128;
+
+/// Writes a snapshot, and returns how many items it has. The store may change meanwhile. After each
+/// frame, `progress` is told the items written and expected, and can call the snapshot off.
+pub(super) fn write(
+    mut file: &File,
+    state: &State,
+    mut progress: impl FnMut(u64, u64) -> io::Result<()>,
+) -> io::Result<u64> {
+    let store = &state.store;
+    let expected = store.stats(state.clock.now()).total().items;
+    file.write_all(&frame::header(Kind::Snapshot))?;
+
+    let (mut scan, mut records, mut count) = (Scan::default(), Vec::new(), 0);
+    Record::Clock(Reading::of(&state.clock)).write(&mut records);
+    loop {
+        let alone = state.exclusively();
+        let has_more = store.scan(&mut scan, state.clock.now(), ITEMS_PER_SLICE, |item| {
+            Record::Put(item.key, item.attributes, item.value).write(&mut records);
+            count += 1;
+        });
+        drop(alone);
+        if records.len() >= FRAME_LEN || !has_more {
+            frame::write(file, [&records, &[]])?;
+            records.clear();
+            progress(count, expected)?;
+        }
+        if !has_more {
+            break;
+        }
+    }
+    let last = [
+        Record::FlushAt(store.pending_flush()),
+        Record::Clock(Reading::of(&state.clock)),
+        Record::Cas(store.highest_cas()),
+        Record::End,
+    ];
+    frame::write_records(file, &last).map(|_| count)
+}

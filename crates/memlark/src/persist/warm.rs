@@ -1,0 +1,94 @@
+//! Warm restart: one file, which holds a snapshot only while no server is running on it.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use super::frame::{self, Kind};
+use super::progress::Progress;
+use super::record::{Reading, Record};
+use super::survey::Survey;
+use super::{files, load, snapshot};
+use crate::error::{Context, Error};
+use crate::state::State;
+
+/// A server that crashed may have used any number of CAS values. These are more than it can have
+/// used in each second, and a margin for the system's clock having been set back.
+const CAS_PER_SECOND: u64 = 1 << 26;
+const CAS_MARGIN: u64 = 1 << 36;
+
+pub(crate) struct Warm {
+    path: PathBuf,
+    _lock: File,
+}
+
+impl Warm {
+    pub(super) fn load(path: &Path, state: &State) -> Result<Self, Error> {
+        // Saving replaces the file, which must not replace a link to it.
+        let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let (name, now) = (path.display(), state.clock.now());
+        let _lock = files::lock(&files::with_suffix(&path, ".lock"), &path)?;
+
+        let is_new = |metadata: std::fs::Metadata| metadata.is_file() && metadata.len() == 0;
+        if !path.try_exists().context(&name)? || path.metadata().is_ok_and(is_new) {
+            tracing::info!("starting empty: nothing has been saved to {name} yet");
+            return Ok(Self { path, _lock });
+        }
+        let (mut survey, progress) = (Survey::default(), Progress::new(String::new()));
+        let kind = survey
+            .add(&path, &[Kind::Snapshot, Kind::Running])
+            .map(|file| file.kind);
+        let kind = kind.map_err(|fault| fault.advise(&path, "it"))?;
+        if kind == Kind::Running {
+            tracing::warn!(
+                "starting empty: the last server on {name} did not stop cleanly, so it saved nothing"
+            );
+            let used = now
+                .saturating_sub(survey.clock.now)
+                .saturating_mul(CAS_PER_SECOND);
+            state
+                .store
+                .skip_cas(survey.cas + CAS_MARGIN + used.min(1 << 60));
+        } else {
+            let lead = survey.lead_over(now);
+            load::load(&survey, lead, state)?;
+            let items = load::catch_up(survey.flush_at.map(|at| at.saturating_sub(lead)), state);
+            tracing::info!(
+                "loaded {items} items from {name} in {:.2} s",
+                progress.seconds()
+            );
+        }
+        Ok(Self { path, _lock })
+    }
+
+    /// Gives up the snapshot, which the first write will make out of date.
+    pub(super) fn begin(&self, state: &State) -> Result<(), Error> {
+        let clock = Record::Clock(Reading::of(&state.clock));
+        let records = [clock, Record::Cas(state.store.highest_cas()), Record::End];
+        let replaced = files::replace(&self.path, |mut file| {
+            file.write_all(&frame::header(Kind::Running))?;
+            frame::write_records(file, &records).map(drop)
+        });
+        replaced
+            .map(drop)
+            .context(format!("cannot write {}", self.path.display()))
+    }
+
+    pub(super) fn save(&self, state: &State) -> Result<(), Error> {
+        let name = self.path.display();
+        let (mut progress, mut items) = (Progress::new(format!("saving to {name}")), 0);
+        let saved = files::replace(&self.path, |file| {
+            items = snapshot::write(file, state, |done, total| {
+                progress.advance(done, total);
+                Ok(())
+            })?;
+            Ok(())
+        });
+        saved.context(format!("cannot save the cache to {name}"))?;
+        tracing::info!(
+            "saved {items} items to {name} in {:.2} s",
+            progress.seconds()
+        );
+        Ok(())
+    }
+}
