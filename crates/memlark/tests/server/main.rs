@@ -1,0 +1,9 @@
+//! The server as its clients and operators see it: conversations over real sockets.
+
+mod binary;
+mod expiry;
+mod meta;
+mod support;
+mod text;
+mod text_errors;
+mod values;
