@@ -2,11 +2,14 @@
 
 mod binary;
 mod connections;
+mod dumps;
 mod expiry;
 mod flags;
 mod memory;
 mod meta;
+mod stats;
 mod support;
 mod text;
 mod text_errors;
 mod values;
+mod watch;
