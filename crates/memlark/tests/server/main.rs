@@ -1,5 +1,6 @@
 //! The server as its clients and operators see it: conversations over real sockets.
 
+mod auth;
 mod binary;
 mod connections;
 mod dumps;
@@ -7,9 +8,12 @@ mod expiry;
 mod flags;
 mod memory;
 mod meta;
+mod program;
 mod stats;
 mod support;
 mod text;
 mod text_errors;
+mod tls;
+mod transports;
 mod values;
 mod watch;

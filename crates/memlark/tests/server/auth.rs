@@ -1,0 +1,215 @@
+//! Logging in: `-Y` for text and `-S` for binary.
+
+use rustix::process::Signal;
+
+use crate::support::packet::{AUTH_FAILURE, Packet, counter, op, packet, storage};
+use crate::support::{Client, Program, Scratch, TestServer, assert_contains};
+
+const FAILURE: &str = "CLIENT_ERROR authentication failure";
+
+fn start(users: &str, flags: &str) -> TestServer {
+    let files = Scratch::new();
+    TestServer::new(&format!("-Y {} {flags}", files.write("users", users)))
+}
+
+fn log_in(client: &mut Client, credentials: &str) -> String {
+    client.try_set("auth", credentials.as_bytes())
+}
+
+fn plain(message: &str) -> Packet {
+    packet(op::SASL_AUTH, "PLAIN").value(message)
+}
+
+/// A server for both protocols with one item, and a text client that has logged in.
+fn start_with_secret() -> (TestServer, Client) {
+    let server = start("ada:secret\n", "-S -A --test-mode");
+    let mut owner = server.connect();
+    assert_eq!(log_in(&mut owner, "ada secret"), "STORED");
+    owner.play("ms k 1 E9|1 => HD");
+    (server, owner)
+}
+
+#[track_caller]
+fn assert_untouched(owner: &mut Client) {
+    owner.play("mg k h c t v => VA 1 h0 c9 t-1|1");
+    owner
+        .stats("")
+        .expect("total_items=1 cmd_flush=0 log_watchers=0");
+}
+
+#[test]
+fn only_the_whole_name_and_password_log_in() {
+    let server = start("ada:secret\nbob:two words\n", "");
+    let mut client = server.connect();
+    for wrong in [
+        "ada secre",
+        "ada secrets",
+        "ada two words",
+        "Ada secret",
+        "ada ",
+        " ",
+    ] {
+        assert_eq!(log_in(&mut client, wrong), FAILURE, "{wrong:?}");
+    }
+    assert_eq!(
+        log_in(&mut client, "ada"),
+        "CLIENT_ERROR bad authentication token format"
+    );
+    client.play("set a 0 0 13|bob two words|get a => STORED|END");
+    client.stats("").expect("auth_cmds=7 auth_errors=6");
+}
+
+#[test]
+fn no_text_command_works_before_logging_in() {
+    let (server, mut owner) = start_with_secret();
+    let mut client = server.connect();
+    let requests = "get k; gets k; gat 1 k; touch k 1; delete k; incr k 1; decr k 1; flush_all
+        add n 0 0 1|x; replace k 0 0 1|x; append k 0 0 1|x; prepend k 0 0 1|x; cas k 0 0 1 9|x
+        mg k v; ms k 1|x; md k; ma k; me k; mn; stats; stats reset; stats cachedump 1 0; version
+        lru_crawler metadump all; watch; cache_memlimit 8; verbosity 2; debugtime 9; shutdown";
+    for request in requests.split([';', '\n']) {
+        let reply = client.ask(&request.trim().replace('|', "\r\n"));
+        assert_eq!(reply, "CLIENT_ERROR unauthenticated", "{request}");
+    }
+    assert_eq!(client.try_set("k", b"a b"), FAILURE);
+    assert_eq!(
+        client.try_set("k", &vec![b'x'; 2_000_000]),
+        "CLIENT_ERROR auth token too long"
+    );
+    assert_untouched(&mut owner);
+}
+
+#[test]
+fn no_binary_command_works_before_logging_in() {
+    let (server, mut owner) = start_with_secret();
+    for request in [
+        packet(op::GET, "k"),
+        packet(op::GETKQ, "k"),
+        packet(op::GAT, "k").word(1),
+        packet(op::TOUCH, "k").word(1),
+        storage(op::SET, "k", "x"),
+        storage(op::ADDQ, "n", "x"),
+        packet(op::APPEND, "k").value("x"),
+        packet(op::DELETE, "k"),
+        counter(op::INCR, "k", 1, 0, 0),
+        packet(op::FLUSH, ""),
+        packet(op::STAT, ""),
+        packet(op::NOOP, ""),
+    ] {
+        let mut client = server.connect();
+        client.fails(plain("\0ada\0wrong"), AUTH_FAILURE);
+        client.fails(request, AUTH_FAILURE);
+        client.expect_closed();
+    }
+    assert_untouched(&mut owner);
+}
+
+#[test]
+fn sasl_plain_logs_in() {
+    let (server, _) = start_with_secret();
+    let mut client = server.connect();
+    client.succeeds(packet(op::VERSION, ""));
+    assert_eq!(client.succeeds(packet(op::SASL_LIST, "")).value, b"PLAIN");
+    for wrong in [
+        "",
+        "ada",
+        "ada\0secret",
+        "\0ada\0",
+        "\0ada\0secret\0",
+        "ada\0bob\0secret",
+    ] {
+        client.fails(plain(wrong), AUTH_FAILURE);
+    }
+    client.fails(
+        packet(op::SASL_AUTH, "CRAM-MD5").value("\0ada\0secret"),
+        AUTH_FAILURE,
+    );
+    client.fails(packet(op::SASL_STEP, "PLAIN").value("x"), AUTH_FAILURE);
+    for right in ["\0ada\0secret", "ada\0ada\0secret"] {
+        let mut client = server.connect();
+        assert_eq!(client.succeeds(plain(right)).value, b"Authenticated");
+        assert_eq!(client.succeeds(packet(op::GET, "k")).value, b"1");
+    }
+}
+
+#[test]
+fn a_password_file_alone_leaves_no_way_in_by_binary_or_udp() {
+    let files = Scratch::new();
+    let flags = format!("-Y {}", files.write("users", "ada:secret"));
+    let server = TestServer::new(&flags);
+    let mut client = server.connect();
+    client.send(packet(op::NOOP, "").bytes());
+    assert_eq!(client.line(), "CLIENT_ERROR unauthenticated");
+    for (more, cause) in [
+        ("-U -1", "UDP"),
+        ("-B binary", "-S"),
+        ("-l proto[binary]:127.0.0.1", "-S"),
+    ] {
+        assert_contains(&TestServer::refusal(&format!("{flags} {more}")), cause);
+    }
+}
+
+#[test]
+fn sasl_alone_takes_its_users_from_the_environment_and_serves_no_text() {
+    let files = Scratch::new();
+    let users = files.write("users", "ada:secret\n");
+    let program = Program::run("-l 127.0.0.1 -p -1 -S", &[("MEMCACHED_SASL_PWDB", &users)]);
+    program.connect().succeeds(plain("\0ada\0secret"));
+    let mut client = program.connect();
+    client.send("stats\r\n");
+    client.expect_closed();
+}
+
+#[test]
+fn a_password_file_works_however_it_was_saved() {
+    for users in [
+        "ada:a:b\r\nbob:c\r\n",
+        "\u{feff}ada:a:b\nbob:c\n",
+        "\nada:a:b\n\n  \nbob:c\n\n",
+        "ada:a:b\nbob:c",
+    ] {
+        let server = start(users, "");
+        for credentials in ["ada a:b", "bob c"] {
+            assert_eq!(
+                log_in(&mut server.connect(), credentials),
+                "STORED",
+                "{users:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_broken_password_file_is_refused_without_being_quoted() {
+    let files = Scratch::new();
+    for (users, cause) in [
+        ("a:b\n\nhunter2\n", "line 3"),
+        ("a:\n", "line 1"),
+        ("", "no users"),
+    ] {
+        let refusal = TestServer::refusal(&format!("-Y {}", files.write("users", users)));
+        assert_contains(&refusal, cause);
+        assert!(!refusal.contains("hunter2"), "{refusal}");
+    }
+}
+
+#[test]
+fn sighup_reloads_the_users_unless_the_file_is_broken() {
+    let files = Scratch::new();
+    let program = Program::serve(&format!("-vv -Y {}", files.write("users", "ada:hunter1\n")));
+    let mut early = program.connect();
+    assert_eq!(log_in(&mut early, "ada hunter1"), "STORED");
+    for (users, log) in [
+        ("ada:hunter2\n", "reloaded the"),
+        ("hunter3\n", "not reloaded"),
+    ] {
+        files.write("users", users);
+        program.signal(Signal::HUP);
+        program.await_log(log);
+        let mut client = program.connect();
+        assert_eq!(log_in(&mut client, "ada hunter1"), FAILURE);
+        assert_eq!(log_in(&mut client, "ada hunter2"), "STORED");
+    }
+    early.play("get k => END");
+    assert!(!program.read("stderr").contains("hunter"));
+}
