@@ -74,7 +74,7 @@ fn a_bad_flag_is_named_in_one_line() {
         ("-Z", "ssl_chain_cert"),
         ("-S", "MEMCACHED_SASL_PWDB"),
         ("-Y absent.txt", "absent.txt"),
-        ("-e cache.mem", "-e"),
+        ("--fsync never", "--data-dir"),
         ("-o bogus", "bogus"),
         ("-o idle_timeout=soon", "idle_timeout"),
         ("-o ext_path=cache.ext:1G", "ext_path"),
