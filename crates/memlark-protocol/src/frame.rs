@@ -43,11 +43,14 @@ impl Limits {
         keys_line_len: Self::LINE_LEN,
     };
 
-    /// The usual limits. A `get` line has room for 33,000 of the longest keys.
+    /// Room for 33,000 of the longest keys.
+    pub const KEYS_LINE_LEN: usize = 8 << 20;
+
+    /// The usual limits.
     pub const fn for_values_up_to(value_len: usize) -> Self {
         Self {
             value_len,
-            keys_line_len: 8 << 20,
+            keys_line_len: Self::KEYS_LINE_LEN,
         }
     }
 }

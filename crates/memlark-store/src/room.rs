@@ -155,6 +155,18 @@ impl Store {
         }
     }
 
+    /// How much of the budget is in use.
+    pub fn used_bytes(&self) -> usize {
+        self.common.memory.used()
+    }
+
+    /// The [`Pages`](crate::Pages) that callers still hold of items that are gone, in bytes. They
+    /// are outside the budget.
+    #[inline]
+    pub fn detached_bytes(&self) -> usize {
+        self.common.memory.detached()
+    }
+
     /// The memory budget in bytes.
     pub fn memory_limit(&self) -> usize {
         self.wanted_limit.load(Relaxed)

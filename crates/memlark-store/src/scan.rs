@@ -25,6 +25,13 @@ impl Default for Scan {
     }
 }
 
+impl Scan {
+    /// The memory that it takes.
+    pub fn size(&self) -> usize {
+        self.hashes.capacity() * size_of::<KeyHash>()
+    }
+}
+
 /// How far ahead of the item being visited its record, and twice that its bucket, is prefetched.
 const AHEAD: usize = 8;
 

@@ -9,6 +9,7 @@ use parking_lot::{Mutex, MutexGuard};
 use crate::clock::Clock;
 use crate::config::{Config, Hold};
 use crate::housekeeper::Chores;
+use crate::net::Budget;
 use crate::persist::Journal;
 use crate::server::Lifecycle;
 use crate::stats::{Connections, Counters, HotKeys, Prefixes};
@@ -22,6 +23,7 @@ pub(crate) struct State {
     pub(crate) started: Time,
     pub(crate) counters: Counters,
     pub(crate) connections: Connections,
+    pub(crate) budget: Budget,
     pub(crate) prefixes: Prefixes,
     pub(crate) hot_keys: HotKeys,
     pub(crate) watchers: Arc<Watchers>,
@@ -56,6 +58,7 @@ impl State {
             clock,
             counters: Counters::new(config.threads),
             connections: Connections::default(),
+            budget: Budget::new(config.buffer_limit.max(2 * config.max_value_len)),
             prefixes: Prefixes::new(config.prefix_delimiter),
             hot_keys: HotKeys::default(),
             watchers,

@@ -212,7 +212,7 @@ impl Log {
         self.mark_dead(record);
         if let Some(id) = record.header.pages {
             self.common.memory.refund(self.cost_of(id));
-            self.pages.remove(id.0 as usize);
+            self.pages.remove(id.0 as usize).0.detach();
         }
     }
 

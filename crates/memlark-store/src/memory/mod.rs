@@ -34,6 +34,7 @@ pub(crate) type PageBlock = Block<PAGE_LEN>;
 pub(crate) struct Memory {
     limit: AtomicUsize,
     used: AtomicUsize,
+    detached: AtomicUsize,
     pools: Mutex<Pools>,
 }
 
@@ -54,6 +55,7 @@ impl Memory {
         Self {
             limit: AtomicUsize::new(limit),
             used: AtomicUsize::new(0),
+            detached: AtomicUsize::new(0),
             pools: Mutex::default(),
         }
     }
@@ -71,6 +73,11 @@ impl Memory {
     #[inline]
     pub(crate) fn used(&self) -> usize {
         self.used.load(Relaxed)
+    }
+
+    #[inline]
+    pub(crate) fn detached(&self) -> usize {
+        self.detached.load(Relaxed)
     }
 
     /// By how much the limit would be exceeded with `incoming` more bytes.

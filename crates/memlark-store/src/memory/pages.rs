@@ -1,6 +1,7 @@
 //! The whole pages of a long value.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{fmt, mem};
 
 use super::{Memory, PAGE_LEN, PageBlock};
@@ -13,6 +14,8 @@ pub struct Pages(Arc<Owned>);
 struct Owned {
     blocks: Vec<PageBlock>,
     memory: Arc<Memory>,
+    /// Its item is gone, and it lives on in a reply.
+    is_detached: AtomicBool,
 }
 
 /// The heap memory that keeps track of one value: two allocations and a slot in its shard's log.
@@ -46,9 +49,22 @@ impl Pages {
         }
         let pages = (!blocks.is_empty()).then(|| {
             let memory = Arc::clone(memory);
-            Self(Arc::new(Owned { blocks, memory }))
+            let is_detached = AtomicBool::new(false);
+            Self(Arc::new(Owned {
+                blocks,
+                memory,
+                is_detached,
+            }))
         });
         (pages, tail)
+    }
+
+    /// Lets go of pages whose item is gone, and counts them for as long as others hold them.
+    pub(crate) fn detach(self) {
+        if Arc::strong_count(&self.0) > 1 {
+            self.0.is_detached.store(true, Relaxed);
+            self.0.memory.detached.fetch_add(self.len(), Relaxed);
+        }
     }
 
     /// What the pages of a value of `len` bytes cost the budget.
@@ -76,6 +92,11 @@ impl Pages {
 
 impl Drop for Owned {
     fn drop(&mut self) {
+        if *self.is_detached.get_mut() {
+            self.memory
+                .detached
+                .fetch_sub(self.blocks.len() * PAGE_LEN, Relaxed);
+        }
         self.memory.give_pages(mem::take(&mut self.blocks));
     }
 }

@@ -104,6 +104,7 @@ fn pages_outlive_their_item() {
         });
     cache.delete('a', 1);
     cache.fill('b', 100, 100_000);
+    assert_eq!(cache.store.detached_bytes(), 24 * 4096);
     drop(cache);
     let pages = pages.unwrap().unwrap();
     assert_eq!(

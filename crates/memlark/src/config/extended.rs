@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::values::{self, within};
 use super::{Config, TlsOptions};
+use crate::error::{Context, Error};
 
 /// Settings for mechanisms that Memlark does not have, and does not need.
 const WITHOUT_EFFECT: &[&str] = &[
@@ -24,7 +25,6 @@ const WITHOUT_EFFECT: &[&str] = &[
     "no_modern",
     "no_slab_automove",
     "no_slab_reassign",
-    "read_buf_mem_limit",
     "resp_obj_mem_limit",
     "slab_automove",
     "slab_automove_freeratio",
@@ -64,8 +64,24 @@ fn refusal(name: &str) -> Option<&'static str> {
     })
 }
 
+/// Applies lists of options, and returns notices of those that have no effect.
+pub(super) fn apply_all(
+    lists: &[String],
+    config: &mut Config,
+    tls: &mut TlsOptions,
+) -> Result<Vec<String>, Error> {
+    let options = lists.iter().flat_map(|list| list.split(',')).map(str::trim);
+    let notice =
+        |option: &str| apply(option, config, tls).context(format!("-o {}", option.escape_debug()));
+    options
+        .filter(|option| !option.is_empty())
+        .map(notice)
+        .filter_map(Result::transpose)
+        .collect()
+}
+
 /// Applies one `name` or `name=value`, and returns a notice if it has no effect.
-pub(super) fn apply(
+fn apply(
     option: &str,
     config: &mut Config,
     tls: &mut TlsOptions,
@@ -79,6 +95,8 @@ pub(super) fn apply(
             let seconds = within(value, 0..=u32::MAX as usize)?;
             config.idle_timeout = (seconds > 0).then(|| Duration::from_secs(seconds as u64));
         }
+        "read_buf_mem_limit" if value == "0" => {}
+        "read_buf_mem_limit" => config.buffer_limit = values::memory(value)?,
         "watcher_logbuf_size" => config.watch_buffer_len = within(value, 1..=65_536)? << 10,
         "ssl_chain_cert" => tls.chain = Some(values::path(value)?),
         "ssl_key" => tls.key = Some(values::path(value)?),

@@ -6,10 +6,12 @@ use clap::{ArgAction, Parser};
 
 use super::values::{self, Port};
 use super::{Dialect, Fsync, Protocol, Release};
+use crate::Error;
 
 const EXTENDED_HELP: &str = "\
 Extended options, for -o:
   idle_timeout=SECONDS     Close connections that send no request for this long
+  read_buf_mem_limit=MIB   Memory for partial requests and unsent replies [default: 64]
   watcher_logbuf_size=KIB  Lines kept for a watcher that lags [default: 256]
   ssl_chain_cert=FILE      Certificate chain, in PEM
   ssl_key=FILE             Private key, in PEM, if it is not in the chain's file
@@ -166,6 +168,12 @@ pub(super) struct Flags {
     /// Extended options, separated by commas
     #[arg(short = 'o', long, value_name = "OPTIONS")]
     pub(super) extended: Vec<String>,
+    /// Read flags from this file first, in the format of Debian's /etc/memcached.conf
+    #[arg(long, value_name = "FILE", value_parser = values::path)]
+    pub(super) config: Option<PathBuf>,
+    /// Print a completion script
+    #[arg(long, value_name = "SHELL")]
+    pub(super) completions: Option<clap_complete::Shell>,
     /// Print the licence
     #[arg(short = 'i', long)]
     pub(super) license: bool,
@@ -178,4 +186,15 @@ pub(super) struct Flags {
     pub(super) enable_largepages: bool,
     #[arg(short = 'N', long, alias = "napi_ids", hide = true)]
     pub(super) napi_ids: Option<String>,
+}
+
+/// The cause of a parser's error, without its usage text.
+pub(super) fn one_line(error: &clap::Error) -> Error {
+    let text = error.to_string();
+    let cause = text
+        .split("\n\n")
+        .next()
+        .unwrap_or_default()
+        .trim_start_matches("error: ");
+    Error::new(cause.split_whitespace().collect::<Vec<_>>().join(" "))
 }

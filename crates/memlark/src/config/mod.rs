@@ -4,6 +4,8 @@ mod dialect;
 #[cfg(feature = "cli")]
 mod extended;
 #[cfg(feature = "cli")]
+mod file;
+#[cfg(feature = "cli")]
 mod flags;
 mod listen;
 #[cfg(feature = "cli")]
@@ -38,6 +40,8 @@ pub struct Config {
     pub(crate) requests_per_turn: usize,
     pub(crate) idle_timeout: Option<Duration>,
     pub(crate) protocol: Protocol,
+    /// For partial requests and unsent replies, unless a value needs more.
+    pub(crate) buffer_limit: usize,
 
     pub(crate) memory_limit: usize,
     pub(crate) max_value_len: usize,
@@ -117,6 +121,7 @@ impl Config {
             requests_per_turn: 256,
             idle_timeout: None,
             protocol: Protocol::Auto,
+            buffer_limit: 64 * MIB,
             memory_limit: 64 * MIB,
             max_value_len: MIB,
             evict: true,

@@ -4,13 +4,13 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
-use super::flags::Flags;
+use super::flags::{Flags, one_line};
 use super::values::{self, Interface, Port};
 use super::{
     Auth, ClientAuth, Config, Dialect, Endpoint, Fsync, Listen, Persist, Protocol, TlsOptions,
-    extended,
+    extended, file,
 };
 use crate::auth::Users;
 use crate::error::{Context, Error};
@@ -57,13 +57,36 @@ pub struct ProcessOptions {
 const SPARE_FILES: usize = 32;
 
 impl Config {
-    /// Reads a command line, the program's name first, and the password and certificate files
-    /// that it names. With `-S`, the variable `MEMCACHED_SASL_PWDB` can name a password file.
+    /// Reads a command line, the program's name first, and the configuration, password and
+    /// certificate files that it names.
+    /// With `-S`, the variable `MEMCACHED_SASL_PWDB` can name a password file.
     pub fn from_args<I>(args: I) -> Result<Self, ArgsError>
     where
         I: IntoIterator<Item: Into<OsString> + Clone>,
     {
+        let mut args: Vec<OsString> = args.into_iter().map(Into::into).collect();
+        // The flags need not make sense before those of the file are added.
+        let loosely = Flags::command()
+            .ignore_errors(true)
+            .try_get_matches_from(&args)
+            .ok();
+        if let Some(path) = loosely
+            .as_ref()
+            .and_then(|flags| flags.get_one::<PathBuf>("config"))
+        {
+            args.splice(1..1, file::read(path)?.into_iter().map(OsString::from));
+        }
         match Flags::try_parse_from(args) {
+            Ok(Flags {
+                completions: Some(shell),
+                ..
+            }) => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Flags::command(), "memlark", &mut script);
+                Err(ArgsError::Print(
+                    String::from_utf8_lossy(&script).into_owned(),
+                ))
+            }
             Ok(flags) if flags.license => {
                 let license = env!("CARGO_PKG_LICENSE");
                 Err(ArgsError::Print(format!("Memlark's licence: {license}\n")))
@@ -78,16 +101,6 @@ impl Config {
     pub fn process(&self) -> &ProcessOptions {
         &self.process
     }
-}
-
-fn one_line(error: &clap::Error) -> Error {
-    let text = error.to_string();
-    let cause = text
-        .split("\n\n")
-        .next()
-        .unwrap_or_default()
-        .trim_start_matches("error: ");
-    Error::new(cause.split_whitespace().collect::<Vec<_>>().join(" "))
 }
 
 fn build(flags: &Flags) -> Result<Config, Error> {
@@ -141,17 +154,7 @@ fn build(flags: &Flags) -> Result<Config, Error> {
 
     let mut notices = notices(flags);
     let mut tls = TlsOptions::default();
-    for option in flags
-        .extended
-        .iter()
-        .flat_map(|list| list.split(','))
-        .map(str::trim)
-    {
-        if !option.is_empty() {
-            let applied = extended::apply(option, &mut config, &mut tls);
-            notices.extend(applied.context(format!("-o {}", option.escape_debug()))?);
-        }
-    }
+    notices.extend(extended::apply_all(&flags.extended, &mut config, &mut tls)?);
     config.listen = listeners(flags, &config, &tls)?;
     let is_binary = |listen: &Listen| listen.protocol == Protocol::Binary;
     if !config.dialect.binary && (flags.enable_sasl || config.listen.iter().any(is_binary)) {

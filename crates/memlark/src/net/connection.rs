@@ -6,14 +6,19 @@
 use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::Instant;
 use std::{fmt, mem};
 
+use memlark_protocol::Limits;
 use memlark_protocol::text::Watched;
 use mio::event::Event;
 use mio::unix::SourceFd;
 use mio::{Interest, Token};
 
 use super::Address;
+use super::budget::SHORT_REQUEST;
+use super::holding::{Held, Holding, STEP, Verdict};
+use super::leftover::Leftover;
 use super::shift::{Outcome, Shift};
 use super::transport::{Inflow, Transport};
 use crate::config::Protocol;
@@ -24,19 +29,23 @@ use crate::stats::{Activity, ConnectionInfo, Counter};
 /// A leftover up to this long is copied in front of the next read. A longer one is read onto.
 const SHORT_LEFTOVER: usize = 16 << 10;
 
+/// A line does not say how long it is, so it is given room in these steps.
+const LINE_STEPS: [usize; 3] = [SHORT_REQUEST, 1 << 20, Limits::KEYS_LINE_LEN];
+
 pub(super) struct Connection {
     transport: Transport,
     session: Session,
     pub(super) info: Arc<ConnectionInfo>,
     next: Next,
-    /// Input that the session has not used, from `leftover_start` on.
-    leftover: Vec<u8>,
-    leftover_start: usize,
+    leftover: Leftover,
+    holding: Holding,
     /// Replies that the socket has not taken. Nothing more is served until it has.
     unsent: Option<Box<Output>>,
     inflow: Inflow,
     /// The peer has closed its side. No event will follow, so a short read is not the last.
     is_peer_done: bool,
+    /// Bytes have come or gone in this turn.
+    has_moved: bool,
     interest: Interest,
 }
 
@@ -53,17 +62,18 @@ impl Connection {
             session: Session::new(protocol, state),
             info,
             next: Next::Read,
-            leftover: Vec::new(),
-            leftover_start: 0,
+            leftover: Leftover::default(),
+            holding: Holding::default(),
             unsent: None,
             inflow: Inflow::Drained,
             is_peer_done: false,
+            has_moved: false,
             interest: Interest::READABLE,
         }
     }
 
     /// Closing the socket also takes it out of the poller.
-    pub(super) fn close(self, reason: CloseReason, state: &State) {
+    pub(super) fn close(mut self, reason: CloseReason, state: &State) {
         let reason = match reason {
             CloseReason::Normal => "normal",
             CloseReason::Error => "error",
@@ -76,6 +86,7 @@ impl Connection {
             "conn_close",
             format_args!(" reason={reason}"),
         );
+        self.holding.release(state);
         state.connections.close(&self.info);
     }
 
@@ -98,52 +109,65 @@ impl Connection {
     pub(super) fn receive(
         &mut self,
         shared: &mut Vec<u8>,
+        token: Token,
         shift: &Shift<'_>,
     ) -> Option<Range<usize>> {
         let start = shared.len();
         let may_serve = self
-            .try_receive(shared, shift)
+            .try_receive(shared, token, shift)
             .map_err(|error| self.fail(&error, shift));
         (may_serve == Ok(true)).then_some(start..shared.len())
     }
 
     #[inline]
-    fn try_receive(&mut self, shared: &mut Vec<u8>, shift: &Shift<'_>) -> io::Result<bool> {
+    fn try_receive(
+        &mut self,
+        shared: &mut Vec<u8>,
+        token: Token,
+        shift: &Shift<'_>,
+    ) -> io::Result<bool> {
         if let Some(mut unsent) = self.unsent.take()
             && !self.send(&mut unsent, shift)?
         {
-            self.info.set_last_active(shift.state.clock.now());
             self.unsent = Some(unsent);
             return Ok(false);
         }
         if self.next == Next::Read && self.inflow == Inflow::More {
-            self.read(shared, shift)?;
+            self.read(shared, token, shift)?;
         }
         Ok(!matches!(self.next, Next::Close(_)))
     }
 
-    /// Reads onto the leftover, or into `shared` with the leftover moved there first.
+    /// Reads into `shared`, with the leftover moved there first, or else onto a long leftover once
+    /// the budget has room for all of its request.
     #[inline]
-    fn read(&mut self, shared: &mut Vec<u8>, shift: &Shift<'_>) -> io::Result<()> {
-        let start = mem::take(&mut self.leftover_start);
-        let held = self.leftover.len() - start;
-        let input = if held <= SHORT_LEFTOVER {
-            shared.extend_from_slice(&mem::take(&mut self.leftover)[start..]);
-            shared
+    fn read(&mut self, shared: &mut Vec<u8>, token: Token, shift: &Shift<'_>) -> io::Result<()> {
+        let (state, held) = (shift.state, self.leftover.unused().len());
+        let is_tight = state.budget.is_tight(&state.store);
+        let awaited = self.session.awaited_len().filter(|&len| len > held);
+        let short = if is_tight { STEP } else { SHORT_LEFTOVER };
+        let (input, most) = if awaited.unwrap_or(held) <= short && self.holding.granted().is_none()
+        {
+            self.leftover.move_to(shared);
+            (shared, if is_tight { STEP } else { usize::MAX })
         } else {
-            self.leftover.drain(..start);
-            match self.session.awaited_len().filter(|&len| len > held) {
-                Some(len) => self.leftover.reserve_exact(len - held),
-                None => self.leftover.reserve(SHORT_LEFTOVER),
+            let line_len = LINE_STEPS.into_iter().find(|&len| len > held);
+            let len = awaited.or(line_len).unwrap_or(held + STEP);
+            if !self
+                .holding
+                .has_room(len, || shift.mailbox.waker(token), state)
+            {
+                return Ok(());
             }
-            &mut self.leftover
+            (self.leftover.with_room_for(len), usize::MAX)
         };
         let before = input.len();
-        self.inflow = match self.transport.receive(input, shift.counters)? {
+        self.inflow = match self.transport.receive(input, most, shift.counters)? {
             Inflow::Drained if mem::take(&mut self.is_peer_done) => Inflow::More,
             inflow => inflow,
         };
-        shift.counters.add(Counter::BytesRead, input.len() - before);
+        let len = input.len() - before;
+        self.note_moved(Counter::BytesRead, len, shift);
         Ok(())
     }
 
@@ -156,19 +180,21 @@ impl Connection {
     #[inline]
     pub(super) fn serve(&mut self, received: &[u8], turn: &mut Turn<'_>) {
         self.info.set_activity(Activity::Serving);
-        let is_own = !self.leftover.is_empty();
-        let mut input = if is_own {
-            &self.leftover[self.leftover_start..]
-        } else {
+        let leftover = self.leftover.unused();
+        let mut input = if leftover.is_empty() {
             received
+        } else {
+            leftover
         };
         self.next = self.session.serve(&mut input, turn);
-        self.info.set_last_active(turn.now);
-        match (is_own, input.len()) {
-            (false, 0) => {}
-            (false, _) => self.leftover = input.to_vec(),
-            (true, 0) => (self.leftover, self.leftover_start) = (Vec::new(), 0),
-            (true, unused) => self.leftover_start = self.leftover.len() - unused,
+        match (leftover.len(), input.len()) {
+            (0, 0) => {}
+            (0, unused) => self.leftover.keep(&received[received.len() - unused..]),
+            (before, after) if after < before => {
+                self.leftover.keep_last(after);
+                self.holding.give_back(turn.state);
+            }
+            _ => {}
         }
     }
 
@@ -177,7 +203,7 @@ impl Connection {
     pub(super) fn reply(&mut self, output: &mut Output, shift: &Shift<'_>) {
         match self.send(output, shift) {
             Ok(true) => {}
-            Ok(false) => self.unsent = Some(Box::new(output.take_unsent())),
+            Ok(false) => self.hold(output),
             Err(error) => self.fail(&error, shift),
         }
         output.reset();
@@ -199,6 +225,13 @@ impl Connection {
         }
     }
 
+    #[inline]
+    fn note_moved(&mut self, counter: Counter, len: usize, shift: &Shift<'_>) {
+        shift.counters.add(counter, len);
+        self.holding.note_moved(len);
+        self.has_moved |= len > 0;
+    }
+
     #[cold]
     fn fail(&mut self, error: &io::Error, shift: &Shift<'_>) {
         if shift.state.verbosity() > 0 {
@@ -210,16 +243,48 @@ impl Connection {
     /// Sends as much as the socket takes, and says whether that was all.
     #[inline]
     fn send(&mut self, output: &mut Output, shift: &Shift<'_>) -> io::Result<bool> {
+        self.transport
+            .limit_backlog(|| shift.state.budget.is_tight(&shift.state.store));
         let mut send_all = || {
             while !output.is_empty() {
                 let sent = output.send_with(|slices| self.transport.send(slices))?;
-                shift.counters.add(Counter::BytesWritten, sent);
+                self.note_moved(Counter::BytesWritten, sent, shift);
             }
             self.transport.flush()
         };
         match send_all() {
             Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(false),
             result => result.map(|()| true),
+        }
+    }
+
+    /// Tells the budget what it holds. Returns when to look at it again, if it may stall.
+    #[inline]
+    fn settle(&mut self, shift: &Shift<'_>) -> Option<Instant> {
+        let is_blocked = self.unsent.is_some();
+        let is_busy = self.next != Next::Read || self.inflow != Inflow::Drained;
+        let leftover = if self.holding.granted() == Some(true) {
+            0
+        } else {
+            self.leftover.size()
+        };
+        let unsent = self
+            .unsent
+            .as_ref()
+            .map_or(0, |unsent| unsent.bytes.len() + self.transport.backlog());
+        let held = Held {
+            bytes: leftover + unsent + self.session.size(),
+            is_blocked,
+            is_waiting_for_client: (is_blocked || !is_busy) && self.can_be_idle(),
+        };
+        match self.holding.settle(held, shift.state) {
+            Verdict::Fine => None,
+            Verdict::CheckAt(at) => Some(at),
+            Verdict::Drop(reason) => {
+                shift.counters.count(Counter::DroppedTransfers);
+                self.fail(&io::Error::other(reason), shift);
+                None
+            }
         }
     }
 
@@ -237,18 +302,24 @@ impl Connection {
         {
             self.fail(&error, shift);
         }
+        if mem::take(&mut self.has_moved) {
+            self.info.set_last_active(shift.state.clock.now());
+        }
+        let check_at = self.settle(shift);
         let is_blocked = self.unsent.is_some();
         self.info.set_activity(if is_blocked {
             Activity::Sending
         } else {
             self.session.activity()
         });
+        let wait = check_at.map_or(Outcome::Wait, Outcome::WaitUntil);
         match (self.next, self.inflow) {
-            _ if is_blocked => Outcome::Wait,
+            _ if is_blocked => wait,
             (Next::Close(reason), _) => Outcome::Close(reason),
             (Next::Sleep(until), _) => Outcome::WaitUntil(until),
+            (Next::Read, _) if self.holding.granted() == Some(false) => Outcome::Wait,
             (Next::Continue, _) | (Next::Read, Inflow::More) => Outcome::Again,
-            (Next::Read, Inflow::Drained) => Outcome::Wait,
+            (Next::Read, Inflow::Drained) => wait,
             (Next::Read, Inflow::Ended) => Outcome::Close(CloseReason::Normal),
         }
     }

@@ -15,6 +15,11 @@ use super::Address;
 use crate::config::{ClientAuth, Config, Endpoint, Listen, Protocol};
 use crate::error::{Context, Error};
 
+/// The kernel would take megabytes for each client that does not read, and a thousand of those
+/// exhaust its memory for TCP, which slows every other.
+#[cfg(target_os = "linux")]
+const MOST_UNSENT: u32 = 256 << 10;
+
 /// A bound socket: one to listen on, or one for UDP.
 pub(crate) struct Listener {
     pub(super) socket: Socket,
@@ -124,9 +129,11 @@ fn bind_ip(address: SocketAddr, is_tcp: bool) -> io::Result<(Socket, SocketAddr)
     }
     if is_tcp {
         socket.set_reuse_address(true)?;
-        // Accepted sockets inherit these, which saves two calls for each.
+        // Accepted sockets inherit these, which saves the calls for each.
         socket.set_tcp_nodelay(true)?;
         socket.set_keepalive(true)?;
+        #[cfg(target_os = "linux")]
+        socket.set_tcp_notsent_lowat(MOST_UNSENT)?;
     }
     socket.bind(&address.into())?;
     let bound = socket.local_addr()?.as_socket().unwrap_or(address);

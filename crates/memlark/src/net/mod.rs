@@ -5,7 +5,10 @@
 
 mod accept;
 mod address;
+mod budget;
 mod connection;
+mod holding;
+mod leftover;
 mod listener;
 mod mailbox;
 mod round;
@@ -19,6 +22,7 @@ mod worker;
 use std::time::Duration;
 
 pub use address::Address;
+pub(crate) use budget::Budget;
 pub(crate) use listener::{Listener, bind};
 #[cfg(feature = "tls")]
 pub(crate) use tls::Certificates;

@@ -77,7 +77,7 @@ impl Round {
             slot.is_ready = false;
             match &mut slot.source {
                 Source::Connection(connection) => {
-                    match connection.receive(&mut self.input, shift) {
+                    match connection.receive(&mut self.input, token, shift) {
                         Some(received) => self.group.push((token, received)),
                         None => self.note(token, connection.plan(shift, token)),
                     }

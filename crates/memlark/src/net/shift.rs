@@ -7,8 +7,9 @@ use std::time::Instant;
 
 use mio::Registry;
 
+use super::holding::STEP;
 use super::mailbox::Mailbox;
-use crate::session::{CloseReason, Output, Turn};
+use crate::session::{CloseReason, OUTPUT_HIGH_WATER, Output, Turn};
 use crate::state::State;
 use crate::stats::{Sampler, WorkerCounters};
 
@@ -29,7 +30,11 @@ impl<'a> Shift<'a> {
         output: &'a mut Output,
         waker: Option<&'a dyn Fn() -> Waker>,
     ) -> Turn<'a> {
+        let (budget, store) = (&self.state.budget, &self.state.store);
+        let is_tight = budget.is_tight(store);
         Turn {
+            output_high_water: if is_tight { STEP } else { OUTPUT_HIGH_WATER },
+            may_write: !(is_tight && budget.leaves_no_room_to_write(store)),
             state: self.state,
             counters: self.counters,
             sampler: self.sampler,

@@ -15,6 +15,7 @@ use rustls::version::{TLS12, TLS13};
 use rustls::{HandshakeKind, RootCertStore, ServerConfig, ServerConnection};
 use socket2::Socket;
 
+use super::holding::STEP;
 use super::transport::{self, Inflow};
 use crate::config::{ClientAuth, TlsOptions};
 use crate::error::{Context, Error};
@@ -22,6 +23,9 @@ use crate::stats::{Counter, WorkerCounters};
 
 /// Two full records.
 const READ_LEN: usize = 33 << 10;
+
+/// The most that is encrypted ahead of the socket.
+const BACKLOG_LEN: usize = 64 << 10;
 
 /// The server's certificate and the authorities for its clients', as last read from their files.
 pub(crate) struct Certificates {
@@ -54,9 +58,12 @@ impl Certificates {
 
     pub(super) fn accept(&self, client_auth: ClientAuth) -> io::Result<Box<Channel>> {
         let config = Arc::clone(&self.loaded.read().configs[client_auth as usize]);
-        Ok(Box::new(Channel(
-            ServerConnection::new(config).map_err(io::Error::other)?,
-        )))
+        let session = ServerConnection::new(config).map_err(io::Error::other)?;
+        Ok(Box::new(Channel {
+            session,
+            backlog: 0,
+            backlog_limit: BACKLOG_LEN,
+        }))
     }
 }
 
@@ -153,7 +160,12 @@ fn read_pem(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 /// The TLS state of one connection.
-pub(super) struct Channel(ServerConnection);
+pub(super) struct Channel {
+    session: ServerConnection,
+    /// How much was last encrypted, which is all that can be waiting for the socket.
+    pub(super) backlog: usize,
+    backlog_limit: usize,
+}
 
 impl Channel {
     /// Decrypts all that it reads, so no plaintext is left waiting for an event that never comes.
@@ -161,26 +173,28 @@ impl Channel {
         &mut self,
         socket: &Socket,
         input: &mut Vec<u8>,
+        most: usize,
         counters: &WorkerCounters,
     ) -> io::Result<Inflow> {
-        let mut buffer = [MaybeUninit::uninit(); READ_LEN];
+        let room = most.min(READ_LEN);
+        let buffer = &mut [MaybeUninit::uninit(); READ_LEN][..room];
         let (mut records, read): (&[u8], _) =
-            match rustix::net::recv(socket, &mut buffer, RecvFlags::empty()) {
+            match rustix::net::recv(socket, buffer, RecvFlags::empty()) {
                 Ok(((records, _), _)) => (records, Ok(records.len())),
                 Err(rustix::io::Errno::INTR) => return Ok(Inflow::More),
                 Err(error) => (&[], Err(error)),
             };
-        let inflow = Inflow::after(read, READ_LEN)?;
+        let inflow = Inflow::after(read, room)?;
         while !records.is_empty() {
-            let was_handshaking = self.0.is_handshaking();
+            let was_handshaking = self.session.is_handshaking();
             let has_ended = self.decrypt(&mut records, input).inspect_err(|_| {
-                counters.count(match self.0.is_handshaking() {
+                counters.count(match self.session.is_handshaking() {
                     true => Counter::TlsHandshakeErrors,
                     false => Counter::TlsProtocolErrors,
                 });
             })?;
-            let is_new = self.0.handshake_kind() != Some(HandshakeKind::Resumed);
-            if was_handshaking && !self.0.is_handshaking() && is_new {
+            let is_new = self.session.handshake_kind() != Some(HandshakeKind::Resumed);
+            if was_handshaking && !self.session.is_handshaking() && is_new {
                 counters.count(Counter::TlsNewSessions);
             }
             if has_ended {
@@ -192,9 +206,11 @@ impl Channel {
 
     /// Takes some of `records`, and says whether the peer has closed its side.
     fn decrypt(&mut self, records: &mut &[u8], input: &mut Vec<u8>) -> io::Result<bool> {
-        self.0.read_tls(records)?;
-        self.0.process_new_packets().map_err(io::Error::other)?;
-        let mut reader = self.0.reader();
+        self.session.read_tls(records)?;
+        self.session
+            .process_new_packets()
+            .map_err(io::Error::other)?;
+        let mut reader = self.session.reader();
         loop {
             let len = match reader.fill_buf() {
                 Ok([]) => return Ok(true),
@@ -211,19 +227,25 @@ impl Channel {
 
     pub(super) fn send(&mut self, socket: &Socket, slices: &[IoSlice<'_>]) -> io::Result<usize> {
         self.flush(socket)?;
-        self.0.writer().write_vectored(slices)
+        self.session.set_buffer_limit(Some(self.backlog_limit));
+        self.backlog = self.session.writer().write_vectored(slices)?;
+        Ok(self.backlog)
+    }
+
+    pub(super) fn limit_backlog(&mut self, is_tight: bool) {
+        self.backlog_limit = if is_tight { STEP } else { BACKLOG_LEN };
     }
 
     pub(super) fn flush(&mut self, socket: &Socket) -> io::Result<()> {
-        while self.0.wants_write() {
-            self.0.write_tls(&mut Sender(socket))?;
+        while self.session.wants_write() {
+            self.session.write_tls(&mut Sender(socket))?;
         }
         Ok(())
     }
 
     /// Says goodbye, or what went wrong, if that can be done without waiting.
     pub(super) fn close(&mut self, socket: &Socket) {
-        self.0.send_close_notify();
+        self.session.send_close_notify();
         let _ = self.flush(socket);
     }
 }

@@ -61,20 +61,47 @@ impl Transport {
         })
     }
 
-    /// Reads once, and adds to `input`, which must have spare capacity.
+    /// Reads once, at most `most` bytes, and adds to `input`, which must have spare capacity.
     #[inline]
     pub(super) fn receive(
         &mut self,
         input: &mut Vec<u8>,
+        most: usize,
         counters: &WorkerCounters,
     ) -> io::Result<Inflow> {
         #[cfg(feature = "tls")]
         if let Some(tls) = &mut self.tls {
-            return tls.receive(&self.socket, input, counters);
+            return tls.receive(&self.socket, input, most, counters);
         }
-        let room = input.capacity() - input.len();
-        let recv = || rustix::net::recv(&self.socket, spare_capacity(input), RecvFlags::empty());
-        Inflow::after(retry_on_intr(recv).map(|(len, _)| len), room)
+        let (start, room) = (input.len(), input.capacity() - input.len());
+        let (socket, flags) = (&self.socket, RecvFlags::empty());
+        if most >= room {
+            let read = retry_on_intr(|| rustix::net::recv(socket, spare_capacity(input), flags));
+            return Inflow::after(read.map(|(len, _)| len), room);
+        }
+        input.resize(start + most, 0);
+        let read = retry_on_intr(|| rustix::net::recv(socket, &mut input[start..], flags))
+            .map(|(len, _)| len);
+        input.truncate(start + read.unwrap_or(0));
+        Inflow::after(read, most)
+    }
+
+    /// Has the transport take little more than the socket does, if memory is tight.
+    #[inline]
+    pub(super) fn limit_backlog(&mut self, is_tight: impl FnOnce() -> bool) {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &mut self.tls {
+            tls.limit_backlog(is_tight());
+        }
+    }
+
+    /// The most that it can be holding while the socket takes no more.
+    pub(super) fn backlog(&self) -> usize {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &self.tls {
+            return tls.backlog;
+        }
+        0
     }
 
     /// Takes some of `slices`, and says how many bytes that was.

@@ -28,7 +28,7 @@ pub(super) struct Dump {
     format: Format,
     classes: Classes,
     remaining: u64,
-    scan: Scan,
+    pub(super) scan: Scan,
 }
 
 impl Dump {

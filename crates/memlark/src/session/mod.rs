@@ -41,9 +41,9 @@ const BATCH: usize = 32;
 
 /// A turn ends once this much is waiting to be sent, which bounds what a client that does not read
 /// can leave behind.
-const OUTPUT_HIGH_WATER: usize = 64 << 10;
+pub(crate) const OUTPUT_HIGH_WATER: usize = 64 << 10;
 
-/// How long a write waits before it asks again whether compaction has caught up.
+/// How long a write waits before it asks again whether there is room for it.
 const PACING_PAUSE: Duration = Duration::from_millis(1);
 
 /// What a session works with for one turn.
@@ -52,6 +52,9 @@ pub(crate) struct Turn<'a> {
     pub(crate) counters: &'a WorkerCounters,
     pub(crate) sampler: &'a Sampler,
     pub(crate) output: &'a mut Output,
+    pub(crate) output_high_water: usize,
+    /// False while replies hold so many dead values that no write may evict another.
+    pub(crate) may_write: bool,
     /// Set by the session, once the input has been read and it is alone if it has to be.
     pub(crate) now: Time,
     /// The number that logs know the connection by.
@@ -67,7 +70,7 @@ pub(crate) struct Turn<'a> {
 impl Turn<'_> {
     #[inline]
     fn is_output_full(&self) -> bool {
-        self.output.len() >= OUTPUT_HIGH_WATER
+        self.output.len() >= self.output_high_water
     }
 }
 
@@ -170,6 +173,17 @@ impl Session {
         match self.need {
             Need::Bytes(len @ 2..) => Some(len),
             _ => None,
+        }
+    }
+
+    /// The memory that an unfinished request takes.
+    #[inline]
+    pub(crate) fn size(&self) -> usize {
+        match self.task.as_deref() {
+            Some(Task::Get(get)) => get.size(),
+            Some(Task::Dump(dump)) => dump.scan.size(),
+            Some(Task::DeletePrefix(deletion)) => deletion.scan.size(),
+            _ => 0,
         }
     }
 
@@ -326,11 +340,19 @@ impl Session {
         }
     }
 
-    /// Deals with a write that the journal cannot take now. `None` if it may be executed.
+    /// Deals with a write that cannot be taken now. `None` if it may be executed.
     #[inline]
     fn admit<D: Dialogue>(&self, request: &D::Request<'_>, turn: &mut Turn<'_>) -> Option<Flow> {
-        let journal = turn.state.journal.get().filter(|_| self.authenticated)?;
-        match journal.admit(D::change_len(request, turn.state)?, turn.state) {
+        let journal = turn.state.journal.get();
+        if (journal.is_none() && turn.may_write) || !self.authenticated {
+            return None;
+        }
+        let len = D::change_len(request, turn.state)?;
+        let admission = match turn.may_write {
+            true => journal?.admit(len, turn.state),
+            false => Admission::Later,
+        };
+        match admission {
             Admission::Yes => None,
             Admission::Later => Some(Flow::Break(Next::Sleep(Instant::now() + PACING_PAUSE))),
             Admission::No => {

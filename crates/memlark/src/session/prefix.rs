@@ -8,7 +8,7 @@ use super::{Flow, Next, PROCEED, Session, Task, Turn};
 
 pub(super) struct Deletion {
     prefix: Box<[u8]>,
-    scan: Scan,
+    pub(super) scan: Scan,
     count: u64,
     pub(super) noreply: bool,
 }

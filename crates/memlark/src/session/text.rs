@@ -291,6 +291,10 @@ pub(super) struct UnfinishedGet {
 }
 
 impl UnfinishedGet {
+    pub(super) fn size(&self) -> usize {
+        self.keys.len()
+    }
+
     pub(super) fn resume(&mut self, turn: &mut Turn<'_>) -> Flow {
         let mut keys = Words::new(&self.keys[self.done..]);
         turn.hidden = self.hidden.take();

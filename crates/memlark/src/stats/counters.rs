@@ -42,6 +42,7 @@ counters! {
         BytesWritten = "bytes_written",
         ListenPauses = "listen_disabled_num",
         ListenPausedMicros = "time_in_listen_disabled_us",
+        DroppedTransfers = "memlark_dropped_transfers",
         Yields = "conn_yields",
         TlsHandshakeErrors = "ssl_handshake_errors",
         TlsProtocolErrors = "ssl_proto_errors",

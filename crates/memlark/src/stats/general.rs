@@ -77,6 +77,8 @@ pub(super) fn report(state: &State, report: &mut Report) {
                 "rusage_system",
                 &seconds(usage.map(|usage| usage.system_time())),
             ),
+            ("memlark_buffer_bytes", &state.budget.used(&state.store)),
+            ("memlark_buffer_waiters", &state.budget.waiting()),
             ("threads", &config.threads),
             ("max_connections", &config.max_connections),
             ("curr_connections", &connections),

@@ -11,6 +11,7 @@ use std::thread;
 use std::time::Duration;
 
 use memlark::{ArgsError, Config, Handle, Server};
+use sd_notify::NotifyState;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
@@ -97,6 +98,8 @@ fn run(config: Config) -> Result<(), Failure> {
         background.detach(options.verbose)?;
     }
 
+    notify_service_manager(NotifyState::Ready);
+
     server.wait()?;
     tracing::info!("stopped");
     Ok(())
@@ -121,10 +124,18 @@ fn exit_on_panic() {
     }));
 }
 
+/// Does nothing unless the process was started by one that asks for it.
+fn notify_service_manager(state: NotifyState<'_>) {
+    if let Err(error) = sd_notify::notify(false, &[state]) {
+        tracing::warn!("cannot notify the service manager: {error}");
+    }
+}
+
 fn obey(mut signals: Signals, server: &Handle) {
     // A file size limit is a full disk, which the server lives with, and no reason to die.
     for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
         if signal != SIGHUP {
+            notify_service_manager(NotifyState::Stopping);
             server.stop();
         } else if let Err(error) = server.reload() {
             tracing::warn!("not reloaded: {error}");
