@@ -17,7 +17,12 @@ pub(super) fn execute<D: Dialogue>(
     key: Option<Key<'_>>,
     turn: &mut Turn<'_>,
 ) -> Flow {
+    let harness = turn.state.harness.as_ref();
     let strike = match session.task.take().map(|task| *task) {
+        // A write that one test delayed must not land in the next.
+        Some(Task::Delay(_, strike)) if harness.is_some_and(|it| it.was_reset_since(&strike)) => {
+            return CLOSE;
+        }
         Some(Task::Delay(_, strike)) => Some(strike),
         _ => match strike::<D>(session, request, turn) {
             Some(strike) if !strike.delay.is_zero() => {

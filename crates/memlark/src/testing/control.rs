@@ -1,95 +1,148 @@
 //! The commands of test mode.
 
+use std::fmt::Display;
 use std::time::Duration;
 
-use memlark_protocol::Words;
 use memlark_protocol::text::{Error, reply};
+use memlark_protocol::{PercentEncoded, Words};
 
-use super::{Fault, Harness};
+use super::contents::Contents;
+use super::{Fault, Harness, Item, word};
 use crate::state::State;
 
-const USAGES: [(&str, &str); 4] = [
-    ("debugtime", "debugtime SECONDS|p|r"),
-    ("fault", "fault add KIND [OPTION=VALUE]...|clear|list"),
-    ("requests", "requests [clear]"),
-    ("reset", "reset"),
+/// Each command, and what may follow it.
+const USAGES: [(&str, &str); 5] = [
+    ("debugtime", " [SECONDS|p|r]"),
+    ("fault", " add KIND [OPTION=VALUE]...|clear|list"),
+    (
+        "item",
+        " set KEY [OPTION=VALUE]...|append KEY VALUE|get KEY|evict KEY|keys",
+    ),
+    ("requests", " [clear]"),
+    ("reset", ""),
 ];
 
-fn usage(verb: &[u8]) -> Option<&'static str> {
-    USAGES
-        .iter()
-        .find(|(name, _)| name.as_bytes() == verb)
-        .map(|(_, usage)| *usage)
+enum Refusal {
+    Usage,
+    Because(String),
+}
+
+impl From<String> for Refusal {
+    fn from(reason: String) -> Self {
+        Self::Because(reason)
+    }
+}
+
+/// The last line of a reply.
+type Answer = Result<&'static str, Refusal>;
+
+fn find(verb: &[u8]) -> Option<(&'static str, &'static str)> {
+    let is_named = |(name, _): &(&str, _)| name.as_bytes().eq_ignore_ascii_case(verb);
+    USAGES.into_iter().find(is_named)
 }
 
 /// Control commands are neither logged nor struck by faults.
 pub(crate) fn is_control(verb: &[u8]) -> bool {
-    usage(verb).is_some()
+    find(verb).is_some()
 }
 
 /// Answers a command that memcached does not have.
 #[cold]
 pub(crate) fn control(verb: &[u8], words: Words<'_>, state: &State, out: &mut Vec<u8>) {
-    let Some((harness, usage)) = state.harness.as_ref().zip(usage(verb)) else {
+    let any_case = state.config.dialect.grammar.lenient;
+    let known = find(verb).filter(|(name, _)| any_case || name.as_bytes() == verb);
+    let Some((harness, (name, usage))) = state.harness.as_ref().zip(known) else {
         return reply::line(out, Error::UNKNOWN.0);
     };
-    match execute(verb, words, harness, state, out) {
-        Some(Ok(last_line)) => reply::line(out, last_line),
-        Some(Err(fault)) => reply::line(out, &format!("CLIENT_ERROR {fault}")),
-        None => reply::line(out, &format!("CLIENT_ERROR usage: {usage}")),
+    match execute(name, words, harness, state, out) {
+        Ok(last_line) => reply::line(out, last_line),
+        Err(Refusal::Because(reason)) => reply::line(out, &format!("CLIENT_ERROR {reason}")),
+        Err(Refusal::Usage) => reply::line(out, &format!("CLIENT_ERROR usage: {name}{usage}")),
     }
 }
 
-/// Returns the reply's last line, or `None` if the command is misused.
 fn execute(
-    verb: &[u8],
+    name: &str,
     mut words: Words<'_>,
     harness: &Harness,
     state: &State,
     out: &mut Vec<u8>,
-) -> Option<Result<&'static str, String>> {
-    let mut list = |lines: Vec<String>| {
-        lines.iter().for_each(|line| reply::line(out, line));
-        Some(Ok("END"))
-    };
-    match (verb, words.next(), words.count()) {
-        (b"debugtime", Some(b"p"), 0) => state.clock.set_running(false),
-        (b"debugtime", Some(b"r"), 0) => state.clock.set_running(true),
-        (b"debugtime", Some(seconds), 0) => {
-            let seconds = str::from_utf8(seconds).ok()?.parse().ok()?;
-            state
-                .clock
-                .advance(Duration::try_from_secs_f64(seconds).ok()?);
+) -> Answer {
+    match (name, words.next(), words.count()) {
+        ("debugtime", None, _) => {
+            let now = state.clock.precisely();
+            let now = format!("{}.{:06}", now.as_secs(), now.subsec_micros());
+            return list(out, "TIME", [now]);
         }
-        (b"fault", Some(b"add"), 1..) => {
-            return Some(
-                Fault::parse(words)
-                    .and_then(|fault| harness.inject(fault))
-                    .map(|()| "OK"),
-            );
+        ("debugtime", Some(b"p"), 0) => state.clock.set_running(false),
+        ("debugtime", Some(b"r"), 0) => state.clock.set_running(true),
+        ("debugtime", Some(by), 0) => state.clock.advance(seconds(by).ok_or(Refusal::Usage)?),
+        ("fault", Some(b"add"), 1..) => harness.inject(Fault::parse(words)?)?,
+        ("fault", Some(b"clear"), 0) => harness.clear_faults(),
+        ("fault", Some(b"list"), 0) => return list(out, "FAULT", harness.faults()),
+        ("item", Some(b"keys"), 0) => {
+            let keys = Contents::of(state).keys();
+            return list(out, "KEY", keys.iter().map(|key| PercentEncoded(key)));
         }
-        (b"fault", Some(b"clear"), 0) => harness.clear_faults(),
-        (b"fault", Some(b"list"), 0) => {
-            return list(
-                harness
-                    .faults()
-                    .iter()
-                    .map(|it| format!("FAULT {it}"))
-                    .collect(),
-            );
-        }
-        (b"requests", None, _) => {
-            return list(
-                harness
-                    .requests()
-                    .iter()
-                    .map(|it| format!("REQUEST {it}"))
-                    .collect(),
-            );
-        }
-        (b"requests", Some(b"clear"), 0) => harness.clear_requests(),
-        (b"reset", None, _) => harness.reset(state),
-        _ => return None,
+        ("item", Some(action), 1..) => return on_item(action, words, &Contents::of(state), out),
+        ("requests", None, _) => return list(out, "REQUEST", harness.requests()),
+        ("requests", Some(b"clear"), 0) => harness.clear_requests(),
+        ("reset", None, _) => harness.reset(state),
+        _ => return Err(Refusal::Usage),
     }
-    Some(Ok("OK"))
+    Ok("OK")
+}
+
+fn on_item(action: &[u8], mut words: Words<'_>, contents: &Contents, out: &mut Vec<u8>) -> Answer {
+    let key = next_decoded(&mut words)?;
+    match (action, words.count()) {
+        (b"set", _) => contents.insert(&key, &words.try_fold(Item::new(""), with_option)?)?,
+        // A value that is too long for one command line comes in pieces.
+        (b"append", 1) => {
+            let Some(mut item) = contents.item(&key)? else {
+                return Ok("NOT_FOUND");
+            };
+            item.value.extend(next_decoded(&mut words)?);
+            contents.insert(&key, &item)?;
+        }
+        (b"get", 0) => return list(out, "ITEM", contents.item(&key)?.as_ref().map(as_options)),
+        (b"evict", 0) if contents.evict(&key)? => {}
+        (b"evict", 0) => return Ok("NOT_FOUND"),
+        _ => return Err(Refusal::Usage),
+    }
+    Ok("OK")
+}
+
+fn with_option(item: Item, option: &[u8]) -> Result<Item, String> {
+    let item = match word::option(option) {
+        Some((b"value", value)) => word::decode(value).map(|value| Item { value, ..item }),
+        Some((b"flags", flags)) => word::parsed(flags).map(|flags| item.with_flags(flags)),
+        Some((b"ttl", ttl)) => seconds(ttl).map(|ttl| item.with_ttl(ttl)),
+        Some((b"cas", cas)) => word::parsed(cas).map(|cas| item.with_cas(cas)),
+        _ => None,
+    };
+    item.ok_or_else(|| format!("bad item option '{}'", option.escape_ascii()))
+}
+
+fn as_options(item: &Item) -> String {
+    let Item { flags, cas, .. } = item;
+    let ttl = item.ttl.map(|ttl| format!(" ttl={}", ttl.as_secs()));
+    let (ttl, value) = (ttl.unwrap_or_default(), PercentEncoded(&item.value));
+    format!("flags={flags} cas={cas}{ttl} value={value}")
+}
+
+fn next_decoded(words: &mut Words<'_>) -> Result<Vec<u8>, String> {
+    let next = words.next().unwrap_or_default();
+    word::decode(next).ok_or_else(|| format!("bad percent-encoding '{}'", next.escape_ascii()))
+}
+
+fn seconds(word: &[u8]) -> Option<Duration> {
+    Duration::try_from_secs_f64(word::parsed(word)?).ok()
+}
+
+fn list(out: &mut Vec<u8>, tag: &str, entries: impl IntoIterator<Item: Display>) -> Answer {
+    for entry in entries {
+        reply::line(out, &format!("{tag} {entry}"));
+    }
+    Ok("END")
 }

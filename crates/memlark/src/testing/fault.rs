@@ -1,13 +1,13 @@
 //! What a fault does, and to which requests.
 
 use std::fmt;
-use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use memlark_protocol::{Words, write_listed_key};
+use memlark_protocol::Words;
 
 use super::Request;
+use super::word::{self, parsed};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FaultKind {
@@ -165,24 +165,17 @@ impl Fault {
                 name.escape_ascii()
             ));
         };
-        words.try_fold(Self::new(kind), |fault, word| {
-            let mut parts = word.splitn(2, |&byte| byte == b'=');
-            let fault = match (parts.next(), parts.next().filter(|value| !value.is_empty())) {
-                (Some(b"cmd"), Some(name)) => {
-                    str::from_utf8(name).ok().map(|name| fault.command(name))
-                }
-                (Some(b"prefix"), Some(prefix)) => Some(fault.prefix(prefix)),
-                (Some(b"count"), Some(count)) => parsed(count).map(|count| fault.count(count)),
-                (Some(b"chance"), Some(chance)) => {
-                    parsed(chance).map(|chance| fault.chance(chance))
-                }
-                (Some(b"seed"), Some(seed)) => parsed(seed).map(|seed| fault.seed(seed)),
-                (Some(b"ms"), Some(ms)) => {
-                    parsed(ms).map(|ms| fault.after(Duration::from_millis(ms)))
-                }
+        words.try_fold(Self::new(kind), |fault, option| {
+            let fault = match word::option(option).filter(|(_, value)| !value.is_empty()) {
+                Some((b"cmd", name)) => str::from_utf8(name).ok().map(|name| fault.command(name)),
+                Some((b"prefix", prefix)) => word::decode(prefix).map(|it| fault.prefix(it)),
+                Some((b"count", count)) => parsed(count).map(|count| fault.count(count)),
+                Some((b"chance", chance)) => parsed(chance).map(|chance| fault.chance(chance)),
+                Some((b"seed", seed)) => parsed(seed).map(|seed| fault.seed(seed)),
+                Some((b"ms", ms)) => parsed(ms).map(|ms| fault.after(Duration::from_millis(ms))),
                 _ => None,
             };
-            fault.ok_or_else(|| format!("bad fault option '{}'", word.escape_ascii()))
+            fault.ok_or_else(|| format!("bad fault option '{}'", option.escape_ascii()))
         })
     }
 
@@ -220,28 +213,20 @@ impl Fault {
     }
 }
 
-fn parsed<T: FromStr>(word: &[u8]) -> Option<T> {
-    str::from_utf8(word).ok()?.parse().ok()
-}
-
 /// As `fault add` takes it and `fault list` shows it.
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut prefix = Vec::new();
-        write_listed_key(&mut prefix, &self.prefix);
+        let waits = self.kind == FaultKind::Delay || !self.delay.is_zero();
         let options = [
             ("cmd", self.command.clone()),
             (
                 "prefix",
-                (!prefix.is_empty()).then(|| prefix.escape_ascii().to_string()),
+                (!self.prefix.is_empty()).then(|| word::encode(&self.prefix)),
             ),
             ("count", self.count.map(|count| count.to_string())),
             ("chance", self.chance.map(|chance| chance.to_string())),
             ("seed", self.seed.map(|seed| seed.to_string())),
-            (
-                "ms",
-                (!self.delay.is_zero()).then(|| self.delay.as_millis().to_string()),
-            ),
+            ("ms", waits.then(|| self.delay.as_millis().to_string())),
         ];
         f.write_str(KINDS[self.kind as usize].1)?;
         options

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::os::fd::RawFd;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -21,6 +22,7 @@ const MOST_REQUEST_BYTES: usize = 8 << 20;
 pub(crate) struct Harness {
     faults: Mutex<Vec<(Fault, Rng)>>,
     log: Mutex<Log>,
+    resets: AtomicU64,
 }
 
 #[derive(Default)]
@@ -34,6 +36,8 @@ pub(crate) struct Strike {
     pub(crate) kind: FaultKind,
     pub(crate) prefix: Arc<[u8]>,
     pub(crate) delay: Duration,
+    /// How many resets there had been when it struck.
+    resets: u64,
 }
 
 impl Harness {
@@ -63,12 +67,17 @@ impl Harness {
             kind: fault.kind,
             prefix: Arc::clone(&fault.prefix),
             delay: fault.delay,
+            resets: self.resets.load(Relaxed),
         };
         fault.count = fault.count.map(|count| count - 1);
         if fault.count == Some(0) {
             drop(faults.remove(position));
         }
         Some(strike)
+    }
+
+    pub(crate) fn was_reset_since(&self, strike: &Strike) -> bool {
+        self.resets.load(Relaxed) != strike.resets
     }
 
     pub(super) fn inject(&self, fault: Fault) -> Result<(), String> {
@@ -114,6 +123,7 @@ impl Harness {
             .prefixes
             .set_enabled(config.prefix_delimiter.is_some());
         state.set_verbosity(config.verbosity.into());
+        self.resets.fetch_add(1, Relaxed);
         self.clear_faults();
         self.clear_requests();
     }

@@ -15,12 +15,14 @@
 //! server.inject(Fault::error().command("set").count(1));
 //! ```
 
+mod contents;
 mod control;
 mod fault;
 mod harness;
 mod item;
 mod request;
 mod server;
+mod word;
 
 pub use crate::config::Release;
 pub(crate) use control::{control, is_control};

@@ -5,12 +5,12 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use memlark_store::{MAX_KEY_LEN, Scan, SetError, Store, Time};
 use socket2::{Domain, Socket, Type};
 
+use super::contents::Contents;
 use super::{Fault, Harness, Item, Release, Request};
-use crate::config::{Config, Dialect, Hold, Listen};
-use crate::error::{Context, Error};
+use crate::config::{Config, Dialect, Listen};
+use crate::error::Context;
 use crate::state::State;
 use crate::{Server, net};
 
@@ -102,7 +102,7 @@ fn reserve_port() -> std::io::Result<(Socket, SocketAddr)> {
 }
 
 #[track_caller]
-fn or_panic<T>(result: Result<T, Error>) -> T {
+fn or_panic<T>(result: Result<T, impl fmt::Display>) -> T {
     match result {
         Ok(value) => value,
         Err(error) => panic!("test server: {error}"),
@@ -155,14 +155,7 @@ impl TestServer {
     /// Stores an item, with no trace in the request log or in the counts of requests.
     #[track_caller]
     pub fn insert(&self, key: impl AsRef<[u8]>, item: Item) {
-        let key = checked(key.as_ref());
-        let stored = self.with_store(|store, now| {
-            store.restore(store.key(key), now, &item.value, item.attributes(now))
-        });
-        or_panic(stored.map_err(|error| match error {
-            SetError::TooLarge => Error::new("the value is too long"),
-            _ => Error::new("the cache is full"),
-        }));
+        or_panic(self.with_contents(|contents| contents.insert(key.as_ref(), &item)));
     }
 
     /// A key's value. See [`TestServer::item`].
@@ -174,33 +167,18 @@ impl TestServer {
     /// A key's item. Looking leaves no trace: not in the statistics, the log or the item.
     #[track_caller]
     pub fn item(&self, key: impl AsRef<[u8]>) -> Option<Item> {
-        let key = checked(key.as_ref());
-        self.with_store(|store, now| {
-            let read = |item: memlark_store::Item<'_>| {
-                self.is_visible(&item)
-                    .then(|| Item::from_stored(&item, now))
-            };
-            store.inspect(store.key(key), now, read).flatten()
-        })
+        or_panic(self.with_contents(|contents| contents.item(key.as_ref())))
     }
 
     /// Every key, in order.
     pub fn keys(&self) -> Vec<Vec<u8>> {
-        let (mut keys, mut scan) = (Vec::new(), Scan::default());
-        self.with_store(|store, now| {
-            while store.scan(&mut scan, now, usize::MAX, |item| {
-                keys.extend(self.is_visible(&item).then(|| item.key.to_vec()));
-            }) {}
-        });
-        keys.sort_unstable();
-        keys
+        self.with_contents(|contents| contents.keys())
     }
 
     /// Evicts a key's item as if memory had run out, and says whether there was one.
     #[track_caller]
     pub fn evict(&self, key: impl AsRef<[u8]>) -> bool {
-        let key = checked(key.as_ref());
-        self.with_store(|store, now| store.evict_key(store.key(key), now))
+        or_panic(self.with_contents(|contents| contents.evict(key.as_ref())))
     }
 
     /// The requests received, oldest first: the last 10,000, or fewer if their keys exceed 8 MiB.
@@ -216,7 +194,7 @@ impl TestServer {
     /// Adds a fault. A request suffers at most one: the oldest that strikes it.
     #[track_caller]
     pub fn inject(&self, fault: Fault) {
-        or_panic(self.harness().inject(fault).map_err(Error::new));
+        or_panic(self.harness().inject(fault));
     }
 
     /// The faults that are in force, with the counts that they have left.
@@ -230,7 +208,8 @@ impl TestServer {
     }
 
     /// Drops all items, faults, statistics and logged requests, and sets the clock back to the
-    /// present. Connections stay open.
+    /// present. Connections stay open, but a request that is being delayed is never executed: its
+    /// connection closes when its time comes.
     pub fn reset(&self) {
         let _alone = self.state.exclusively();
         self.harness().reset(&self.state);
@@ -255,14 +234,14 @@ impl TestServer {
     #[track_caller]
     pub fn restart_empty(&mut self) {
         self.stop();
-        self.with_store(Store::clear);
+        self.state.store.clear(self.state.clock.now());
         crate::stats::reset(&self.state);
         self.restart();
     }
 
-    fn with_store<R>(&self, action: impl FnOnce(&Store, Time) -> R) -> R {
+    fn with_contents<R>(&self, action: impl FnOnce(&Contents<'_>) -> R) -> R {
         let _alone = self.state.exclusively();
-        action(&self.state.store, self.state.clock.now())
+        action(&Contents::of(&self.state))
     }
 
     fn harness(&self) -> &Harness {
@@ -271,20 +250,6 @@ impl TestServer {
             .as_ref()
             .expect("a test server is in test mode")
     }
-
-    /// An old release's hold on a deleted key is kept as a stale item.
-    fn is_visible(&self, item: &memlark_store::Item<'_>) -> bool {
-        !(item.attributes.stale && self.state.config.dialect.hold == Hold::Kept)
-    }
-}
-
-#[track_caller]
-fn checked(key: &[u8]) -> &[u8] {
-    assert!(
-        (1..=MAX_KEY_LEN).contains(&key.len()),
-        "test server: a key has 1 to 250 bytes"
-    );
-    key
 }
 
 impl fmt::Debug for TestServer {
