@@ -14,9 +14,10 @@ const LIMITS: Limits = Limits {
 };
 
 /// A parser's result with the request described, so that it outlives the input.
-type Parser = fn(&[u8]) -> Result<(String, usize, usize), Need>;
+type Described = Result<(String, usize, usize), Need>;
+type Parser<'a> = &'a dyn Fn(&[u8]) -> Described;
 
-fn described<R: Debug>(parsed: Parsed<R>) -> Result<(String, usize, usize), Need> {
+fn described<R: Debug>(parsed: Parsed<R>) -> Described {
     parsed.map(|frame| (format!("{:?}", frame.request), frame.len, frame.skip))
 }
 
@@ -60,7 +61,8 @@ fn requests(parse: Parser, input: &[u8], piece_lens: &[usize]) -> Vec<String> {
 
 fn text_request() -> impl Strategy<Value = Vec<u8>> {
     let verbs: Vec<_> = "get gets gat gats set add replace append prepend cas delete incr decr \
-        touch mg ms md ma me mn stats flush_all verbosity lru_crawler slabs lru watch bogus"
+        touch mg ms md ma me mn stats flush_all verbosity lru_crawler slabs lru watch bogus \
+        stat GET Set INCR APPEND MS"
         .split(' ')
         .collect();
     let words: Vec<_> = "k 0 1 3 3 41 -1 4294967296 noreply v b YQ== T5 N0 MA Oop q cachedump  \t"
@@ -75,16 +77,28 @@ fn text_request() -> impl Strategy<Value = Vec<u8>> {
     let soup = (select(verbs), vec(word, 0..7), end).prop_map(|(verb, words, end)| {
         [[vec![verb.into()], words].concat().join(&b' '), end.into()].concat()
     });
-    let storage =
-        (select(&["set k 1 2", "ms k"][..]), vec(any::<u8>(), 0..50)).prop_map(|(line, value)| {
-            [
-                format!("{line} {}\r\n", value.len()).into(),
-                value,
-                "\r\n".into(),
-            ]
-            .concat()
-        });
+    let line = select(&["set k 1 2", "ms k", "append k", "PREPEND k"][..]);
+    let data_end = select(&["\r\n", "\r\n", "\n", "\r"][..]);
+    let storage = (line, vec(any::<u8>(), 0..50), data_end).prop_map(|(line, value, end)| {
+        [
+            format!("{line} {}\r\n", value.len()).into(),
+            value,
+            end.into(),
+        ]
+        .concat()
+    });
     prop_oneof![3 => soup, 1 => storage]
+}
+
+fn variant() -> impl Strategy<Value = text::Variant> {
+    const MISSING: &[&[&[&str]]] = &[&[], &[&["mg", "ms", "gat"], &["gets", "cas", "append"]]];
+    any::<(bool, bool)>().prop_flat_map(|(noreply, lenient)| {
+        select(MISSING).prop_map(move |missing| text::Variant {
+            missing,
+            noreply,
+            lenient,
+        })
+    })
 }
 
 fn binary_request() -> impl Strategy<Value = Vec<u8>> {
@@ -124,8 +138,24 @@ proptest! {
         input in vec(text_request(), 1..20),
         piece_lens in vec(1..40_usize, 1..8),
     ) {
-        let (parse, input): (Parser, _) = (|it| described(text::parse(it, &LIMITS)), input.concat());
+        let (parse, input): (Parser, _) = (&|it| described(text::parse(it, &LIMITS)), input.concat());
         prop_assert_eq!(requests(parse, &input, &piece_lens), requests(parse, &input, &[input.len()]));
+    }
+
+    #[test]
+    fn old_and_lenient_text_is_read_alike_in_any_pieces(
+        variant in variant(),
+        input in vec(text_request(), 1..20),
+        piece_lens in vec(1..40_usize, 1..8),
+    ) {
+        let (parse, input): (Parser, _) = (&|it| described(variant.parse(it, &LIMITS)), input.concat());
+        prop_assert_eq!(requests(parse, &input, &piece_lens), requests(parse, &input, &[input.len()]));
+    }
+
+    #[test]
+    fn a_variant_with_no_differences_is_the_current_grammar(input in text_request()) {
+        let variant = text::Variant { missing: &[], noreply: true, lenient: false };
+        prop_assert_eq!(described(variant.parse(&input, &LIMITS)), described(text::parse(&input, &LIMITS)));
     }
 
     #[test]
@@ -133,7 +163,7 @@ proptest! {
         input in vec(binary_request(), 1..20),
         piece_lens in vec(1..40_usize, 1..8),
     ) {
-        let (parse, input): (Parser, _) = (|it| described(binary::parse(it, &LIMITS)), input.concat());
+        let (parse, input): (Parser, _) = (&|it| described(binary::parse(it, &LIMITS)), input.concat());
         prop_assert_eq!(requests(parse, &input, &piece_lens), requests(parse, &input, &[input.len()]));
     }
 }
