@@ -16,6 +16,10 @@ pub(crate) enum Metric {
     ShareKept,
     PeakResident,
     Threads,
+    Start,
+    FirstAnswer,
+    SlowestFirstAnswer,
+    ResidentEach,
 }
 
 /// One server's figures on one workload.
@@ -36,6 +40,10 @@ impl Metric {
             Self::ShareKept => "Share kept",
             Self::PeakResident => "Peak resident",
             Self::Threads => "Worker threads",
+            Self::Start => "Start",
+            Self::FirstAnswer => "To first answer",
+            Self::SlowestFirstAnswer => "Slowest to first answer",
+            Self::ResidentEach => "Resident per instance",
         }
     }
 
@@ -46,11 +54,17 @@ impl Metric {
             | Self::ItemsPerMib
             | Self::Items
             | Self::Threads => with_commas(value),
-            Self::P50 | Self::P99 | Self::P999 => format!("{} µs", with_commas(value * 1e6)),
+            Self::P50
+            | Self::P99
+            | Self::P999
+            | Self::Start
+            | Self::FirstAnswer
+            | Self::SlowestFirstAnswer => format!("{} µs", with_commas(value * 1e6)),
             Self::CpuUse => format!("{:.0}%", value * 100.0),
             Self::ShareKept => format!("{:.2}%", value * 100.0),
             Self::MissRatio => format!("{value:.4}"),
             Self::PeakResident => format!("{value:.1} MiB"),
+            Self::ResidentEach => format!("{} KiB", with_commas(value * 1024.0)),
         }
     }
 }
@@ -68,7 +82,7 @@ pub(crate) fn summarise(rounds: &[Figures]) -> Figures {
     series.into_iter().map(summary).collect()
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
+pub(crate) fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
 }

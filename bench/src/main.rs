@@ -56,6 +56,10 @@ struct Options {
     #[arg(long, default_value_t = 2.0, value_parser = parse_seconds)]
     seconds: f64,
 
+    /// How the `test-server` group runs each of its rounds
+    #[arg(long, hide = true)]
+    test_server_round: bool,
+
     /// Extra flags for the server, but not for the peer
     #[arg(last = true, value_name = "SERVER_FLAG")]
     server_flags: Vec<String>,
@@ -77,8 +81,12 @@ fn main() -> Result<()> {
         peer,
         rounds,
         seconds,
+        test_server_round,
         server_flags,
     } = Options::parse();
+    if test_server_round {
+        return workloads::TestServers::print_round();
+    }
     let groups = suite::select(&names)?;
     let hardware = procfs::hardware()?;
     process::kill_children_on_signal()?;
@@ -99,9 +107,13 @@ fn main() -> Result<()> {
         report::preamble(&programs, &hardware, rounds, seconds)
     )?;
     for group in &groups {
-        let run = |case| compare::run(case, &programs, rounds, Duration::from_secs_f64(seconds));
+        let programs = match group.cases.iter().all(|case| case.workload.suits_a_peer()) {
+            true => &programs[..],
+            false => &programs[..1],
+        };
+        let run = |case| compare::run(case, programs, rounds, Duration::from_secs_f64(seconds));
         let results = group.cases.iter().map(run).collect::<Result<Vec<_>>>()?;
-        write!(out, "\n{}", report::section(group, &programs, &results))?;
+        write!(out, "\n{}", report::section(group, programs, &results))?;
     }
     Ok(())
 }

@@ -21,6 +21,10 @@ pub(crate) fn peak_resident_mib(pid: u32) -> Result<f64> {
     mib_field(&read(format!("/proc/{pid}/status"))?, "VmHWM")
 }
 
+pub(crate) fn resident_mib(pid: u32) -> Result<f64> {
+    mib_field(&read(format!("/proc/{pid}/status"))?, "VmRSS")
+}
+
 pub(crate) fn hardware() -> Result<String> {
     let cpuinfo = read("/proc/cpuinfo")?;
     let model = field(&cpuinfo, "model name").unwrap_or(std::env::consts::ARCH);

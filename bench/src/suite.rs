@@ -5,7 +5,7 @@ use anyhow::{Result, bail};
 use crate::figures::Metric;
 use crate::target::{Bound, Target};
 use crate::wire::Protocol::{self, Binary, Meta};
-use crate::workloads::{Connections, Density, Misses, Retention, Speed, Workload};
+use crate::workloads::{Connections, Density, Misses, Retention, Speed, TestServers, Workload};
 
 pub(crate) struct Group {
     pub(crate) name: &'static str,
@@ -155,6 +155,19 @@ pub(crate) fn groups() -> Vec<Group> {
                 case("churn", Retention::Churn, &[kept(1.0)]),
                 case("late-read", Retention::LateRead, &[kept(0.95)]),
             ],
+        },
+        Group {
+            name: "test-server",
+            method: "A hundred `TestServer`s of this build, started in turn in a new process and sent one set each. Times are of the median server.",
+            cases: vec![case(
+                "hundred",
+                TestServers,
+                &[
+                    Target(Metric::Start, Bound::AtMost(0.002)),
+                    Target(Metric::FirstAnswer, Bound::AtMost(0.002)),
+                    Target(Metric::ResidentEach, Bound::AtMost(1.0)),
+                ],
+            )],
         },
     ]
 }

@@ -5,6 +5,7 @@ mod density;
 mod misses;
 mod retention;
 mod speed;
+mod test_server;
 
 use std::time::{Duration, Instant};
 
@@ -15,6 +16,7 @@ pub(crate) use density::Density;
 pub(crate) use misses::Misses;
 pub(crate) use retention::Retention;
 pub(crate) use speed::Speed;
+pub(crate) use test_server::TestServers;
 
 use crate::client::Client;
 use crate::figures::{Figures, Metric};
@@ -43,6 +45,11 @@ pub(crate) type Runner<'a> = Box<dyn Fn(Round) -> Result<Figures> + 'a>;
 
 pub(crate) trait Workload {
     fn prepare<'a>(&'a self, program: &'a Program) -> Result<Runner<'a>>;
+
+    /// Whether another server could do this work too.
+    fn suits_a_peer(&self) -> bool {
+        true
+    }
 }
 
 /// How many items it takes to make `bytes` of keys and values.
