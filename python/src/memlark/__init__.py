@@ -1,0 +1,7 @@
+"""A memcached for tests. Ask pytest for the `memcached` fixture, or start a `Server` yourself."""
+
+from memlark._control import MemlarkError
+from memlark._records import FaultKind, Item, Release, Request
+from memlark._server import Server
+
+__all__ = ["FaultKind", "Item", "MemlarkError", "Release", "Request", "Server"]

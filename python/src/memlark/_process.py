@@ -1,0 +1,76 @@
+"""Finding and running the `memlark` program."""
+
+import os
+import selectors
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import cache
+from importlib import metadata
+
+from memlark._control import PATIENCE, MemlarkError
+
+HOST = "127.0.0.1"
+
+# One worker takes requests in the order in which they arrive, whatever their connections.
+_FLAGS = ["--test-mode", "--print-address", "--exit-with-parent", "-l", HOST, "-t", "1"]
+
+
+@cache
+def _installed_program() -> str:
+    """Looks in the wheel's record, since its environment need not be on PATH."""
+    for file in metadata.files("memlark") or []:
+        if file.parts[-2:] == ("bin", "memlark"):
+            return os.path.normpath(file.locate())
+    raise MemlarkError("the memlark package has no server; reinstall it or set MEMLARK_BINARY")
+
+
+class Process:
+    """A server that is listening once this is made. With no port, it takes a free one."""
+
+    def __init__(self, port: int | None, flags: Sequence[str]) -> None:
+        program = os.environ.get("MEMLARK_BINARY") or _installed_program()
+        with ExitStack() as cleanup:
+            # A pipe that nobody reads would fill up and stall a verbose server.
+            self._log = cleanup.enter_context(tempfile.TemporaryFile("a+b"))
+            try:
+                self._child = subprocess.Popen(
+                    [program, *_FLAGS, "-p", str(port or -1), *flags],
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.PIPE,
+                    stderr=self._log,
+                    # Ctrl-C is for the tests, whose debugger or teardown may still need the server.
+                    start_new_session=True,
+                )
+            except OSError as error:
+                raise MemlarkError(f"cannot run {program}: {error.strerror}") from error
+            cleanup.enter_context(self._child)
+            cleanup.callback(self._child.kill)
+            self.port = self._read_port()
+            self._cleanup = cleanup.pop_all()
+
+    def ends_cleanly(self) -> bool:
+        """Waits for its end, which a client's `shutdown` may have only just begun."""
+        try:
+            return self._child.wait(PATIENCE) == 0
+        except subprocess.TimeoutExpired:
+            return False
+
+    def log(self) -> str:
+        """The end of what it has written to standard error."""
+        self._log.seek(0)
+        return self._log.read()[-2000:].decode(errors="replace").strip()
+
+    def kill(self) -> None:
+        self._cleanup.close()
+
+    def _read_port(self) -> int:
+        assert self._child.stdout
+        with selectors.DefaultSelector() as selector:
+            selector.register(self._child.stdout, selectors.EVENT_READ)
+            line = self._child.stdout.readline().decode() if selector.select(PATIENCE) else ""
+        if not line.startswith(f"{HOST}:"):
+            reason = self.log() or f"it printed {line!r} for its address"
+            raise MemlarkError(f"the server did not start: {reason}")
+        return int(line.removeprefix(f"{HOST}:"))

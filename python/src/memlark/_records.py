@@ -1,0 +1,74 @@
+"""What the server reports, and how it is read from the replies to control commands."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+from urllib.parse import unquote_to_bytes
+
+FaultKind: TypeAlias = Literal["error", "miss", "delay", "hang", "close", "lose-reply", "truncate"]
+Release: TypeAlias = Literal["1.2.0", "1.2.6", "1.4.39"]
+
+
+@dataclass(frozen=True)
+class Item:
+    """A value and what is stored with it."""
+
+    value: bytes
+    flags: int
+    ttl: int | None
+    """The seconds that it has left, if it expires."""
+    cas: int
+
+
+@dataclass(frozen=True)
+class Request:
+    """A request that the server has received."""
+
+    connection: int
+    """The number of its connection, which a later one may reuse."""
+    protocol: str
+    """`text`, `meta` or `binary`."""
+    command: str
+    """Its name, such as `gets` or `mg`. A binary request has that of its text twin."""
+    kind: str
+    """The classic command that does the same, such as `get` for both `gets` and `mg`."""
+    keys: list[str]
+    exptime: int | None
+    """The expiry that it sets, as it was sent."""
+    size: int | None
+    """The length of the value that it stores."""
+
+
+def parse_key(word: str) -> str:
+    """Bytes that are not UTF-8 become surrogates, as in file names, so every key can be reused."""
+    return unquote_to_bytes(word).decode(errors="surrogateescape")
+
+
+def parse_item(line: str) -> Item:
+    fields = _fields(line)
+    return Item(
+        value=unquote_to_bytes(fields["value"]),
+        flags=int(fields["flags"]),
+        ttl=_number(fields.get("ttl")),
+        cas=int(fields["cas"]),
+    )
+
+
+def parse_request(line: str) -> Request:
+    fields = _fields(line)
+    return Request(
+        connection=int(fields["connection"]),
+        protocol=fields["protocol"],
+        command=fields["command"],
+        kind=fields["kind"],
+        keys=[parse_key(word) for word in fields.get("keys", "").split(",") if word],
+        exptime=_number(fields.get("exptime")),
+        size=_number(fields.get("size")),
+    )
+
+
+def _fields(line: str) -> dict[str, str]:
+    return dict(word.split("=", 1) for word in line.split())
+
+
+def _number(word: str | None) -> int | None:
+    return None if word is None else int(word)
