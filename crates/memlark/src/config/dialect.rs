@@ -47,6 +47,7 @@ const AFTER_1_4: &[&str] = &[
     "gat",
     "gats",
     "refresh_certs",
+    "delete_prefix",
 ];
 const AFTER_1_2_6: &[&str] = &[
     "touch",

@@ -33,7 +33,7 @@ const KINDS: [(FaultKind, &str); 7] = [
 /// The commands whose answer shows whether their key has an item, and then the others.
 const CAN_MISS: &str =
     "get gets gat gats touch delete incr decr replace append prepend cas mg md ma";
-const CANNOT_MISS: &str = "set add ms me mn noop flush_all version stats";
+const CANNOT_MISS: &str = "set add ms me mn noop flush_all delete_prefix version stats";
 
 const DEFAULT_DELAY: Duration = Duration::from_secs(1);
 const LONGEST_DELAY: Duration = Duration::from_secs(3600);

@@ -55,6 +55,7 @@ const CHANGES: &[(&str, usize, &str, &str)] = &[
     ("ma k|", 3, "ERROR|", "HD|"),
     ("me absent|", 3, "ERROR|", "EN|"),
     ("mn|", 3, "ERROR|", "MN|"),
+    ("delete_prefix k noreply|", 3, "ERROR|", ""),
     ("delete k 0|add k 0 0 1|v|", 0, "", "DELETED|STORED|"),
 ];
 

@@ -125,7 +125,10 @@ fn the_command_adds_the_same_faults_as_the_api_and_lists_them_as_they_are_typed(
         ("miss prefix=%25%20%C3%A9=", Fault::miss().prefix("% é=")),
         ("delay ms=250", Fault::delay(ms(250))),
         ("delay ms=0", Fault::delay(ms(0))),
-        ("hang", Fault::hang()),
+        (
+            "hang cmd=delete_prefix",
+            Fault::hang().command("delete_prefix"),
+        ),
         ("close", Fault::close()),
         ("lose-reply", Fault::lose_reply()),
         ("truncate", Fault::truncate()),
