@@ -1,0 +1,98 @@
+//! The prompt, which also runs scripts from standard input.
+
+mod complete;
+mod input;
+mod raw;
+mod words;
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+
+use crate::command::Command;
+use crate::output::{self, ClosedPipe};
+use crate::run::{Client, Status};
+use crate::{args, interrupt};
+use input::Input;
+use raw::Request;
+
+const AFTER_HELP: &str = r#"Quote a word as 'two words', or with escapes as "line\n\x00".
+Any other line goes to the server as it is: try `mg name v t`, or `set name 0 0 3` and then `Ada`."#;
+
+#[derive(Parser)]
+#[command(name = "", multicall = true, after_help = AFTER_HELP)]
+#[command(help_template = "{subcommands}{after-help}")]
+struct Line {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    #[command(flatten)]
+    Run(Command),
+    /// Leave the prompt
+    #[command(visible_alias = "exit")]
+    Quit,
+}
+
+/// A script's status is its worst line's. A person has seen theirs already.
+pub(crate) fn run(mut client: Client) -> Result<Status> {
+    check_some_server(&mut client)?;
+    let mut input = Input::open(&client.cluster.servers)?;
+    let mut worst = Status::Success;
+    while let Some(line) = input.command()? {
+        let result = execute(&mut client, &line, &mut input);
+        client.output.flush()?;
+        match result {
+            Ok(Some(status)) => worst = worst.max(status),
+            Ok(None) => break,
+            Err(error) if error.is::<ClosedPipe>() => return Err(error),
+            // The lines after a failed one may depend on it, or be its data.
+            Err(error) if !input.is_terminal() => return Err(error),
+            Err(error) => output::complain(format_args!("{error:#}")),
+        }
+        interrupt::forget();
+    }
+    Ok(if input.is_terminal() {
+        Status::Success
+    } else {
+        worst
+    })
+}
+
+fn check_some_server(client: &mut Client) -> Result<()> {
+    let mut others = 1..client.cluster.servers.len();
+    let mut connect = |server| client.cluster.with_server(server, |_, _| Ok(()));
+    match connect(0) {
+        Err(error) if !others.any(|server| connect(server).is_ok()) => Err(error),
+        _ => Ok(()),
+    }
+}
+
+fn is_command(name: &str) -> bool {
+    matches!(name, "help" | "exit") || Action::has_subcommand(name)
+}
+
+/// `None` to leave.
+fn execute(client: &mut Client, line: &[u8], input: &mut Input) -> Result<Option<Status>> {
+    if matches!(line.trim_ascii(), [] | [b'#', ..]) {
+        return Ok(Some(Status::Success));
+    }
+    if let Some(request) = Request::recognise(line, is_command) {
+        let block = request.block_len.map(|len| input.block(len)).transpose()?;
+        return request.run(client, block.as_deref()).map(Some);
+    }
+    let words = words::split(line)?.into_iter().map(OsString::from_vec);
+    match Line::try_parse_from(words).map(|line| line.action) {
+        Ok(Action::Quit) => Ok(None),
+        Ok(Action::Run(command)) => client.run(command).map(Some),
+        Err(error) if error.use_stderr() => Err(args::in_one_line(&error)),
+        Err(help) => {
+            client.output.line(help.to_string().trim_end())?;
+            Ok(Some(Status::Success))
+        }
+    }
+}

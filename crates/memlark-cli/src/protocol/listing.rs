@@ -1,0 +1,74 @@
+//! Every key of a server, from `lru_crawler metadump`.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use percent_encoding::percent_decode;
+
+use super::{number, unexpected, words};
+use crate::key::Key;
+use crate::net::Connection;
+
+/// memcached has one crawler, which its own search for expired items can occupy for a while.
+const BUSY_PATIENCE: Duration = Duration::from_secs(60);
+const BUSY_PAUSE: Duration = Duration::from_millis(100);
+
+pub(crate) struct Listed {
+    pub(crate) key: Key,
+    /// Unix time, by the server's clock.
+    pub(crate) expires_at: Option<u64>,
+}
+
+/// It takes over its connection until it has been read to the end.
+pub(crate) struct Listing<'a> {
+    connection: &'a mut Connection,
+    next: Option<Listed>,
+}
+
+impl<'a> Listing<'a> {
+    pub(crate) fn start(connection: &'a mut Connection) -> Result<Self> {
+        let next = first(connection).context("cannot list its keys")?;
+        Ok(Self { connection, next })
+    }
+
+    pub(crate) fn next(&mut self) -> Result<Option<Listed>> {
+        let listed = self.next.take();
+        if listed.is_some() {
+            self.next = parse(self.connection.read_line()?)?;
+        }
+        Ok(listed)
+    }
+}
+
+fn first(connection: &mut Connection) -> Result<Option<Listed>> {
+    let started = Instant::now();
+    loop {
+        // `all` would walk the LRU lists, and miss the items that move meanwhile.
+        let mut line = connection.ask(b"lru_crawler metadump hash")?;
+        // Older servers start without this line.
+        if line == b"OK" {
+            line = connection.read_line()?;
+        }
+        if !line.starts_with(b"BUSY") && !line.starts_with(b"ERROR locked") {
+            return parse(line);
+        }
+        ensure!(
+            started.elapsed() < BUSY_PATIENCE,
+            "its crawler has been busy for {BUSY_PATIENCE:?}"
+        );
+        thread::sleep(BUSY_PAUSE);
+    }
+}
+
+fn parse(line: &[u8]) -> Result<Option<Listed>> {
+    if line == b"END" {
+        return Ok(None);
+    }
+    let field = |name: &[u8]| words(line).find_map(|word| word.strip_prefix(name));
+    let key = field(b"key=").ok_or_else(|| unexpected(line))?;
+    Ok(Some(Listed {
+        key: Key::new(percent_decode(key).collect())?,
+        expires_at: field(b"exp=").and_then(number),
+    }))
+}

@@ -1,0 +1,51 @@
+//! What a server says of itself.
+
+use anyhow::{Result, ensure};
+
+use super::{number, unexpected};
+use crate::net::Connection;
+
+/// Several times `stats conns` for ten thousand connections.
+const MAX_REPLY_LEN: usize = 16 << 20;
+
+/// Names and values, in the server's order.
+#[derive(Default)]
+pub(crate) struct Stats(pub(crate) Vec<(Vec<u8>, Vec<u8>)>);
+
+impl Stats {
+    pub(crate) fn fetch(connection: &mut Connection, group: &[String]) -> Result<Self> {
+        let request = format!("stats {}", group.join(" "));
+        ensure!(!request.contains(['\r', '\n']), "a group has no line end");
+        let (mut stats, mut reply_len) = (Self::default(), 0);
+        let mut line = connection.ask(request.trim_end().as_bytes())?;
+        loop {
+            let mut parts = line.splitn(3, |&byte| byte == b' ');
+            match (parts.next(), parts.next()) {
+                (Some(b"END" | b"OK" | b"RESET"), None) => return Ok(stats),
+                (Some(b"STAT" | b"ITEM" | b"PREFIX"), Some(name)) => {
+                    let value = parts.next().unwrap_or_default();
+                    stats.0.push((name.to_vec(), value.to_vec()));
+                }
+                _ => return Err(unexpected(line)),
+            }
+            reply_len += line.len();
+            ensure!(reply_len <= MAX_REPLY_LEN, "its statistics are too long");
+            line = connection.read_line()?;
+        }
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Option<&[u8]> {
+        let found = self.0.iter().find(|(it, _)| it == name.as_bytes());
+        found.map(|(_, value)| &value[..])
+    }
+
+    pub(crate) fn number(&self, name: &str) -> Option<u64> {
+        number(self.get(name)?)
+    }
+}
+
+pub(crate) fn version(connection: &mut Connection) -> Result<Vec<u8>> {
+    let line = connection.ask(b"version")?;
+    let version = line.strip_prefix(b"VERSION ");
+    version.map(Vec::from).ok_or_else(|| unexpected(line))
+}

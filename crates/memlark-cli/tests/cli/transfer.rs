@@ -1,0 +1,197 @@
+//! `copy`, `dump` and `load`.
+
+use std::fs;
+use std::os::unix::fs::{PermissionsExt, symlink};
+
+use crate::support::{Folder, Memlark, cli, fake};
+
+const DAY: i64 = 24 * 60 * 60;
+
+/// Holds five items, each awkward in its own way.
+fn varied() -> Memlark {
+    let server = Memlark::start();
+    let script = format!(
+        r#"set "any key\r\n\x00\xff" "\r\nEND\r\n" --flags 4294967295
+        set soon '' --ttl 1h
+        set late x --ttl 60d
+        set {} {}
+        set "%41\t" x"#,
+        "k".repeat(250),
+        "v".repeat(1_000_000),
+    );
+    server.cli(&[]).input(script).ok();
+    server
+}
+
+/// Keys, flags and values.
+fn contents(servers: &str) -> Vec<String> {
+    let keys = cli(servers, &["keys"]).ok();
+    let script: String = keys.lines().map(|key| format!("get {key}\n")).collect();
+    let items = cli(servers, &["--json"]).input(script).ok();
+    let mut items: Vec<_> = items.lines().map(String::from).collect();
+    items.sort();
+    items
+}
+
+#[track_caller]
+fn assert_holds_varied(target: &Memlark) {
+    assert_eq!(contents(&target.address), contents(&varied().address));
+    assert!((target.ttl("soon") - 3600).abs() < 60);
+    assert!((target.ttl("late") - 60 * DAY).abs() < 60);
+    assert_eq!(target.ttl(&"k".repeat(250)), -1);
+}
+
+#[test]
+fn a_copy_keeps_flags_and_remaining_life_whatever_the_clocks_say() {
+    let (source, target) = (varied(), Memlark::start());
+    target.talk(&format!("debugtime {}", 10 * DAY));
+    let output = source.cli(&["copy", "--to", &target.address]).ok();
+    assert_eq!(output, "5 copied, 0 expired, 0 failed\n");
+    assert_holds_varied(&target);
+}
+
+#[test]
+fn a_dump_loads_from_a_file_or_a_pipe() {
+    let (folder, source) = (Folder::new(), varied());
+    let file = folder.path("dump");
+    assert_eq!(
+        source.cli(&["dump", &file]).ok(),
+        "5 dumped, 0 expired, 0 failed\n"
+    );
+    assert_eq!(
+        fs::metadata(&file).unwrap().permissions().mode() & 0o777,
+        0o600
+    );
+    let piped = source.cli(&["dump", "-"]).run();
+    assert_eq!(piped.stderr, "5 dumped, 0 expired, 0 failed\n");
+
+    for (name, input) in [(&*file, &[][..]), ("-", &piped.stdout)] {
+        let target = Memlark::start();
+        let output = target.cli(&["load", name]).input(input).ok();
+        assert_eq!(output, "5 loaded, 0 expired, 0 failed\n");
+        assert_holds_varied(&target);
+    }
+}
+
+#[test]
+fn a_target_keeps_its_own_items_unless_told_otherwise() {
+    let (source, target) = (Memlark::start(), Memlark::start());
+    source.fill(3);
+    target.cli(&["set", "key:1", "newer"]).ok();
+    let output = source.cli(&["copy", "--to", &target.address]).ok();
+    assert_eq!(output, "2 copied, 1 already present, 0 expired, 0 failed\n");
+    assert_eq!(target.cli(&["get", "key:1"]).ok(), "newer");
+
+    assert_eq!(
+        source
+            .cli(&["copy", "--to", &target.address, "--overwrite", "--json"])
+            .ok(),
+        "{\"copied\":3,\"present\":0,\"expired\":0,\"failed\":0,\"complete\":true}\n"
+    );
+    assert_eq!(target.cli(&["get", "key:1"]).ok(), "1");
+}
+
+#[test]
+fn a_copy_spreads_items_to_where_get_looks() {
+    let source = Memlark::start();
+    source.fill(5000);
+    let targets = [Memlark::start(), Memlark::start()];
+    let list = targets.each_ref().map(|it| &*it.address).join(",");
+    source.cli(&["copy", "--to", &list]).ok();
+    assert_eq!(contents(&list), contents(&source.address));
+    assert!(targets.iter().all(|it| !it.cli(&["keys"]).ok().is_empty()));
+}
+
+#[test]
+fn a_refused_item_is_counted_and_named() {
+    let (source, target) = (varied(), Memlark::with(&["-I", "1k"]));
+    let ran = source.cli(&["copy", "--to", &target.address]).run();
+    assert_eq!(
+        (ran.status, &*ran.stdout),
+        (1, &b"4 copied, 0 expired, 1 failed\n"[..])
+    );
+    assert!(
+        ran.stderr.contains("kkk: SERVER_ERROR object too large"),
+        "{ran:?}"
+    );
+}
+
+#[test]
+fn stale_items_and_placeholders_stay_behind_and_undisturbed() {
+    let (source, target) = (Memlark::start(), Memlark::start());
+    source.talk("ms stale 1\r\nx\r\nmd stale I\r\nmg placeholder N60\r\nms unread 1\r\nx");
+    let output = source.cli(&["copy", "--to", &target.address]).ok();
+    assert_eq!(output, "1 copied, 2 expired, 0 failed\n");
+    assert_eq!(source.talk("mg stale"), "HD X W");
+    assert_eq!(source.talk("mg unread h"), "HD h0");
+}
+
+#[test]
+fn the_first_version_of_the_format_loads() {
+    let server = Memlark::start();
+    let dump = include_bytes!("../fixtures/version-1.dump");
+    let output = server.cli(&["load", "-"]).input(dump).ok();
+    assert_eq!(output, "3 loaded, 1 expired, 0 failed\n");
+    assert_eq!(server.cli(&["get", "name"]).ok(), "Ada");
+}
+
+#[test]
+fn a_cut_off_dump_loads_as_far_as_it_goes() {
+    let (source, target) = (Memlark::start(), Memlark::start());
+    source.fill(3000);
+    let dump = source.cli(&["dump", "-"]).run().stdout;
+    let (end_record, into_last_item) = (22, 1);
+    let load = target
+        .cli(&["load", "-"])
+        .input(&dump[..dump.len() - end_record - into_last_item]);
+    let output = load.fails_with("stopped after 2999 whole items: the dump is cut off");
+    assert_eq!(output, "2999 loaded, 0 expired, 0 failed\n");
+    assert_eq!(target.cli(&["keys"]).ok().lines().count(), 2999);
+}
+
+#[test]
+fn a_dump_from_memcached_tool_loads() {
+    let server = Memlark::start();
+    let load = |input: &str| server.cli(&["load", "-"]).input(input);
+    let dump = "add a 7 0 4\r\n1\r\n2\r\nadd old 0 1000000000 0\r\n\r\nadd b 0 600 1\r\nx\r\n";
+    assert_eq!(load(dump).ok(), "2 loaded, 1 expired, 0 failed\n");
+    assert_eq!(server.talk("mg a f t v"), r"VA 4 f7 t-1\r\n1\r\n2");
+    assert!((server.ttl("b") - 600).abs() < 60);
+
+    load(&dump[..dump.len() - 1]).fails_with("after 2 whole items: the dump is cut off");
+    load(&dump.replace('\r', "")).fails_with("were line ends converted?");
+    load("add c 0 0 1\r\nx\r\nflush_all\r\n").fails_with("the next line is not");
+    load("add d 0 0 99999999999\r\n").fails_with("over 1 GiB");
+    load("<html>").fails_with("not a dump");
+    load("").fails_with("it is empty");
+    assert_eq!(server.cli(&["get", "c"]).ok(), "x");
+}
+
+#[test]
+fn a_failed_dump_leaves_the_old_file_and_nothing_else() {
+    let dies_midway = fake(|line| match line {
+        "stats" => Some("END\r\n".into()),
+        "lru_crawler metadump hash" => Some("key=a\nkey=b\nEND\r\n".into()),
+        _ => line
+            .starts_with("mg a")
+            .then(|| "VA 1 f0 t-1\r\nx\r\n".into()),
+    });
+    let folder = Folder::new();
+    let file = folder.write("dump", "precious");
+    cli(&dies_midway, &["dump", &file]).fails_with("closed the connection");
+    assert_eq!(fs::read(&file).unwrap(), b"precious");
+    assert_eq!(folder.file_count(), 1);
+}
+
+#[test]
+fn a_dump_goes_through_a_link() {
+    let (folder, server) = (Folder::new(), Memlark::start());
+    let (file, link) = (folder.write("dump", "old"), folder.path("link"));
+    symlink(&file, &link).unwrap();
+    server.cli(&["dump", &link]).ok();
+    assert!(fs::symlink_metadata(&link).unwrap().is_symlink());
+    assert_eq!(
+        server.cli(&["load", &file]).ok(),
+        "0 loaded, 0 expired, 0 failed\n"
+    );
+}
