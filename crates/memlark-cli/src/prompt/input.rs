@@ -7,7 +7,7 @@ use std::{env, fs};
 use anyhow::{Context, Result, bail, ensure};
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
-use rustyline::{CompletionType, Config, Editor};
+use rustyline::{Behavior, CompletionType, Config, Editor};
 
 use super::complete::Completion;
 use crate::net::Servers;
@@ -18,7 +18,12 @@ const HISTORY_LINES: usize = 1000;
 
 pub(super) enum Input {
     Terminal(Box<Terminal>),
-    Script(StdinLock<'static>),
+    Script(Script),
+}
+
+pub(super) struct Script {
+    stdin: StdinLock<'static>,
+    lines_read: usize,
 }
 
 pub(super) struct Terminal {
@@ -31,44 +36,34 @@ impl Input {
     pub(super) fn open(servers: &Servers) -> Result<Self> {
         Ok(match io::stdin().is_terminal() {
             true => Self::Terminal(Box::new(Terminal::open(servers)?)),
-            false => Self::Script(io::stdin().lock()),
+            false => Self::Script(Script {
+                stdin: io::stdin().lock(),
+                lines_read: 0,
+            }),
         })
     }
 
-    pub(super) fn is_terminal(&self) -> bool {
-        matches!(self, Self::Terminal(_))
+    /// The number of the last line that a script gave.
+    pub(super) fn line_number(&self) -> Option<usize> {
+        match self {
+            Self::Terminal(_) => None,
+            Self::Script(script) => Some(script.lines_read),
+        }
     }
 
     /// `None` at the end of the input.
     pub(super) fn command(&mut self) -> Result<Option<Vec<u8>>> {
-        let script = match self {
-            Self::Terminal(terminal) => return terminal.command(),
-            Self::Script(script) => script,
-        };
-        let mut line = Vec::new();
-        match framing::read_line(script, &mut line).context("standard input")? {
-            Ending::Overrun => bail!("standard input: a line is too long"),
-            Ending::Cut if line.is_empty() => return Ok(None),
-            _ => {}
+        match self {
+            Self::Terminal(terminal) => terminal.command(),
+            Self::Script(script) => script.command().context("standard input"),
         }
-        ensure!(
-            !line.starts_with(b"\xff\xfe") && !line.starts_with(b"\xfe\xff"),
-            "standard input is UTF-16; save it as UTF-8"
-        );
-        let unmarked = line.strip_prefix("\u{feff}".as_bytes()).map(Vec::from);
-        Ok(Some(unmarked.unwrap_or(line)))
     }
 
     /// The data block of a raw command.
     pub(super) fn block(&mut self, len: u64) -> Result<Vec<u8>> {
         let block = match self {
             Self::Terminal(terminal) => terminal.block(len)?,
-            Self::Script(script) => {
-                let (mut block, mut rest) = (framing::read_up_to(script, len)?, Vec::new());
-                framing::read_line(script, &mut rest)?;
-                block.extend(rest);
-                block
-            }
+            Self::Script(script) => script.block(len)?,
         };
         ensure!(
             block.len() as u64 == len,
@@ -79,12 +74,48 @@ impl Input {
     }
 }
 
+impl Script {
+    fn command(&mut self) -> Result<Option<Vec<u8>>> {
+        let mut line = Vec::new();
+        self.lines_read += 1;
+        match framing::read_line(&mut self.stdin, &mut line)? {
+            Ending::Overrun => bail!("line {} is too long", self.lines_read),
+            Ending::Cut if line.is_empty() => return Ok(None),
+            _ => {}
+        }
+        ensure!(
+            !line.contains(&0),
+            "line {} is UTF-16 or binary; save the script as UTF-8",
+            self.lines_read
+        );
+        // A lone CR would pass for a space, and join several commands into one.
+        ensure!(
+            !line.trim_ascii().contains(&b'\r'),
+            "line {} has a CR within it; end lines with LF or CR LF",
+            self.lines_read
+        );
+        let unmarked = line.strip_prefix("\u{feff}".as_bytes()).map(Vec::from);
+        Ok(Some(unmarked.unwrap_or(line)))
+    }
+
+    /// `len` bytes, and whatever else is on their last line.
+    fn block(&mut self, len: u64) -> Result<Vec<u8>> {
+        let (mut block, mut rest) = (framing::read_up_to(&mut self.stdin, len)?, Vec::new());
+        framing::read_line(&mut self.stdin, &mut rest)?;
+        self.lines_read += block.split(|&byte| byte == b'\n').count();
+        block.extend(rest);
+        Ok(block)
+    }
+}
+
 impl Terminal {
     fn open(servers: &Servers) -> Result<Self> {
         interrupt::catch_ctrl_c()?;
         let config = Config::builder()
             .max_history_size(HISTORY_LINES)?
             .history_ignore_space(true)
+            // The prompt stays on the terminal when results are redirected.
+            .behavior(Behavior::PreferTerm)
             .completion_type(CompletionType::List)
             // So that a pasted command and its data arrive as the lines that they are.
             .bracketed_paste(false);

@@ -44,23 +44,21 @@ pub(crate) fn run(mut client: Client) -> Result<Status> {
     let mut input = Input::open(&client.cluster.servers)?;
     let mut worst = Status::Success;
     while let Some(line) = input.command()? {
+        let script_line = input.line_number();
         let result = execute(&mut client, &line, &mut input);
         client.output.flush()?;
-        match result {
-            Ok(Some(status)) => worst = worst.max(status),
-            Ok(None) => break,
-            Err(error) if error.is::<ClosedPipe>() => return Err(error),
+        match (result, script_line) {
+            (Ok(None), _) => break,
+            (Ok(Some(_)), None) => {}
+            (Ok(Some(status)), Some(_)) => worst = worst.max(status),
+            (Err(error), _) if error.is::<ClosedPipe>() => return Err(error),
+            (Err(error), None) => output::complain(format_args!("{error:#}")),
             // The lines after a failed one may depend on it, or be its data.
-            Err(error) if !input.is_terminal() => return Err(error),
-            Err(error) => output::complain(format_args!("{error:#}")),
+            (Err(error), Some(number)) => return Err(error.context(format!("line {number}"))),
         }
         interrupt::forget();
     }
-    Ok(if input.is_terminal() {
-        Status::Success
-    } else {
-        worst
-    })
+    Ok(worst)
 }
 
 fn check_some_server(client: &mut Client) -> Result<()> {

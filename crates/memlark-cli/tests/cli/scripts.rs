@@ -55,7 +55,8 @@ fn a_script_stops_at_its_first_error() {
     let server = Memlark::start();
     for (line, cause) in [
         ("set k 0 0 2\nabc", "has 3 bytes, not 2; nothing was sent"),
-        ("set k 'open", "a quote is not closed"),
+        ("set k 'open", "line 2: a quote is not closed"),
+        ("get a\rflush", "line 2 has a CR within it"),
         ("set k", "give the value"),
         ("load -", "cannot load standard input"),
         ("nonsense", "does not know this command"),
