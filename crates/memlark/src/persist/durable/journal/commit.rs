@@ -1,0 +1,134 @@
+//! Writing collected changes to the file, and what happens if that fails.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::{io, mem};
+
+use super::{BUFFER_LEN, Journal, Tail};
+use crate::config::Fsync;
+use crate::persist::record::{Reading, Record};
+use crate::state::State;
+
+impl Journal {
+    /// To be noted before serving, and shown to [`Journal::is_safe_since`] before replying.
+    #[inline]
+    pub(crate) fn losses(&self) -> u64 {
+        self.losses.load(Acquire)
+    }
+
+    /// Whether all that was served since `losses` was noted is in the file already.
+    #[inline]
+    pub(crate) fn is_safe_since(&self, losses: u64) -> bool {
+        self.collected() <= self.committed.load(Acquire) && self.losses() == losses
+    }
+
+    /// Commits, and says whether all that was served since `losses` was noted is in the file.
+    pub(crate) fn make_safe_since(&self, losses: u64, state: &State) -> bool {
+        self.commit(state);
+        self.losses() == losses
+    }
+
+    /// Writes out what has been collected, or waits for the thread that is doing so.
+    #[inline]
+    pub(crate) fn commit(&self, state: &State) {
+        let wanted = self.collected();
+        if wanted > self.committed.load(Acquire) {
+            let mut tail = self.tail.lock();
+            if wanted > self.committed.load(Acquire) {
+                self.write_out(&mut tail, state);
+            }
+        }
+    }
+
+    /// Records that the server's clock has moved against the system's, if it has, so that what has
+    /// expired by it stays expired.
+    pub(crate) fn note_clock(&self, state: &State) {
+        let mut tail = self.tail.lock();
+        let noted = tail
+            .sound_writer()
+            .map(|writer| writer.clock.unwrap_or_default().ahead);
+        if noted.is_some_and(|noted| noted != Reading::of(&state.clock).ahead) {
+            self.write_out(&mut tail, state);
+        }
+    }
+
+    pub(super) fn write_out(&self, tail: &mut Tail, state: &State) {
+        let mut records = mem::take(&mut tail.records);
+        let collected = {
+            let mut buffer = self.buffer.lock();
+            mem::swap(&mut buffer.records, &mut records);
+            self.collected()
+        };
+        let written = tail.sound_writer().map(|writer| {
+            let before = writer.len;
+            writer.append(&records, state)?;
+            self.bytes.fetch_add(writer.len - before, Relaxed);
+            self.sync_if_always(&writer.file)
+        });
+        if !matches!(written, Some(Ok(()))) {
+            written
+                .and_then(Result::err)
+                .inspect(|error| self.fail(tail, error));
+            self.take_back(&records, state);
+        }
+        self.committed.store(collected, Release);
+        tail.sound_writer().inspect(|writer| self.note_room(writer));
+        if self.is_due_for_compaction(state) {
+            self.compactor.ring();
+        }
+        records.clear();
+        records.shrink_to(2 * BUFFER_LEN);
+        tail.records = records;
+    }
+
+    pub(super) fn sync_if_always(&self, file: &std::fs::File) -> io::Result<()> {
+        if self.fsync == Fsync::Always {
+            file.sync_data()
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Makes what has been written survive a power cut, without holding up writes.
+    pub(crate) fn sync(&self) -> io::Result<()> {
+        let _syncing = self.syncing.lock();
+        let file = self
+            .tail
+            .lock()
+            .sound_writer()
+            .map(|writer| Arc::clone(&writer.file));
+        let committed = self.committed.load(Acquire);
+        if let Some(file) = file.filter(|_| self.synced.load(Acquire) < committed) {
+            file.sync_data().inspect_err(|error| self.doubt(error))?;
+            self.synced.fetch_max(committed, Release);
+        }
+        Ok(())
+    }
+
+    /// After a failed sync the kernel may have dropped what it could not write.
+    pub(super) fn doubt(&self, error: &io::Error) {
+        self.is_in_doubt.store(true, Relaxed);
+        self.fail(&mut self.tail.lock(), error);
+    }
+
+    /// Refuses writes until there is a new file.
+    pub(super) fn fail(&self, tail: &mut Tail, error: &io::Error) {
+        tail.is_sound = false;
+        self.room_until.store(0, Relaxed);
+        self.report(Some(error));
+    }
+
+    /// Drops the items whose changes are lost: a kill would bring back their old values, so the new
+    /// ones must not be seen. No reply that was made meanwhile may be sent.
+    #[cold]
+    fn take_back(&self, mut records: &[u8], state: &State) {
+        while let Some(record) = Record::read(&mut records) {
+            match (record, record.key()) {
+                (Record::RemovePrefix([]), _) => self.buffer.lock().owes_flush = true,
+                (_, Some(key)) => state.store.forget(state.store.key(key), 0),
+                _ => {}
+            }
+        }
+        self.losses.fetch_add(1, Release);
+    }
+}

@@ -1,0 +1,122 @@
+//! Collecting changes, and writing them out before any client can hear of them.
+//!
+//! Every change is added to one buffer, under its shard's lock. A worker commits the whole buffer
+//! before it sends a reply, so no reply shows anything that is not in the file.
+
+mod admit;
+mod collect;
+mod commit;
+mod switch;
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use parking_lot::Mutex;
+
+pub(crate) use admit::Admission;
+use collect::Buffer;
+
+use super::writer::Writer;
+use crate::alarm::Alarm;
+use crate::config::Fsync;
+use crate::state::State;
+
+/// Changes beyond this size are written without waiting for the end of the round.
+const BUFFER_LEN: usize = 1 << 20;
+
+pub(crate) struct Journal {
+    fsync: Fsync,
+    buffer: Mutex<Buffer>,
+    pub(super) tail: Mutex<Tail>,
+    /// Taken before `tail`.
+    syncing: Mutex<()>,
+    /// Bytes of changes since start-up: collected, dealt with, and safe from a power cut.
+    collected: AtomicU64,
+    committed: AtomicU64,
+    synced: AtomicU64,
+    /// How far `collected` may go before more disk has to be set aside.
+    room_until: AtomicU64,
+    /// How far it may go for now, while compaction is under way.
+    pub(super) paced_until: AtomicU64,
+    /// How many times collected changes have been lost.
+    losses: AtomicU64,
+    is_refusing: AtomicBool,
+    is_in_doubt: AtomicBool,
+    /// The length of the journals since the last snapshot.
+    bytes: AtomicU64,
+    compactions: AtomicU64,
+    /// Ring for the threads that compact and that sync.
+    pub(super) compactor: Alarm,
+    pub(super) syncer: Alarm,
+}
+
+/// The end of the journal on disk.
+#[derive(Default)]
+pub(super) struct Tail {
+    /// The last file, unless that has been ended or there is none.
+    pub(super) writer: Option<Writer>,
+    /// Whether it can be appended to. If not, the compactor has to start another.
+    pub(super) is_sound: bool,
+    /// The records being written, which change places with the buffer's.
+    records: Vec<u8>,
+}
+
+impl Tail {
+    pub(super) fn sound_writer(&mut self) -> Option<&mut Writer> {
+        self.writer.as_mut().filter(|_| self.is_sound)
+    }
+}
+
+impl Journal {
+    /// It admits no write until it has been given a file.
+    pub(super) fn new(fsync: Fsync, writer: Option<Writer>, bytes: u64) -> Self {
+        Self {
+            fsync,
+            buffer: Mutex::default(),
+            tail: Mutex::new(Tail {
+                writer,
+                ..Tail::default()
+            }),
+            syncing: Mutex::default(),
+            collected: AtomicU64::new(0),
+            committed: AtomicU64::new(0),
+            synced: AtomicU64::new(0),
+            is_in_doubt: AtomicBool::new(false),
+            room_until: AtomicU64::new(0),
+            paced_until: AtomicU64::new(u64::MAX),
+            losses: AtomicU64::new(0),
+            is_refusing: AtomicBool::new(false),
+            bytes: AtomicU64::new(bytes),
+            compactions: AtomicU64::new(0),
+            compactor: Alarm::default(),
+            syncer: Alarm::default(),
+        }
+    }
+
+    /// A snapshot is at most about as large as the memory, and there are two for a while. Half as
+    /// much journal before compaction and half during it make three times the memory.
+    pub(super) fn is_due_for_compaction(&self, state: &State) -> bool {
+        self.bytes.load(Relaxed) > state.store.memory_limit() as u64 / 2
+    }
+
+    pub(super) fn is_in_doubt(&self) -> bool {
+        self.is_in_doubt.load(Relaxed)
+    }
+
+    pub(super) fn note_compaction(&self, replaced_bytes: u64) {
+        self.bytes.fetch_sub(replaced_bytes, Relaxed);
+        self.compactions.fetch_add(1, Relaxed);
+        self.is_in_doubt.store(false, Relaxed);
+    }
+
+    /// The length of the journals since the last snapshot, and how many snapshots have been made.
+    pub(crate) fn sizes(&self) -> (u64, u64) {
+        (self.bytes.load(Relaxed), self.compactions.load(Relaxed))
+    }
+
+    /// Ends the waits of the journal's threads.
+    pub(crate) fn wake(&self) {
+        self.compactor.ring();
+        self.syncer.ring();
+    }
+}
