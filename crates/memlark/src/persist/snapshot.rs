@@ -28,6 +28,8 @@ pub(super) fn write(
 
     let (mut scan, mut records, mut count) = (Scan::default(), Vec::new(), 0);
     Record::Clock(Reading::of(&state.clock)).write(&mut records);
+    // Noted first: if it falls due on the way, it still applies to the items written by then.
+    Record::FlushAt(store.pending_flush()).write(&mut records);
     loop {
         let alone = state.exclusively();
         let has_more = store.scan(&mut scan, state.clock.now(), ITEMS_PER_SLICE, |item| {
@@ -45,7 +47,6 @@ pub(super) fn write(
         }
     }
     let last = [
-        Record::FlushAt(store.pending_flush()),
         Record::Clock(Reading::of(&state.clock)),
         Record::Cas(store.highest_cas()),
         Record::End,
