@@ -1,13 +1,15 @@
 //! A blocking text client, for loading a server and for the workloads that are not timed.
 
 use std::io::{BufRead, BufReader, Write};
+use std::mem;
 use std::net::{SocketAddr, TcpStream};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail, ensure};
 
 use crate::inbox::Inbox;
 use crate::item::Item;
+use crate::stream::Stream;
 use crate::wire::{Batch, Protocol};
 
 /// How long a server may keep the generator waiting before the run fails.
@@ -23,22 +25,30 @@ pub(crate) fn connect(address: SocketAddr) -> Result<TcpStream> {
 }
 
 pub(crate) struct Client {
-    stream: TcpStream,
+    stream: Stream,
     inbox: Inbox,
     batch: Batch,
+    longest_wait: Duration,
 }
 
 impl Client {
     /// Every item that this client sets lives for `ttl` seconds.
     pub(crate) fn connect(address: SocketAddr, ttl: u32) -> Result<Self> {
-        let stream = connect(address)?;
-        stream.set_read_timeout(Some(PATIENCE))?;
-        stream.set_write_timeout(Some(PATIENCE))?;
-        Ok(Self {
+        Stream::connect(address, None).map(|stream| Self::over(stream, ttl))
+    }
+
+    pub(crate) fn over(stream: Stream, ttl: u32) -> Self {
+        Self {
             stream,
             inbox: Inbox::new(),
             batch: Batch::new(Protocol::Text, ttl),
-        })
+            longest_wait: Duration::ZERO,
+        }
+    }
+
+    /// In seconds, the longest that a request or a batch has taken since the last call.
+    pub(crate) fn take_longest_wait(&mut self) -> f64 {
+        mem::take(&mut self.longest_wait).as_secs_f64()
     }
 
     pub(crate) fn set_all(&mut self, items: impl IntoIterator<Item = Item>) -> Result<()> {
@@ -66,31 +76,52 @@ impl Client {
         Ok(hits as u64)
     }
 
-    /// The number of worker threads, if the server's `stats` has it.
-    pub(crate) fn worker_threads(&mut self) -> Result<Option<u32>> {
-        self.stream.write_all(b"stats\r\n")?;
-        let mut threads = None;
-        for line in BufReader::new(&self.stream).lines() {
-            let line = line.context("reading statistics")?;
-            let Some(statistic) = line.strip_prefix("STAT ") else {
-                break;
-            };
-            if let Some(count) = statistic.strip_prefix("threads ") {
-                threads = count.parse().ok();
+    /// The value of a number in `stats`, if the server has it.
+    pub(crate) fn statistic(&mut self, name: &str) -> Result<Option<u64>> {
+        let (prefix, mut value) = (format!("STAT {name} "), None);
+        self.ask("stats", |line| {
+            value = value.or_else(|| line.strip_prefix(&prefix)?.parse().ok());
+            line.starts_with("STAT ")
+        })?;
+        Ok(value)
+    }
+
+    /// Sends a request and checks its one line of reply.
+    pub(crate) fn command(&mut self, request: &str, expected: &str) -> Result<()> {
+        let reply = self.ask(request, |_| false)?;
+        ensure!(reply == expected, "expected {expected}, got {reply}");
+        Ok(())
+    }
+
+    /// Sends a request, and returns the first line of reply that `goes_on` declines.
+    pub(crate) fn ask(
+        &mut self,
+        request: &str,
+        mut goes_on: impl FnMut(&str) -> bool,
+    ) -> Result<String> {
+        let start = Instant::now();
+        self.stream.write_all(format!("{request}\r\n").as_bytes())?;
+        for line in BufReader::new(&mut self.stream).lines() {
+            let line = line.context("reading a reply")?;
+            if !goes_on(&line) {
+                self.longest_wait = self.longest_wait.max(start.elapsed());
+                return Ok(line);
             }
         }
-        Ok(threads)
+        bail!("the server closed the connection")
     }
 
     fn exchange(&mut self) -> Result<()> {
+        let start = Instant::now();
         self.stream
             .write_all(self.batch.request())
             .context("sending a request")?;
         while !self.batch.is_answered() {
             self.inbox
-                .receive(&self.stream, &mut self.batch)?
+                .receive(&mut self.stream, &mut self.batch)?
                 .context("the server stopped answering")?;
         }
+        self.longest_wait = self.longest_wait.max(start.elapsed());
         Ok(())
     }
 }

@@ -17,6 +17,10 @@ pub(crate) fn run(
     duration: Duration,
 ) -> Result<Vec<Figures>> {
     let context = |program: &Program| format!("{} on {}", case.name, program.version);
+    if let Some(reference) = programs.last() {
+        let calibrated = case.workload.calibrate(reference);
+        calibrated.with_context(|| context(reference))?;
+    }
     let mut contestants = Vec::new();
     for program in programs {
         let runner = case

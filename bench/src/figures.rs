@@ -20,6 +20,17 @@ pub(crate) enum Metric {
     FirstAnswer,
     SlowestFirstAnswer,
     ResidentEach,
+    OneThread,
+    TwoThreads,
+    Speedup,
+    BytesPerItem,
+    WaitGrowing,
+    WaitDumping,
+    WaitCompacting,
+    WaitExpiring,
+    WaitFlushing,
+    EarlyResident,
+    LateResident,
 }
 
 /// One server's figures on one workload.
@@ -44,6 +55,17 @@ impl Metric {
             Self::FirstAnswer => "To first answer",
             Self::SlowestFirstAnswer => "Slowest to first answer",
             Self::ResidentEach => "Resident per instance",
+            Self::OneThread => "One thread, per second",
+            Self::TwoThreads => "Two threads, per second",
+            Self::Speedup => "Two against one",
+            Self::BytesPerItem => "Resident bytes per item",
+            Self::WaitGrowing => "Longest wait, growing",
+            Self::WaitDumping => "Longest wait, dumping",
+            Self::WaitCompacting => "Longest wait, compacting",
+            Self::WaitExpiring => "Longest wait, expiring",
+            Self::WaitFlushing => "Longest wait, flushing",
+            Self::EarlyResident => "Resident, first 4 minutes",
+            Self::LateResident => "Resident, last 4 minutes",
         }
     }
 
@@ -53,6 +75,8 @@ impl Metric {
             | Self::PerSecond
             | Self::ItemsPerMib
             | Self::Items
+            | Self::OneThread
+            | Self::TwoThreads
             | Self::Threads => with_commas(value),
             Self::P50
             | Self::P99
@@ -63,7 +87,16 @@ impl Metric {
             Self::CpuUse => format!("{:.0}%", value * 100.0),
             Self::ShareKept => format!("{:.2}%", value * 100.0),
             Self::MissRatio => format!("{value:.4}"),
-            Self::PeakResident => format!("{value:.1} MiB"),
+            Self::Speedup => format!("{value:.2}x"),
+            Self::BytesPerItem => format!("{value:.1}"),
+            Self::WaitGrowing
+            | Self::WaitDumping
+            | Self::WaitCompacting
+            | Self::WaitExpiring
+            | Self::WaitFlushing => format!("{:.1} ms", value * 1e3),
+            Self::PeakResident | Self::EarlyResident | Self::LateResident => {
+                format!("{value:.1} MiB")
+            }
             Self::ResidentEach => format!("{} KiB", with_commas(value * 1024.0)),
         }
     }

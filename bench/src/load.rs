@@ -1,22 +1,25 @@
 //! The polling load generator: many connections on one thread, each with one batch in flight.
 
+use std::collections::VecDeque;
 use std::io::Write;
-use std::net::SocketAddr;
+use std::os::fd::AsRawFd;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use hdrhistogram::Histogram;
-use mio::net::TcpStream;
+use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token};
 
-use crate::client::{self, PATIENCE};
+use crate::client::PATIENCE;
 use crate::inbox::{Inbox, unless_blocked};
+use crate::server::Server;
+use crate::stream::Stream;
 use crate::wire::Batch;
 
 /// The work done in one stretch of load.
 pub(crate) struct Tally {
     pub(crate) operations: u64,
-    /// For each request, nanoseconds from the write of its batch to the check of its reply.
+    /// For each request, nanoseconds from when its batch was due to the check of its reply.
     pub(crate) latencies: Histogram<u64>,
 }
 
@@ -52,18 +55,14 @@ pub(crate) struct Load {
 
 impl Load {
     /// Opens one connection for each of `batches`.
-    pub(crate) fn connect(
-        address: SocketAddr,
-        batches: impl Iterator<Item = Batch>,
-    ) -> Result<Self> {
+    pub(crate) fn connect(server: &Server, batches: impl Iterator<Item = Batch>) -> Result<Self> {
         let poll = Poll::new()?;
         let mut connections = Vec::new();
         for (index, batch) in batches.enumerate() {
-            let stream = client::connect(address)?;
-            stream.set_nonblocking(true)?;
-            let mut stream = TcpStream::from_std(stream);
+            let stream = server.connect()?;
+            stream.socket.set_nonblocking(true)?;
             poll.registry().register(
-                &mut stream,
+                &mut SourceFd(&stream.socket.as_raw_fd()),
                 Token(index),
                 Interest::READABLE | Interest::WRITABLE,
             )?;
@@ -72,44 +71,58 @@ impl Load {
                 inbox: Inbox::new(),
                 batch,
                 written: 0,
-                sent_at: Instant::now(),
+                due: Instant::now(),
             });
         }
         Ok(Self { poll, connections })
     }
 
-    /// Keeps every connection busy with batches from `fill` for `duration`, then awaits the last
-    /// replies, so that all the work that the server did is counted.
+    /// Sends batches from `fill` for `duration`, then awaits the last replies, so that all the work
+    /// that the server did is counted.
+    ///
+    /// With no `gaps`, a connection sends again as soon as it is answered. With them the loop is
+    /// open: batches fall due at those intervals whatever the server does, and one that has to
+    /// wait for a free connection has that wait in its latency.
     pub(crate) fn run(
         &mut self,
         duration: Duration,
+        mut gaps: Option<impl FnMut() -> Duration>,
         mut fill: impl FnMut(&mut Batch),
     ) -> Result<Tally> {
         let mut tally = Tally::new()?;
         let mut events = Events::with_capacity(self.connections.len());
-        let deadline = Instant::now() + duration;
-        for connection in &mut self.connections {
-            connection.start_batch(&mut fill)?;
-        }
-
-        let mut busy = self.connections.len();
-        while busy > 0 {
-            // Never sleeping spares the server the cost of waking this thread.
-            self.poll.poll(&mut events, Some(Duration::ZERO))?;
+        let mut idle: VecDeque<_> = (0..self.connections.len()).collect();
+        let mut next_due = Instant::now();
+        let deadline = next_due + duration;
+        while next_due < deadline || idle.len() < self.connections.len() {
             let now = Instant::now();
             ensure!(now < deadline + PATIENCE, "the server stopped answering");
+            if gaps.is_none() {
+                next_due = now;
+            }
+            while next_due <= now
+                && next_due < deadline
+                && let Some(index) = idle.pop_front()
+            {
+                let due = gaps.is_some().then_some(next_due);
+                self.connections[index].start_batch(&mut fill, due)?;
+                next_due += gaps.as_mut().map_or(Duration::ZERO, |gap| gap());
+            }
+
+            // Never sleeping spares the server the cost of waking this thread.
+            self.poll.poll(&mut events, Some(Duration::ZERO))?;
             for event in &events {
                 let connection = &mut self.connections[event.token().0];
                 if connection.batch.is_answered() {
                     continue;
                 }
                 connection.send()?;
-                if event.is_readable() && connection.receive(&mut tally)? {
-                    if now < deadline {
-                        connection.start_batch(&mut fill)?;
-                    } else {
-                        busy -= 1;
-                    }
+                if !(event.is_readable() && connection.receive(&mut tally)?) {
+                    continue;
+                }
+                match gaps.is_none() && now < deadline {
+                    true => connection.start_batch(&mut fill, None)?,
+                    false => idle.push_back(event.token().0),
                 }
             }
         }
@@ -118,19 +131,20 @@ impl Load {
 }
 
 struct Connection {
-    stream: TcpStream,
+    stream: Stream,
     inbox: Inbox,
     batch: Batch,
     written: usize,
-    sent_at: Instant,
+    due: Instant,
 }
 
 impl Connection {
-    fn start_batch(&mut self, fill: impl FnOnce(&mut Batch)) -> Result<()> {
+    /// A batch that has no time of its own is due once it has been made.
+    fn start_batch(&mut self, fill: impl FnOnce(&mut Batch), due: Option<Instant>) -> Result<()> {
         self.batch.clear();
         fill(&mut self.batch);
         self.written = 0;
-        self.sent_at = Instant::now();
+        self.due = due.unwrap_or_else(Instant::now);
         self.send()
     }
 
@@ -146,9 +160,9 @@ impl Connection {
 
     /// Empties the socket and says whether the batch is now answered.
     fn receive(&mut self, tally: &mut Tally) -> Result<bool> {
-        while let Some(receipt) = self.inbox.receive(&self.stream, &mut self.batch)? {
+        while let Some(receipt) = self.inbox.receive(&mut self.stream, &mut self.batch)? {
             if receipt.answered > 0 {
-                tally.record_latency(self.sent_at, receipt.answered);
+                tally.record_latency(self.due, receipt.answered);
             }
             if self.batch.is_answered() {
                 tally.record_batch(&self.batch)?;

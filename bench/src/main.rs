@@ -3,6 +3,7 @@
 //! [`suite`] lists the workloads and their targets, [`workloads`] carries them out, and [`wire`]
 //! checks every reply.
 
+mod chart;
 mod client;
 mod compare;
 mod cores;
@@ -14,15 +15,16 @@ mod process;
 mod procfs;
 mod report;
 mod server;
+mod stream;
 mod suite;
 mod target;
 mod wire;
 mod workloads;
 
-use std::env;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Duration;
+use std::{env, fs};
 
 use anyhow::{Result, ensure};
 use clap::Parser;
@@ -36,7 +38,7 @@ const MAX_SECONDS: f64 = 600.0;
 #[derive(Parser)]
 #[command(after_help = suite::listing())]
 struct Options {
-    /// Workloads or groups to run [default: all]
+    /// Workloads or groups to run [default: all but the long ones]
     #[arg(value_name = "NAME")]
     names: Vec<String>,
 
@@ -55,6 +57,10 @@ struct Options {
     /// Length of a timed round, after its warm-up
     #[arg(long, default_value_t = 2.0, value_parser = parse_seconds)]
     seconds: f64,
+
+    /// Also draw the ratios of speed and density in this SVG file
+    #[arg(long, value_name = "FILE", requires = "peer")]
+    chart: Option<PathBuf>,
 
     /// How the `test-server` group runs each of its rounds
     #[arg(long, hide = true)]
@@ -81,6 +87,7 @@ fn main() -> Result<()> {
         peer,
         rounds,
         seconds,
+        chart,
         test_server_round,
         server_flags,
     } = Options::parse();
@@ -106,6 +113,7 @@ fn main() -> Result<()> {
         "{}",
         report::preamble(&programs, &hardware, rounds, seconds)
     )?;
+    let mut panels = Vec::new();
     for group in &groups {
         let programs = match group.cases.iter().all(|case| case.workload.suits_a_peer()) {
             true => &programs[..],
@@ -114,6 +122,10 @@ fn main() -> Result<()> {
         let run = |case| compare::run(case, programs, rounds, Duration::from_secs_f64(seconds));
         let results = group.cases.iter().map(run).collect::<Result<Vec<_>>>()?;
         write!(out, "\n{}", report::section(group, programs, &results))?;
+        panels.extend(report::panel(group, programs, &results));
+    }
+    if let Some(path) = chart {
+        fs::write(path, chart::svg(&panels))?;
     }
     Ok(())
 }

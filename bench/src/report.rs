@@ -2,11 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use crate::chart::Panel;
 use crate::figures::{Figures, Metric};
 use crate::server::Program;
-use crate::suite::Group;
+use crate::suite::{Case, Group};
 
 const ABSENT: &str = "–";
+const CHARTED: &[&str] = &["speed", "density"];
 
 pub(crate) fn preamble(programs: &[Program], hardware: &str, rounds: u32, seconds: f64) -> String {
     let mut text = String::from("# Benchmarks\n\n");
@@ -32,6 +34,21 @@ pub(crate) fn section(group: &Group, programs: &[Program], results: &[Vec<Figure
         table(&verdicts(group, programs, results)),
         table(&details(group, programs, results)),
     )
+}
+
+/// The group's ratios, if it is one of those that the chart shows.
+pub(crate) fn panel(
+    group: &Group,
+    programs: &[Program],
+    results: &[Vec<Figures>],
+) -> Option<Panel> {
+    let peer = programs.get(1).filter(|_| CHARTED.contains(&group.name))?;
+    let bar = |(case, result): (&Case, &Vec<Figures>)| {
+        Some((case.name, case.targets[0].ratio(&result[0], result.get(1))?))
+    };
+    let bars = group.cases.iter().zip(results).filter_map(bar).collect();
+    let figure = group.cases[0].targets[0].0.title();
+    Some((format!("{figure}, against {}", peer.version), bars))
 }
 
 /// A row for each target.

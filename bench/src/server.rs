@@ -12,6 +12,7 @@ use crate::client::PATIENCE;
 use crate::cores::Core;
 use crate::process::Process;
 use crate::procfs;
+use crate::stream::{Certificate, Stream};
 
 pub(crate) struct Program {
     path: PathBuf,
@@ -23,6 +24,7 @@ pub(crate) struct Program {
 pub(crate) struct Server {
     pub(crate) process: Process,
     pub(crate) address: SocketAddr,
+    certificate: Option<Certificate>,
 }
 
 impl Program {
@@ -54,6 +56,16 @@ impl Program {
         Core::Server.run(|| self.start_with(memory_mib, &["-t", "1"]))
     }
 
+    /// The same, serving TLS.
+    pub(crate) fn start_pinned_with_tls(&self, memory_mib: usize) -> Result<Server> {
+        let certificate = Certificate::new()?;
+        let [on, option, files] = certificate.server_flags();
+        let flags = ["-t", "1", &on, &option, &files];
+        let mut server = Core::Server.run(|| self.start_with(memory_mib, &flags))?;
+        server.certificate = Some(certificate);
+        Ok(server)
+    }
+
     fn start_with(&self, memory_mib: usize, flags: &[&str]) -> Result<Server> {
         let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
         let mut command = Command::new(&self.path);
@@ -69,13 +81,21 @@ impl Program {
         }
         let process =
             Process::spawn(command.args(&self.extra_flags)).context("starting the server")?;
-        let server = Server { process, address };
+        let server = Server {
+            process,
+            address,
+            certificate: None,
+        };
         server.await_listening()?;
         Ok(server)
     }
 }
 
 impl Server {
+    pub(crate) fn connect(&self) -> Result<Stream> {
+        Stream::connect(self.address, self.certificate.as_ref())
+    }
+
     /// Waits for background work to end, which would otherwise take the core from the other server.
     /// After a burst of sets, memcached sorts its LRU lists for seconds.
     pub(crate) fn await_idle(&self) -> Result<()> {

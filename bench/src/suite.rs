@@ -5,7 +5,10 @@ use anyhow::{Result, bail};
 use crate::figures::Metric;
 use crate::target::{Bound, Target};
 use crate::wire::Protocol::{self, Binary, Meta};
-use crate::workloads::{Connections, Density, Misses, Retention, Speed, TestServers, Workload};
+use crate::workloads::{
+    Append, Connections, Density, Growth, Latency, Misses, Retention, Scaling, Soak, Speed,
+    TestServers, Workload,
+};
 
 pub(crate) struct Group {
     pub(crate) name: &'static str,
@@ -21,6 +24,7 @@ pub(crate) struct Case {
 
 const SINGLE: Speed = Speed {
     protocol: Protocol::Text,
+    tls: false,
     connections: 50,
     depth: 1,
     keys_per_get: 1,
@@ -84,26 +88,56 @@ pub(crate) fn groups() -> Vec<Group> {
     );
     let misses = |ratio| Target(Metric::MissRatio, Bound::TimesPeerAtMost(ratio));
     let kept = |share| Target(Metric::ShareKept, Bound::AtLeast(share));
-    let (single, pipelined) = (speed(1.1), speed(2.5));
+    let ahead = speed(1.0);
+    let p99 = Target(Metric::P99, Bound::TimesPeerAtMost(1.0));
+    let no_stall = [
+        Metric::WaitGrowing,
+        Metric::WaitDumping,
+        Metric::WaitCompacting,
+        Metric::WaitExpiring,
+        Metric::WaitFlushing,
+    ]
+    .map(|wait| Target(wait, Bound::AtMost(0.010)));
     vec![
         Group {
             name: "speed",
             method: "Operations (keys, for multi-gets). The server has `-t 1` and one core; the generator polls on another.",
             cases: vec![
-                case("single", SINGLE, &[single]),
-                case("pipelined", PIPELINED, &[pipelined]),
-                case("multiget", MULTIGET, &[speed(3.0)]),
-                case("evicting", EVICTING, &[speed(2.5)]),
-                case("large", LARGE, &[speed(0.95)]),
-                case("single-meta", spoken_in(Meta, SINGLE), &[single]),
-                case("pipelined-meta", spoken_in(Meta, PIPELINED), &[pipelined]),
-                case("single-binary", spoken_in(Binary, SINGLE), &[single]),
+                case("single", SINGLE, &[speed(1.3)]),
+                case("pipelined", PIPELINED, &[speed(4.0)]),
+                case("multiget", MULTIGET, &[speed(6.0)]),
+                case("evicting", EVICTING, &[speed(4.0)]),
+                case("large", LARGE, &[speed(1.05)]),
+            ],
+        },
+        Group {
+            name: "protocols",
+            method: "`single` and `pipelined` in the other protocols, and in text through TLS 1.3.",
+            cases: vec![
+                case("single-meta", spoken_in(Meta, SINGLE), &[speed(1.1)]),
+                case("pipelined-meta", spoken_in(Meta, PIPELINED), &[speed(2.5)]),
+                case("single-binary", spoken_in(Binary, SINGLE), &[speed(1.1)]),
                 case(
                     "pipelined-binary",
                     spoken_in(Binary, PIPELINED),
-                    &[pipelined],
+                    &[speed(2.5)],
                 ),
+                case("single-tls", over_tls(SINGLE), &[ahead]),
+                case("pipelined-tls", over_tls(PIPELINED), &[ahead]),
             ],
+        },
+        Group {
+            name: "latency",
+            method: "The requests of `single` in an open loop, at half and at 80% of the peer's peak rate.",
+            cases: vec![
+                case("open-50", Latency::at(0.5, SINGLE), &[p99]),
+                case("open-80", Latency::at(0.8, SINGLE), &[p99]),
+            ],
+        },
+        Group {
+            name: "appends",
+            method: "One client appends 1,000 B to one key 1,000 times, and starts again.",
+            cases: vec![case("append", Append, &[ahead])],
         },
         Group {
             name: "connections",
@@ -124,17 +158,17 @@ pub(crate) fn groups() -> Vec<Group> {
                 case(
                     "density-32",
                     Density { value_len: 32 },
-                    &[density(1.6), peak],
+                    &[density(1.8), peak],
                 ),
                 case(
                     "density-273",
                     Density { value_len: 273 },
-                    &[density(1.15), peak],
+                    &[density(1.22), peak],
                 ),
                 case(
                     "density-4000",
                     Density { value_len: 4000 },
-                    &[density(1.05), peak],
+                    &[density(1.1), peak],
                 ),
             ],
         },
@@ -142,9 +176,9 @@ pub(crate) fn groups() -> Vec<Group> {
             name: "misses",
             method: "A look-aside client, over the second half of 6M Zipf requests. `-m 32`, default threads.",
             cases: vec![
-                case("c52", C52, &[misses(0.92)]),
-                case("c19", C19, &[misses(0.92)]),
-                case("c27", C27, &[misses(0.92)]),
+                case("c52", C52, &[misses(0.85)]),
+                case("c19", C19, &[misses(0.85)]),
+                case("c27", C27, &[misses(0.85)]),
             ],
         },
         Group {
@@ -155,6 +189,35 @@ pub(crate) fn groups() -> Vec<Group> {
                 case("churn", Retention::Churn, &[kept(1.0)]),
                 case("late-read", Retention::LateRead, &[kept(0.95)]),
             ],
+        },
+        Group {
+            name: "store",
+            method: "The store of this build with no sockets, set up as for `-m 1024 -t 4`, doing the work of `pipelined`.",
+            cases: vec![case(
+                "scaling",
+                Scaling,
+                &[Target(Metric::Speedup, Bound::AtLeast(1.8))],
+            )],
+        },
+        Group {
+            name: "growth",
+            method: "Items of 32 B, `-m 8192 -t 1` on one core. A wait is the round trip of a get, or of 200 sets.",
+            cases: vec![
+                case("growth-5m", growth(5_000_000), &no_stall),
+                case("growth-50m", growth(50_000_000), &no_stall),
+            ],
+        },
+        Group {
+            name: "soak",
+            method: "Twenty minutes of changing sizes, lifetimes and connections. `-m 64`, default threads.",
+            cases: vec![case(
+                "mixed",
+                Soak,
+                &[Target(
+                    Metric::PeakResident,
+                    Bound::AtMost((Soak::MEMORY_MIB + 8) as f64),
+                )],
+            )],
         },
         Group {
             name: "test-server",
@@ -180,11 +243,27 @@ fn case(name: &'static str, workload: impl Workload + 'static, targets: &[Target
     }
 }
 
+fn over_tls(speed: Speed) -> Speed {
+    Speed { tls: true, ..speed }
+}
+
+fn growth(keys: u64) -> Growth {
+    Growth(Speed {
+        keys,
+        value_len: 32,
+        memory_mib: 8192,
+        ..PIPELINED
+    })
+}
+
 fn spoken_in(protocol: Protocol, speed: Speed) -> Speed {
     Speed { protocol, ..speed }
 }
 
-/// The workloads and groups that `names` lists, or everything if it is empty.
+/// Groups that take too long or too much memory to run unless they are named.
+const ON_REQUEST: &[&str] = &["growth", "soak"];
+
+/// The workloads and groups that `names` lists, or the usual ones if it is empty.
 pub(crate) fn select(names: &[String]) -> Result<Vec<Group>> {
     let mut groups = groups();
     let is_known = |name: &str| {
@@ -196,11 +275,12 @@ pub(crate) fn select(names: &[String]) -> Result<Vec<Group>> {
         bail!("no workload or group is named `{unknown}`\n{}", listing());
     }
 
-    let is_wanted = |wanted: &str| names.is_empty() || names.iter().any(|name| name == wanted);
+    let is_wanted = |wanted: &str| names.iter().any(|name| name == wanted);
     for group in &mut groups {
+        let is_usual = names.is_empty() && !ON_REQUEST.contains(&group.name);
         group
             .cases
-            .retain(|case| is_wanted(group.name) || is_wanted(case.name));
+            .retain(|case| is_usual || is_wanted(group.name) || is_wanted(case.name));
     }
     groups.retain(|group| !group.cases.is_empty());
     Ok(groups)
@@ -211,6 +291,9 @@ pub(crate) fn listing() -> String {
     for group in groups() {
         let names: Vec<_> = group.cases.iter().map(|case| case.name).collect();
         listing += &format!("\n  {:12} {}", group.name, names.join(" "));
+        if ON_REQUEST.contains(&group.name) {
+            listing += " (only if named)";
+        }
     }
     listing
 }
@@ -234,9 +317,10 @@ mod tests {
     }
 
     #[test]
-    fn no_names_select_everything() {
-        let every_group: Vec<_> = groups().iter().map(|group| group.name).collect();
-        assert_eq!(selected(&[]).unwrap(), selected(&every_group).unwrap());
+    fn no_names_select_all_but_the_long_groups() {
+        let mut usual: Vec<_> = groups().iter().map(|group| group.name).collect();
+        usual.retain(|name| !ON_REQUEST.contains(name));
+        assert_eq!(selected(&[]).unwrap(), selected(&usual).unwrap());
     }
 
     #[test]

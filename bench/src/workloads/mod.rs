@@ -1,9 +1,14 @@
 //! The workloads, and two ways to run one: timed on a pinned server, or untimed on a new one.
 
+mod append;
 mod connections;
 mod density;
+mod growth;
+mod latency;
 mod misses;
 mod retention;
+mod scaling;
+mod soak;
 mod speed;
 mod test_server;
 
@@ -11,10 +16,15 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
+pub(crate) use append::Append;
 pub(crate) use connections::Connections;
 pub(crate) use density::Density;
+pub(crate) use growth::Growth;
+pub(crate) use latency::Latency;
 pub(crate) use misses::Misses;
 pub(crate) use retention::Retention;
+pub(crate) use scaling::Scaling;
+pub(crate) use soak::Soak;
 pub(crate) use speed::Speed;
 pub(crate) use test_server::TestServers;
 
@@ -44,6 +54,11 @@ pub(crate) struct Round {
 pub(crate) type Runner<'a> = Box<dyn Fn(Round) -> Result<Figures> + 'a>;
 
 pub(crate) trait Workload {
+    /// Comes first. `reference` is the peer, if there is one.
+    fn calibrate(&self, _reference: &Program) -> Result<()> {
+        Ok(())
+    }
+
     fn prepare<'a>(&'a self, program: &'a Program) -> Result<Runner<'a>>;
 
     /// Whether another server could do this work too.
@@ -100,8 +115,8 @@ fn on_new_server(
         Metric::PeakResident,
         procfs::peak_resident_mib(server.process.id)?,
     );
-    if let Some(threads) = client.worker_threads()? {
-        figures.insert(Metric::Threads, threads.into());
+    if let Some(threads) = client.statistic("threads")? {
+        figures.insert(Metric::Threads, threads as f64);
     }
     Ok(figures)
 }

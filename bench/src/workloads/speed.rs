@@ -1,9 +1,11 @@
 //! Speed: operations per second of server CPU time, on uniformly random keys.
 
 use std::iter;
+use std::time::Duration;
 
 use anyhow::Result;
 use rand::{Rng, SeedableRng, rngs::SmallRng};
+use rand_distr::Exp;
 
 use super::{HOUR, Round, Runner, Workload, items_to_overfill, timed};
 use crate::client::Client;
@@ -16,6 +18,7 @@ use crate::wire::{Batch, Protocol};
 
 pub(crate) struct Speed {
     pub(crate) protocol: Protocol,
+    pub(crate) tls: bool,
     pub(crate) connections: usize,
     /// Requests written at once; the next are sent when all of these are answered.
     pub(crate) depth: usize,
@@ -28,27 +31,47 @@ pub(crate) struct Speed {
 
 impl Workload for Speed {
     fn prepare<'a>(&'a self, program: &'a Program) -> Result<Runner<'a>> {
-        let server = program.start_pinned(self.memory_mib)?;
+        self.prepare_at(program, None)
+    }
+}
+
+impl Speed {
+    /// `rate` is the batches a second of an open loop, which arrive at random.
+    pub(super) fn prepare_at<'a>(
+        &'a self,
+        program: &'a Program,
+        rate: Option<f64>,
+    ) -> Result<Runner<'a>> {
+        let server = match self.tls {
+            true => program.start_pinned_with_tls(self.memory_mib)?,
+            false => program.start_pinned(self.memory_mib)?,
+        };
         // Every key, or where they cannot all fit, enough that the cache is evicting already.
         let loaded = self
             .keys
             .min(items_to_overfill(self.memory_mib, self.value_len));
         let items = (0..loaded).map(|id| Item::new(id, self.value_len));
-        Core::Generator.run(|| Client::connect(server.address, HOUR)?.set_all(items))?;
+        Core::Generator.run(|| Client::over(server.connect()?, HOUR).set_all(items))?;
         server.await_idle()?;
         Ok(Box::new(move |round| {
-            Core::Generator.run(|| self.measure(&server, round))
+            Core::Generator.run(|| self.measure(&server, round, rate))
         }))
     }
-}
 
-impl Speed {
-    fn measure(&self, server: &Server, round: Round) -> Result<Figures> {
+    pub(super) fn measure(
+        &self,
+        server: &Server,
+        round: Round,
+        rate: Option<f64>,
+    ) -> Result<Figures> {
         let batches = iter::repeat_with(|| Batch::new(self.protocol, HOUR)).take(self.connections);
-        let mut load = Load::connect(server.address, batches)?;
+        let mut load = Load::connect(server, batches)?;
         let mut fill = self.requests(round.seed);
+        let mut rng = SmallRng::seed_from_u64(!round.seed);
+        let poisson = rate.map(Exp::new).transpose()?;
+        let mut gaps = poisson.map(|gap| move || Duration::from_secs_f64(rng.sample(gap)));
         timed(server, round.duration, |duration| {
-            load.run(duration, &mut fill)
+            load.run(duration, gaps.as_mut(), &mut fill)
         })
     }
 
@@ -80,6 +103,7 @@ mod tests {
     fn a_batch_has_the_depth_and_the_mix_asked_for() {
         let speed = Speed {
             protocol: Protocol::Text,
+            tls: false,
             connections: 1,
             depth: 10_000,
             keys_per_get: 3,
