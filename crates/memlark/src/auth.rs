@@ -88,10 +88,15 @@ fn parse(contents: &[u8]) -> Result<Vec<Account>, String> {
         let colon = line.iter().position(|&byte| byte == b':');
         let (name, password) = match colon.map(|colon| (&line[..colon], &line[colon + 1..])) {
             _ if line.contains(&0) => Err("has a NUL byte; save the file as UTF-8"),
+            _ if str::from_utf8(line).is_err() => Err("is not in UTF-8"),
             None | Some(([], _)) => Err("is not of the form user:password"),
             Some((_, [])) => Err("has an empty password"),
             Some((name, _)) if name.iter().any(u8::is_ascii_whitespace) => {
                 Err("has a space in or around the user name")
+            }
+            // Nobody could see why logging in fails.
+            Some((_, password)) if password != password.trim_ascii() => {
+                Err("has a space before or after the password")
             }
             Some(parts) => Ok(parts),
         }
@@ -149,6 +154,13 @@ mod tests {
             fault(b"a\0:\0b\0"),
             "line 1 has a NUL byte; save the file as UTF-8"
         );
+        for padded in [b"a:b ", b"a: b", b"a:b\t"] {
+            assert_eq!(
+                fault(padded),
+                "line 1 has a space before or after the password"
+            );
+        }
+        assert_eq!(fault(b"a:caf\xe9"), "line 1 is not in UTF-8");
         assert_eq!(fault(b"\xff\xfea\0"), "it is in UTF-16; save it as UTF-8");
         assert_eq!(fault(b"\n"), "it has no users");
     }
