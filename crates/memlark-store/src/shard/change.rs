@@ -67,7 +67,7 @@ impl Shard {
             self.moved(entry, &moved);
             moved
         });
-        let lasting = |it: Attributes| (it.expiry, it.cas, it.stale, it.leased);
+        let lasting = |it: Attributes| (it.flags, it.expiry, it.cas, it.stale, it.leased);
         if lasting(attributes) != lasting(entry.attributes()) {
             self.tell_journal(&record, |item| Change::Amended(item));
         }

@@ -8,7 +8,7 @@
 //! The length has a checksum of its own, so that damage to it cannot pass for a file's torn end.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, ErrorKind, IoSlice, Read, Write};
+use std::io::{self, BufReader, ErrorKind, IoSlice, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use super::record::Record;
@@ -18,6 +18,7 @@ const MAGIC: &[u8; 8] = b"MEMLARK\n";
 const VERSION: u32 = 1;
 pub(super) const HEADER_LEN: u64 = 20;
 const FRAME_HEADER_LEN: usize = 16;
+const SECTOR_LEN: u64 = 512;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -38,6 +39,8 @@ pub(super) enum Unreadable {
     Damaged(u64),
     #[error("is cut short at byte {0}")]
     Incomplete(u64),
+    #[error("is missing")]
+    Missing,
     #[error("cannot be read: {0}")]
     Io(#[from] io::Error),
 }
@@ -47,9 +50,7 @@ impl Unreadable {
     pub(super) fn advise(self, path: &Path, whole: &str) -> Error {
         let advice = match &self {
             Self::Newer(_) => format!("upgrade, or move {whole} away to start empty"),
-            Self::Io(error) if error.kind() != ErrorKind::NotFound => {
-                "mend that and try again".into()
-            }
+            Self::Io(_) => "mend that and try again".into(),
             _ => format!("move {whole} away to start empty"),
         };
         Error::new(format!("{} {self}; {advice}", path.display()))
@@ -108,6 +109,9 @@ pub(super) struct Reader {
 impl Reader {
     /// Opens a file of one of these kinds.
     pub(super) fn open(path: &Path, kinds: &[Kind]) -> Result<Self, Unreadable> {
+        if !path.try_exists()? {
+            return Err(Unreadable::Missing);
+        }
         let metadata = path.metadata()?;
         if !metadata.is_file() {
             return Err(Unreadable::Foreign);
@@ -148,13 +152,7 @@ impl Reader {
         let mut header = [0; FRAME_HEADER_LEN];
         self.file.read_exact(&mut header)?;
         if sealed(&header[..12]) != header {
-            // After a power cut, some file systems show the length of a write but not its bytes.
-            let is_blank = header == [0; FRAME_HEADER_LEN] && self.only_zeroes_follow()?;
-            return if is_blank {
-                Ok(None)
-            } else {
-                Err(Unreadable::Damaged(self.position))
-            };
+            return self.torn_or_damaged(0);
         }
         let header = u128::from_le_bytes(header);
         let (len, checksum) = (header as u64, (header >> 64) as u32);
@@ -164,20 +162,28 @@ impl Reader {
         self.records.resize(len as usize, 0);
         self.file.read_exact(&mut self.records)?;
         if crc32fast::hash(&self.records) != checksum {
-            return Err(Unreadable::Damaged(self.position));
+            return self.torn_or_damaged(len);
         }
         self.position += FRAME_HEADER_LEN as u64 + len;
         Ok(Some(&self.records))
     }
 
-    fn only_zeroes_follow(&mut self) -> io::Result<bool> {
-        loop {
-            let chunk = self.file.fill_buf()?;
-            let len = chunk.len();
-            if len == 0 || chunk.iter().any(|&byte| byte != 0) {
-                return Ok(len == 0);
-            }
-            self.file.consume(len);
+    /// Judges a frame with a wrong checksum and `len` bytes of records. After a power cut, some file
+    /// systems show the length of a write, but zeroes in place of its last sectors.
+    fn torn_or_damaged(&mut self, len: u64) -> Result<Option<&[u8]>, Unreadable> {
+        let last_byte = self.position + FRAME_HEADER_LEN as u64 + len - 1;
+        let last_sector = last_byte / SECTOR_LEN * SECTOR_LEN;
+        self.file
+            .seek(SeekFrom::Start(last_sector.max(self.position)))?;
+        match self
+            .file
+            .by_ref()
+            .bytes()
+            .find(|byte| !matches!(byte, Ok(0)))
+            .transpose()?
+        {
+            None => Ok(None),
+            Some(_) => Err(Unreadable::Damaged(self.position)),
         }
     }
 }

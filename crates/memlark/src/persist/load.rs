@@ -13,7 +13,7 @@ use crate::state::State;
 /// Records whose cache misses overlap.
 const BATCH: usize = 32;
 
-/// Records are replayed at a time this long before their frame was written, so that an item is
+/// Records are replayed at a time this long before the last one noted, so that an item is
 /// still there for the `touch` that came just in time.
 const REPLAY_LAG: Time = 60;
 
@@ -102,11 +102,7 @@ impl Loader<'_> {
     fn apply(&mut self, record: &Record<'_>, key: Key<'_>, kind: Kind) {
         self.records += 1;
         let store = self.store;
-        let now = self
-            .saved_now
-            .saturating_sub(self.lead)
-            .min(self.present)
-            .saturating_sub(REPLAY_LAG);
+        let now = self.replay_time(kind);
         match *record {
             Record::Put(key, ..) if self.survey.removals.covers(key, self.records) => {}
             Record::Put(_, attributes, value) => {
@@ -129,6 +125,14 @@ impl Loader<'_> {
             Record::Rebase(seconds) => self.lead = self.lead.saturating_sub(seconds),
             Record::RemovePrefix(_) | Record::FlushAt(_) | Record::Cas(_) | Record::End => {}
         }
+    }
+
+    /// The store's time cannot go back, so a snapshot must not take it past the journal's start.
+    #[inline]
+    fn replay_time(&self, kind: Kind) -> Time {
+        let start = self.survey.journal_start.filter(|_| kind == Kind::Snapshot);
+        let saved = start.unwrap_or(self.saved_now).saturating_sub(self.lead);
+        saved.min(self.present).saturating_sub(REPLAY_LAG)
     }
 
     #[inline]

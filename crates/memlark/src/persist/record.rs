@@ -39,7 +39,8 @@ impl Reading {
             clock.precisely(),
             SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
         );
-        let ahead = now.saturating_sub(system) + Duration::from_millis(500);
+        // Rounded up, so that nothing expired comes back, unless it is only a matter of jitter.
+        let ahead = now.saturating_sub(system) + Duration::from_millis(900);
         Self {
             now: now.as_secs(),
             ahead: ahead.as_secs(),

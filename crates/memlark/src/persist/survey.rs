@@ -22,6 +22,8 @@ pub(super) struct Survey {
     pub(super) cas: u64,
     /// The sum of all `Rebase` records.
     pub(super) rebase: u64,
+    /// The first time that a journal gives, which is before the snapshot's.
+    pub(super) journal_start: Option<Time>,
     pub(super) removals: Removals,
     /// The memory that the snapshot's items need, by [`rank`].
     pub(super) needs: BTreeMap<Rank, usize>,
@@ -132,7 +134,12 @@ impl Survey {
                 self.removals.lens.insert(prefix.len());
             }
             Record::FlushAt(at) => self.flush_at = at,
-            Record::Clock(reading) => self.clock = reading,
+            Record::Clock(reading) => {
+                self.clock = reading;
+                if kind == Kind::Journal {
+                    self.journal_start.get_or_insert(reading.now);
+                }
+            }
             Record::Cas(cas) => self.cas = self.cas.max(cas),
             Record::Rebase(seconds) => {
                 self.rebase = self.rebase.saturating_add(seconds);

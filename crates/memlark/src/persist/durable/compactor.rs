@@ -22,6 +22,9 @@ const RETRY_AFTER: Duration = Duration::from_secs(2);
 /// A snapshot is synced as it grows, so that the disk never has much to do at once.
 const SYNC_EVERY_FRAMES: u32 = 64;
 
+/// Every start begins a journal, however little is written to it.
+const MOST_JOURNALS: u64 = 16;
+
 pub(super) struct Compactor {
     pub(super) directory: Directory,
     generations: Generations,
@@ -48,7 +51,9 @@ impl Compactor {
         while !state.lifecycle.is_stopping() {
             let is_sound = journal.tail.lock().is_sound;
             // A sync that has failed may have dropped older writes, which only a snapshot restores.
-            let is_due = journal.is_due_for_compaction(state) || journal.is_in_doubt();
+            let is_due = journal.is_due_for_compaction(state)
+                || journal.is_in_doubt()
+                || self.generations.next - self.generations.first > MOST_JOURNALS;
             if !is_sound {
                 self.mend(journal, state);
             } else if is_due && Instant::now() >= self.retry_at {
@@ -72,22 +77,26 @@ impl Compactor {
         }
     }
 
+    fn create_next(&self) -> io::Result<Writer> {
+        Writer::create(&self.directory.file(Kind::Journal, self.generations.next))
+    }
+
+    /// Ends the last file of a journal that is not being written to, and returns the next.
+    pub(super) fn end_last(&self, journal: &Journal, state: &State) -> io::Result<Writer> {
+        // Taken out, so that the disk holds up no reader meanwhile.
+        let Some(last) = journal.tail.lock().writer.take() else {
+            return self.create_next();
+        };
+        let next = last.trim().and_then(|()| self.create_next());
+        next.and_then(|next| last.end(state).map(|()| next))
+            .inspect_err(|_| journal.tail.lock().writer = Some(last))
+    }
+
     /// Each step is on disk before the next, and before any write is admitted.
     fn restart(&mut self, journal: &Journal, state: &State) -> io::Result<()> {
-        // The file is not appended to meanwhile, so it need not hold up readers to end it.
-        let last = journal.tail.lock().writer.take();
-        if let Some(last) = last
-            && let Err(error) = last.end(state).and_then(|()| last.file.sync_data())
-        {
-            journal.tail.lock().writer = Some(last);
-            return Err(error);
-        }
-        let mut writer =
-            Writer::create(&self.directory.file(Kind::Journal, self.generations.next))?;
-        let mut first = Vec::new();
+        let (mut writer, mut first) = (self.end_last(journal, state)?, Vec::new());
         Record::Rebase(self.lead).write(&mut first);
-        writer.append(&first, state)?;
-        writer.file.sync_data()?;
+        writer.append(&first, true, state)?;
 
         (self.lead, self.owed) = (0, None);
         self.generations.next += 1;
@@ -97,8 +106,7 @@ impl Compactor {
 
     /// Moves on to a new journal without holding up writes, and returns the length of the old ones.
     fn rotate(&mut self, journal: &Journal, state: &State) -> io::Result<u64> {
-        let writer = Writer::create(&self.directory.file(Kind::Journal, self.generations.next))?;
-        let old_bytes = journal.switch_to(writer, state)?;
+        let old_bytes = journal.switch_to(self.create_next()?, state)?;
         self.generations.next += 1;
         Ok(old_bytes)
     }

@@ -1,7 +1,8 @@
 //! The files of a data directory.
 //!
 //! Journals are numbered from 1. Snapshot `n` is begun after journal `n`, so that journal and the
-//! later ones bring it up to date, and the earlier files can go.
+//! later ones bring it up to date, and the earlier files can go. A journal is ended only once the
+//! next exists, so a missing file always shows.
 
 use std::fs::{self, DirBuilder, File};
 use std::io;
@@ -62,7 +63,9 @@ impl Directory {
                 .to_str()
                 .and_then(|name| name.strip_prefix(stem(kind))?.strip_suffix(suffix));
             let number = digits.and_then(|digits| digits.parse::<u64>().ok());
-            numbers.extend(number.filter(|&number| number < 1 << 63));
+            let is_ours =
+                |number: &u64| *number < 1 << 63 && digits == Some(&format!("{number:08}"));
+            numbers.extend(number.filter(is_ours));
         }
         numbers.sort_unstable();
         Ok(numbers)
@@ -74,10 +77,12 @@ impl Directory {
             self.numbers(kind, "")
                 .context(format!("cannot read {}", self.path.display()))
         };
-        let (snapshot, journal) = (list(Kind::Snapshot)?.pop(), list(Kind::Journal)?.pop());
+        let (snapshot, journals) = (list(Kind::Snapshot)?.pop(), list(Kind::Journal)?);
+        // Journals that do not start at 1 need a snapshot, even if there is none.
+        let snapshot = snapshot.or(journals.first().copied().filter(|&number| number > 1));
         let first = snapshot.unwrap_or(1);
-        let journals =
-            (first..=journal.max(snapshot).unwrap_or(0)).map(|number| (Kind::Journal, number));
+        let last = journals.last().copied().max(snapshot).unwrap_or(0);
+        let journals = (first..=last).map(|number| (Kind::Journal, number));
 
         let advise = |fault: Unreadable, path: &Path| fault.advise(path, "the whole directory");
         let (mut survey, mut next) = (Survey::default(), first);
@@ -96,6 +101,9 @@ impl Directory {
                 }
                 next = number + u64::from(kind == Kind::Journal);
             }
+        }
+        if survey.files.last().is_some_and(|file| file.is_complete) {
+            return Err(advise(Unreadable::Missing, &self.file(Kind::Journal, next)));
         }
         Ok((survey, Generations { first, next }))
     }

@@ -26,7 +26,7 @@ use crate::error::{Context, Error};
 use crate::state::State;
 
 /// A power cut can lose the last writes, and with them the record of their CAS values. This many
-/// are skipped after any unclean stop, which is more than a minute's worth.
+/// are skipped at every start, which is more than a minute's worth.
 const CAS_MARGIN: u64 = 1 << 28;
 
 const SYNC_INTERVAL: Duration = Duration::from_secs(1);
@@ -52,7 +52,7 @@ impl Durable {
         };
         let bytes = journals().map(|file| file.whole_len).sum();
 
-        let (mut writer, mut is_clean) = (None, true);
+        let mut writer = None;
         for file in journals().filter(|file| !file.is_complete) {
             let name = file.path.display();
             if let torn @ 1.. = file.len - file.whole_len {
@@ -65,9 +65,8 @@ impl Durable {
                     file.whole_len,
                 ));
             }
-            is_clean = false;
         }
-        survey.cas += if is_clean { 0 } else { CAS_MARGIN };
+        survey.cas += CAS_MARGIN;
         let lead = survey.lead_over(state.clock.now());
         load::load(&survey, lead, state)?;
         Ok(Self {
@@ -118,14 +117,9 @@ impl Durable {
     pub(super) fn finish(&self, state: &State) {
         self.journal.note_clock(state);
         self.journal.commit(state);
-        let mut tail = self.journal.tail.lock();
-        tail.is_sound = false;
-        let ended = tail
-            .writer
-            .take()
-            .map(|writer| writer.end(state).and_then(|()| writer.file.sync_data()));
         // All that was acknowledged is in the file anyway, and the next start sees to the rest.
-        if let Some(Err(error)) = ended {
+        let _ = self.journal.sync();
+        if let Err(error) = self.compactor.lock().end_last(&self.journal, state) {
             tracing::warn!("cannot end the journal: {error}");
         }
     }

@@ -22,9 +22,8 @@ pub(super) struct Writer {
     pub(super) len: u64,
     /// The file can grow to this length without the disk running out.
     pub(super) reserved: u64,
-    /// What the file last said of the clock and of CAS values.
+    /// What the file last said of the clock.
     pub(super) clock: Option<Reading>,
-    cas: Option<u64>,
 }
 
 impl Writer {
@@ -42,30 +41,38 @@ impl Writer {
             len,
             reserved: len,
             clock: None,
-            cas: None,
         }
     }
 
-    /// Writes `records` as one frame, after the time and the highest CAS value if those are news.
-    pub(super) fn append(&mut self, records: &[u8], state: &State) -> io::Result<()> {
-        let (clock, cas) = (Reading::of(&state.clock), state.store.highest_cas());
-        let mut news = Vec::new();
+    /// Writes `records` as one frame, and with `sync` makes that survive a power cut. The time comes
+    /// after them, so that none is replayed at a later time than it was made.
+    pub(super) fn append(&mut self, records: &[u8], sync: bool, state: &State) -> io::Result<()> {
+        let (clock, mut trailer) = (Reading::of(&state.clock), Vec::new());
         if self.clock.replace(clock) != Some(clock) {
-            Record::Clock(clock).write(&mut news);
+            Record::Clock(clock).write(&mut trailer);
         }
-        if self.cas.replace(cas) != Some(cas) {
-            Record::Cas(cas).write(&mut news);
+        // Always there, so that no frame ends in zeroes as a torn one may.
+        Record::Cas(state.store.highest_cas()).write(&mut trailer);
+        let len = frame::write(&*self.file, [records, &trailer])?;
+        if sync {
+            self.file.sync_data()?;
         }
-        self.len += frame::write(&*self.file, [&news, records])?;
+        self.len += len;
         Ok(())
     }
 
-    /// Marks the file as complete. Cutting it first drops any torn frame, and frees what was set
-    /// aside. It can be tried again if it fails, or if syncing it does.
+    /// Drops any torn frame, and frees what was set aside.
+    pub(super) fn trim(&self) -> io::Result<()> {
+        self.file.set_len(self.len)
+    }
+
+    /// Marks the file as complete, for good. The next must exist by now, so that its loss shows, and
+    /// must stay empty until then. It can be tried again if it fails.
     pub(super) fn end(&self, state: &State) -> io::Result<()> {
-        self.file.set_len(self.len)?;
+        self.trim()?;
         let records = [Record::Cas(state.store.highest_cas()), Record::End];
-        frame::write_records(&*self.file, &records).map(drop)
+        frame::write_records(&*self.file, &records)?;
+        self.file.sync_data()
     }
 
     /// Sets aside room for `needed` more bytes, so that a full disk is known before a change is

@@ -61,9 +61,9 @@ impl Journal {
         };
         let written = tail.sound_writer().map(|writer| {
             let before = writer.len;
-            writer.append(&records, state)?;
+            writer.append(&records, self.fsync == Fsync::Always, state)?;
             self.bytes.fetch_add(writer.len - before, Relaxed);
-            self.sync_if_always(&writer.file)
+            Ok(())
         });
         if !matches!(written, Some(Ok(()))) {
             written
@@ -81,38 +81,29 @@ impl Journal {
         tail.records = records;
     }
 
-    pub(super) fn sync_if_always(&self, file: &std::fs::File) -> io::Result<()> {
-        if self.fsync == Fsync::Always {
-            file.sync_data()
-        } else {
-            Ok(())
-        }
-    }
-
     /// Makes what has been written survive a power cut, without holding up writes.
     pub(crate) fn sync(&self) -> io::Result<()> {
         let _syncing = self.syncing.lock();
-        let file = self
-            .tail
-            .lock()
-            .sound_writer()
-            .map(|writer| Arc::clone(&writer.file));
+        let mut tail = self.tail.lock();
+        let file = tail.sound_writer().map(|writer| Arc::clone(&writer.file));
         let committed = self.committed.load(Acquire);
+        drop(tail);
         if let Some(file) = file.filter(|_| self.synced.load(Acquire) < committed) {
-            file.sync_data().inspect_err(|error| self.doubt(error))?;
+            file.sync_data()
+                .inspect_err(|error| self.doubt(&mut self.tail.lock(), error))?;
             self.synced.fetch_max(committed, Release);
         }
         Ok(())
     }
 
     /// After a failed sync the kernel may have dropped what it could not write.
-    pub(super) fn doubt(&self, error: &io::Error) {
+    pub(super) fn doubt(&self, tail: &mut Tail, error: &io::Error) {
         self.is_in_doubt.store(true, Relaxed);
-        self.fail(&mut self.tail.lock(), error);
+        self.fail(tail, error);
     }
 
     /// Refuses writes until there is a new file.
-    pub(super) fn fail(&self, tail: &mut Tail, error: &io::Error) {
+    fn fail(&self, tail: &mut Tail, error: &io::Error) {
         tail.is_sound = false;
         self.room_until.store(0, Relaxed);
         self.report(Some(error));

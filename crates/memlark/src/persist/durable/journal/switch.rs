@@ -1,7 +1,6 @@
 //! Going on in a new file.
 
 use std::io;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Journal, Tail};
@@ -17,6 +16,8 @@ impl Journal {
 
     /// Admits writes again, to `writer`.
     pub(in crate::persist::durable) fn resume_with(&self, writer: Writer, state: &State) {
+        // What is still collected may build on changes that were lost, and has to go with them.
+        self.commit(state);
         self.report(None);
         self.continue_in(writer, &mut self.tail.lock(), state);
     }
@@ -25,23 +26,26 @@ impl Journal {
     /// before that one.
     pub(in crate::persist::durable) fn switch_to(
         &self,
-        writer: Writer,
+        mut writer: Writer,
         state: &State,
     ) -> io::Result<u64> {
-        // The old file's end must reach the disk before anything in the new one does.
+        // Ending the file holds up replies, so little should be left to sync by then. The second
+        // time is for what was written during the first.
+        self.sync()?;
+        self.sync()?;
         let _syncing = self.syncing.lock();
         let mut tail = self.tail.lock();
         self.write_out(&mut tail, state);
         let last = tail
             .sound_writer()
             .ok_or(io::Error::other("the journal has failed"))?;
-        let file = Arc::clone(&last.file);
-        let ended = last.end(state).and_then(|()| self.sync_if_always(&file));
-        ended.inspect_err(|error| self.fail(&mut tail, error))?;
+        // The empty frame gives the time before any change.
+        let ended = last
+            .end(state)
+            .and_then(|()| writer.append(&[], false, state));
+        ended.inspect_err(|error| self.doubt(&mut tail, error))?;
         let bytes = self.bytes.load(Relaxed);
         self.continue_in(writer, &mut tail, state);
-        drop(tail);
-        let _ = file.sync_data().inspect_err(|error| self.doubt(error));
         Ok(bytes)
     }
 }
