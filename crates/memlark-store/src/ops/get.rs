@@ -94,6 +94,8 @@ fn create(shard: &mut Shard, key: Key<'_>, lease: &Lease) -> Option<Entry> {
     let attributes = Attributes {
         expiry: lease.create?,
         cas: shard.next_cas(lease.new_cas),
+        // From the start, so that no journal has the empty item as if it were a value.
+        leased: true,
         ..Attributes::default()
     };
     shard.put(key, None, attributes, NewValue::default()).ok()
@@ -107,14 +109,16 @@ fn read_entry<R>(
     created: bool,
     read: impl FnOnce(Hit<'_>) -> R,
 ) -> R {
-    let before = entry.attributes();
+    let mut before = entry.attributes();
+    before.leased &= !created;
     let touch = get.touch.filter(|_| !created);
     let won = get.lease.is_some_and(|lease| {
         let expiry = touch.filter(|_| lease.after_touch).unwrap_or(before.expiry);
         let is_expiring = lease.expiring_before.is_some_and(|limit| expiry < limit);
         !before.leased && (created || before.stale || is_expiring)
     });
-    let item = shard.item(entry);
+    let mut item = shard.item(entry);
+    item.attributes.leased = before.leased;
     let result = read(Hit { item, created, won });
 
     if won || touch.is_some() {

@@ -67,9 +67,11 @@ impl Shard {
             self.moved(entry, &moved);
             moved
         });
-        let lasting = |it: Attributes| (it.flags, it.expiry, it.cas, it.stale, it.leased);
-        if lasting(attributes) != lasting(entry.attributes()) {
-            self.tell_journal(&record, |item| Change::Amended(item));
+        if let Some(journal) = self.common.journal.get() {
+            let item = self.log.item(&record);
+            if let Some(change) = Change::amending(entry.attributes(), &item, self.now()) {
+                journal.record(change, self.flushes);
+            }
         }
         Entry { hash, record }
     }

@@ -218,10 +218,13 @@ impl Connection {
     pub(super) fn release(&mut self, are_true: bool, shift: &Shift<'_>) {
         match self.unsent.take().filter(|_| are_true) {
             Some(mut held) => self.reply(&mut held, shift),
-            None => self.fail(
-                &io::Error::other("its changes could not be journalled"),
-                shift,
-            ),
+            None => {
+                let mut excuse = Output::default();
+                excuse.bytes.extend(self.session.excuse());
+                let _ = self.send(&mut excuse, shift);
+                let error = io::Error::other("its changes could not be journalled");
+                self.fail(&error, shift);
+            }
         }
     }
 

@@ -5,7 +5,7 @@ use memlark_store::{Attributes, Expiry, Key, Store, Time};
 
 use super::frame::{Kind, Reader, Unreadable};
 use super::progress::Progress;
-use super::record::Record;
+use super::record::{Reading, Record};
 use super::survey::{Rank, Survey, Surveyed, memory_needed, rank};
 use crate::error::{Context, Error};
 use crate::state::State;
@@ -13,25 +13,18 @@ use crate::state::State;
 /// Records whose cache misses overlap.
 const BATCH: usize = 32;
 
-/// Records are replayed at a time this long before the last one noted, so that an item is
-/// still there for the `touch` that came just in time.
-const REPLAY_LAG: Time = 60;
-
 /// The share of memory that a snapshot which is too large is cut down to. The rest allows for the
 /// overhead of items being a guess.
 const CUT_TO_PERCENT: usize = 90;
 
-/// Loads the surveyed files. Times in them are `lead` seconds ahead of the server's clock.
-pub(super) fn load(survey: &Survey, lead: u64, state: &State) -> Result<(), Error> {
+pub(super) fn load(survey: &Survey, state: &State) -> Result<(), Error> {
     let store = &state.store;
-    let present = state.clock.now();
     store.skip_cas(survey.cas);
     let mut loader = Loader {
         store,
         survey,
-        present,
-        lead: survey.rebase.saturating_add(lead),
-        saved_now: 0,
+        lead: survey.rebase.saturating_add(survey.lead()),
+        saved: Reading::default(),
         records: 0,
         cutoff: cutoff(survey, store.memory_limit()),
         left_out: 0,
@@ -39,7 +32,7 @@ pub(super) fn load(survey: &Survey, lead: u64, state: &State) -> Result<(), Erro
     for file in &survey.files {
         loader.load(file).context(file.path.display())?;
     }
-    let left_out = loader.left_out + store.stats(present).total().evicted;
+    let left_out = loader.left_out + store.stats(survey.present).total().evicted;
     if left_out > 0 {
         tracing::warn!("{left_out} saved items do not fit within -m or -I, and are left out");
     }
@@ -62,11 +55,10 @@ fn cutoff(survey: &Survey, limit: usize) -> Option<(Rank, usize)> {
 struct Loader<'a> {
     store: &'a Store,
     survey: &'a Survey,
-    present: Time,
     /// How far the times of the records being read are ahead.
     lead: u64,
     /// When they were written, by their own clock.
-    saved_now: Time,
+    saved: Reading,
     records: u64,
     cutoff: Option<(Rank, usize)>,
     left_out: u64,
@@ -105,6 +97,9 @@ impl Loader<'_> {
         let now = self.replay_time(kind);
         match *record {
             Record::Put(key, ..) if self.survey.removals.covers(key, self.records) => {}
+            Record::Put(_, attributes, _) if self.rebased(attributes).expiry.has_passed(now) => {
+                store.forget(key, now);
+            }
             Record::Put(_, attributes, value) => {
                 let is_wanted =
                     kind != Kind::Snapshot || self.has_room(key, &attributes, value.tail);
@@ -121,18 +116,23 @@ impl Loader<'_> {
                 store.restore_attributes(key, now, |old| *old = self.rebased(attributes));
             }
             Record::Remove(_) => store.forget(key, now),
-            Record::Clock(reading) => self.saved_now = reading.now,
+            Record::Clock(reading) => self.saved = reading,
             Record::Rebase(seconds) => self.lead = self.lead.saturating_sub(seconds),
-            Record::RemovePrefix(_) | Record::FlushAt(_) | Record::Cas(_) | Record::End => {}
+            Record::RemovePrefix(_) | Record::FlushAt(_) | Record::Cas(_) => {}
+            Record::Settled | Record::End => {}
         }
     }
 
-    /// The store's time cannot go back, so a snapshot must not take it past the journal's start.
+    /// A journal is replayed at its own times, so that an item is still there for the `touch` that
+    /// saved it, and no longer takes up room once it has expired. The store's time cannot go back,
+    /// so the snapshot must not take it past the journal's start.
     #[inline]
     fn replay_time(&self, kind: Kind) -> Time {
-        let start = self.survey.journal_start.filter(|_| kind == Kind::Snapshot);
-        let saved = start.unwrap_or(self.saved_now).saturating_sub(self.lead);
-        saved.min(self.present).saturating_sub(REPLAY_LAG)
+        let saved = match kind {
+            Kind::Journal => self.saved.now,
+            _ => self.survey.journal_start.unwrap_or(Time::MAX),
+        };
+        saved.saturating_sub(self.lead).min(self.survey.present)
     }
 
     #[inline]
@@ -140,7 +140,7 @@ impl Loader<'_> {
         let Some((lowest, room)) = &mut self.cutoff else {
             return true;
         };
-        let rank = rank(attributes, self.saved_now);
+        let rank = rank(attributes, self.saved, self.survey.present);
         if rank == *lowest {
             *room = room.saturating_sub(memory_needed(key.bytes(), value));
         }

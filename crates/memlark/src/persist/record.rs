@@ -22,6 +22,8 @@ pub(super) enum Record<'a> {
     Cas(u64),
     /// All times in earlier records are this many seconds too late.
     Rebase(u64),
+    /// The journal before this one is on disk, up to its end.
+    Settled,
     /// The file is complete.
     End,
 }
@@ -46,6 +48,13 @@ impl Reading {
             ahead: ahead.as_secs(),
         }
     }
+
+    /// How far that clock is ahead of one that now says `present`: by as much as it was ahead of the
+    /// system's, or the system's has gone back since.
+    #[inline]
+    pub(super) fn lead_over(self, present: Time) -> u64 {
+        self.ahead.max(self.now.saturating_sub(present))
+    }
 }
 
 const PUT: u8 = 1;
@@ -56,7 +65,8 @@ const FLUSH_AT: u8 = 5;
 const CLOCK: u8 = 6;
 const CAS: u8 = 7;
 const REBASE: u8 = 8;
-const END: u8 = 9;
+const SETTLED: u8 = 9;
+const END: u8 = 10;
 
 /// The marks of an item share a byte with its uses, which are the two lowest bits.
 const FETCHED: u8 = 1 << 2;
@@ -95,6 +105,7 @@ impl<'a> Record<'a> {
             Self::Clock(Reading { now, ahead }) => write_numbers(out, CLOCK, &[now, ahead]),
             Self::Cas(cas) => write_numbers(out, CAS, &[cas]),
             Self::Rebase(seconds) => write_numbers(out, REBASE, &[seconds]),
+            Self::Settled => out.push(SETTLED),
             Self::End => out.push(END),
         }
     }
@@ -119,6 +130,7 @@ impl<'a> Record<'a> {
             }),
             CAS => Self::Cas(read_number(input).filter(|&cas| cas < 1 << 63)?),
             REBASE => Self::Rebase(read_number(input)?),
+            SETTLED => Self::Settled,
             END => Self::End,
             _ => return None,
         })

@@ -15,6 +15,8 @@ const ITEM_OVERHEAD: usize = 17;
 
 #[derive(Default)]
 pub(super) struct Survey {
+    /// The server's time at start-up.
+    pub(super) present: Time,
     pub(super) files: Vec<Surveyed>,
     /// The last of each that the files have.
     pub(super) clock: Reading,
@@ -30,6 +32,7 @@ pub(super) struct Survey {
     records: u64,
 }
 
+#[derive(Clone)]
 pub(super) struct Surveyed {
     pub(super) path: PathBuf,
     pub(super) kind: Kind,
@@ -37,6 +40,8 @@ pub(super) struct Surveyed {
     /// The end of its last whole frame.
     pub(super) whole_len: u64,
     pub(super) is_complete: bool,
+    /// It says that the journal before it is on disk in full.
+    pub(super) is_settled: bool,
 }
 
 impl Surveyed {
@@ -65,14 +70,17 @@ impl Removals {
     }
 }
 
-/// How much an item is worth keeping: by its uses, then by whether it was ever read, and then by
-/// roughly how lately.
-pub(super) type Rank = (u8, bool, u32);
+/// How much an item is worth keeping: by whether it has time left, by its uses, by whether it was
+/// ever read, and then by roughly how lately.
+pub(super) type Rank = (bool, u8, bool, u32);
 
+/// `saved` is the time that its snapshot gives.
 #[inline]
-pub(super) fn rank(attributes: &Attributes, now: Time) -> Rank {
-    let idle = now.saturating_sub(attributes.last_access);
+pub(super) fn rank(attributes: &Attributes, saved: Reading, present: Time) -> Rank {
+    let now = present.saturating_add(saved.lead_over(present));
+    let idle = saved.now.saturating_sub(attributes.last_access);
     (
+        !attributes.expiry.has_passed(now),
         attributes.uses.count(),
         attributes.fetched,
         idle.leading_zeros(),
@@ -85,11 +93,18 @@ pub(super) fn memory_needed(key: &[u8], value: &[u8]) -> usize {
 }
 
 impl Survey {
+    pub(super) fn new(present: Time) -> Self {
+        Self {
+            present,
+            ..Self::default()
+        }
+    }
+
     /// Adds the next file, which is of one of these kinds. Only a journal may lack its end.
     pub(super) fn add(&mut self, path: &Path, kinds: &[Kind]) -> Result<&Surveyed, Unreadable> {
         let mut reader = Reader::open(path, kinds)?;
         let mut progress = Progress::new(format!("checking {}", path.display()));
-        let (kind, mut is_complete) = (reader.kind, false);
+        let (kind, mut is_complete, mut is_settled) = (reader.kind, false, false);
         loop {
             let start = reader.position;
             let Some(mut records) = reader.next_frame()? else {
@@ -99,6 +114,7 @@ impl Survey {
                 let record = Record::read(&mut records).filter(|_| !is_complete);
                 let record = record.ok_or(Unreadable::Damaged(start))?;
                 is_complete = matches!(record, Record::End);
+                is_settled |= matches!(record, Record::Settled);
                 self.note(record, kind);
             }
             progress.advance(start, reader.len);
@@ -117,6 +133,7 @@ impl Survey {
             len,
             whole_len,
             is_complete,
+            is_settled,
         });
         Ok(&self.files[self.files.len() - 1])
     }
@@ -126,7 +143,7 @@ impl Survey {
         self.records += 1;
         match record {
             Record::Put(key, attributes, value) if kind == Kind::Snapshot => {
-                let rank = rank(&attributes, self.clock.now);
+                let rank = rank(&attributes, self.clock, self.present);
                 *self.needs.entry(rank).or_default() += memory_needed(key, value.tail);
             }
             Record::RemovePrefix(prefix) => {
@@ -145,13 +162,18 @@ impl Survey {
                 self.rebase = self.rebase.saturating_add(seconds);
                 self.flush_at = self.flush_at.map(|at| at.saturating_sub(seconds));
             }
-            Record::Put(..) | Record::Amend(..) | Record::Remove(_) | Record::End => {}
+            Record::Put(..) | Record::Amend(..) | Record::Remove(_) => {}
+            Record::Settled | Record::End => {}
         }
     }
 
-    /// How far the saved times are ahead of a clock that now says `now`: by as much as the old
-    /// server's clock was ahead of the system's, or the system's has gone back since.
-    pub(super) fn lead_over(&self, now: Time) -> u64 {
-        self.clock.ahead.max(self.clock.now.saturating_sub(now))
+    /// How far the last saved times are ahead of the server's clock.
+    pub(super) fn lead(&self) -> u64 {
+        self.clock.lead_over(self.present)
+    }
+
+    /// When the flush that is waiting is due, by the server's clock.
+    pub(super) fn due_flush(&self) -> Option<Time> {
+        self.flush_at.map(|at| at.saturating_sub(self.lead()))
     }
 }

@@ -34,7 +34,7 @@ impl Warm {
             tracing::info!("starting empty: nothing has been saved to {name} yet");
             return Ok(Self { path, _lock });
         }
-        let (mut survey, progress) = (Survey::default(), Progress::new(String::new()));
+        let (mut survey, progress) = (Survey::new(now), Progress::new(String::new()));
         let kind = survey
             .add(&path, &[Kind::Snapshot, Kind::Running])
             .map(|file| file.kind);
@@ -50,9 +50,8 @@ impl Warm {
                 .store
                 .skip_cas(survey.cas + CAS_MARGIN + used.min(1 << 60));
         } else {
-            let lead = survey.lead_over(now);
-            load::load(&survey, lead, state)?;
-            let items = load::catch_up(survey.flush_at.map(|at| at.saturating_sub(lead)), state);
+            load::load(&survey, state)?;
+            let items = load::catch_up(survey.due_flush(), state);
             tracing::info!(
                 "loaded {items} items from {name} in {:.2} s",
                 progress.seconds()

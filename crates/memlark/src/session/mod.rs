@@ -187,6 +187,14 @@ impl Session {
         }
     }
 
+    /// What to say in place of replies that the journal could not back, before closing.
+    pub(crate) fn excuse(&self) -> &'static [u8] {
+        match self.protocol {
+            Protocol::Text => b"SERVER_ERROR cannot write to disk\r\n",
+            _ => b"",
+        }
+    }
+
     /// What it is doing while it waits for input.
     #[inline]
     pub(crate) fn activity(&self) -> Activity {

@@ -1,8 +1,7 @@
 //! The thread that starts new journals and replaces the old ones by a snapshot.
 
-use std::io;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
+use std::{io, thread};
 
 use super::directory::{Directory, Generations};
 use super::journal::Journal;
@@ -22,6 +21,10 @@ const RETRY_AFTER: Duration = Duration::from_secs(2);
 /// A snapshot is synced as it grows, so that the disk never has much to do at once.
 const SYNC_EVERY_FRAMES: u32 = 64;
 
+/// What a snapshot is expected to take at best: bytes a second, and the time for its syncs.
+const SNAPSHOT_RATE: f64 = 400e6;
+const SNAPSHOT_OVERHEAD: Duration = Duration::from_millis(20);
+
 /// Every start begins a journal, however little is written to it.
 const MOST_JOURNALS: u64 = 16;
 
@@ -34,6 +37,7 @@ pub(super) struct Compactor {
     /// had this length.
     owed: Option<u64>,
     retry_at: Instant,
+    last_took: Duration,
 }
 
 impl Compactor {
@@ -44,6 +48,7 @@ impl Compactor {
             lead,
             owed: None,
             retry_at: Instant::now(),
+            last_took: Duration::ZERO,
         }
     }
 
@@ -60,7 +65,7 @@ impl Compactor {
                 self.compact(journal, state);
                 continue;
             } else if journal.is_refusing() {
-                journal.reserve(0);
+                journal.retry_refused();
             }
             journal.compactor.wait(MEND_INTERVAL);
         }
@@ -88,13 +93,14 @@ impl Compactor {
             return self.create_next();
         };
         let next = last.trim().and_then(|()| self.create_next());
-        next.and_then(|next| last.end(state).map(|()| next))
+        next.and_then(|next| last.settle(last.end(state)?).map(|()| next))
             .inspect_err(|_| journal.tail.lock().writer = Some(last))
     }
 
     /// Each step is on disk before the next, and before any write is admitted.
     fn restart(&mut self, journal: &Journal, state: &State) -> io::Result<()> {
         let (mut writer, mut first) = (self.end_last(journal, state)?, Vec::new());
+        Record::Settled.write(&mut first);
         Record::Rebase(self.lead).write(&mut first);
         writer.append(&first, true, state)?;
 
@@ -113,8 +119,13 @@ impl Compactor {
 
     fn compact(&mut self, journal: &Journal, state: &State) {
         let started = Instant::now();
+        let guess = Duration::from_secs_f64(state.store.used_bytes() as f64 / SNAPSHOT_RATE);
+        let expected = (SNAPSHOT_OVERHEAD + guess).max(self.last_took);
+        let budget = state.store.memory_limit() as u64 / 2;
+        journal.pace.begin(journal.collected(), budget, expected);
         let result = self.write_snapshot(journal, state);
-        journal.paced_until.store(u64::MAX, Relaxed);
+        journal.pace.end();
+        self.last_took = started.elapsed();
         match result {
             Ok(items) if state.verbosity() > 0 => {
                 tracing::debug!(
@@ -131,14 +142,6 @@ impl Compactor {
     }
 
     fn write_snapshot(&mut self, journal: &Journal, state: &State) -> io::Result<u64> {
-        // Writes get an eighth of the memory's worth of journal at once, and up to a half as the
-        // snapshot grows.
-        let (start, limit) = (journal.collected(), state.store.memory_limit() as f64);
-        let pace = |share: f64| {
-            let allowed = limit * (1.0 + 3.0 * share.min(1.0)) / 8.0;
-            journal.paced_until.store(start + allowed as u64, Relaxed);
-        };
-        pace(0.0);
         let old_bytes = match self.owed {
             Some(old_bytes) => old_bytes,
             None => self.rotate(journal, state)?,
@@ -148,8 +151,9 @@ impl Compactor {
 
         let (mut items, mut frames) = (0, 0);
         files::replace(&self.directory.file(Kind::Snapshot, number), |file| {
-            items = snapshot::write(file, state, |done, total| {
-                pace(done as f64 / total.max(1) as f64);
+            items = snapshot::write(file, state, |_, _| {
+                // A worker that shares the core need not wait for the end of a time slice.
+                thread::yield_now();
                 frames += 1;
                 match frames % SYNC_EVERY_FRAMES {
                     _ if state.lifecycle.is_stopping() => {

@@ -9,6 +9,8 @@ use std::io;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
+use memlark_store::Time;
+
 use crate::error::{Context, Error};
 use crate::persist::files::{self, UNFINISHED_SUFFIX};
 use crate::persist::frame::{Kind, Unreadable};
@@ -72,7 +74,7 @@ impl Directory {
     }
 
     /// Checks the newest snapshot and the journals from it on.
-    pub(super) fn survey(&self) -> Result<(Survey, Generations), Error> {
+    pub(super) fn survey(&self, present: Time) -> Result<(Survey, Generations), Error> {
         let list = |kind| {
             self.numbers(kind, "")
                 .context(format!("cannot read {}", self.path.display()))
@@ -82,24 +84,39 @@ impl Directory {
         let snapshot = snapshot.or(journals.first().copied().filter(|&number| number > 1));
         let first = snapshot.unwrap_or(1);
         let last = journals.last().copied().max(snapshot).unwrap_or(0);
-        let journals = (first..=last).map(|number| (Kind::Journal, number));
 
         let advise = |fault: Unreadable, path: &Path| fault.advise(path, "the whole directory");
-        let (mut survey, mut next) = (Survey::default(), first);
-        let snapshot = snapshot.map(|number| (Kind::Snapshot, number));
-        for (kind, number) in snapshot.into_iter().chain(journals) {
+        let add = |survey: &mut Survey, kind, number| {
             let path = self.file(kind, number);
-            survey
-                .add(&path, &[kind])
-                .map_err(|fault| advise(fault, &path))?;
-            // A journal is made before the last is ended, and a crash may come in between.
-            if let [earlier @ .., this] = &survey.files[..]
-                && this.has_records()
-            {
-                if let Some(cut) = earlier.last().filter(|file| !file.is_complete) {
-                    return Err(advise(Unreadable::Incomplete(cut.whole_len), &cut.path));
+            let added = survey.add(&path, &[kind]).cloned();
+            added.map_err(|fault| advise(fault, &path))
+        };
+        let mut survey = Survey::new(present);
+        if let Some(number) = snapshot {
+            add(&mut survey, Kind::Snapshot, number)?;
+        }
+        let (mut numbers, mut next) = (first..=last, first);
+        while let Some(number) = numbers.next() {
+            let journal = add(&mut survey, Kind::Journal, number)?;
+            next = number + u64::from(journal.has_records());
+            if journal.is_complete {
+                continue;
+            }
+            // A later one is empty, or a power cut has left it without the end of this one.
+            for number in numbers.by_ref() {
+                let mut dropped = Survey::new(present);
+                let later = add(&mut dropped, Kind::Journal, number)?;
+                if later.is_settled {
+                    return Err(advise(
+                        Unreadable::Incomplete(journal.whole_len),
+                        &journal.path,
+                    ));
                 }
-                next = number + u64::from(kind == Kind::Journal);
+                if later.has_records() {
+                    let name = later.path.display();
+                    tracing::warn!("dropping {name}: the changes before it did not reach the disk");
+                }
+                survey.cas = survey.cas.max(dropped.cas);
             }
         }
         if survey.files.last().is_some_and(|file| file.is_complete) {

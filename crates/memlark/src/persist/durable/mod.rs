@@ -3,6 +3,7 @@
 mod compactor;
 mod directory;
 mod journal;
+mod pace;
 mod writer;
 
 use std::fs::File;
@@ -43,7 +44,7 @@ impl Durable {
     pub(super) fn load(path: &Path, fsync: Fsync, state: &State) -> Result<Self, Error> {
         let loading = Progress::new(String::new());
         let directory = Directory::open(path)?;
-        let (mut survey, generations) = directory.survey()?;
+        let (mut survey, generations) = directory.survey(state.clock.now())?;
         let journals = || {
             survey
                 .files
@@ -53,12 +54,16 @@ impl Durable {
         let bytes = journals().map(|file| file.whole_len).sum();
 
         let mut writer = None;
-        for file in journals().filter(|file| !file.is_complete) {
+        for file in journals() {
             let name = file.path.display();
             if let torn @ 1.. = file.len - file.whole_len {
                 tracing::warn!("dropping a torn last record of {torn} bytes from {name}");
             }
-            if file.has_records() {
+            if file.is_complete {
+                // The next journal will vouch for it, and a kill may have come before its sync.
+                let synced = File::open(&file.path).and_then(|file| file.sync_data());
+                synced.context(format!("cannot sync {name}"))?;
+            } else if file.has_records() {
                 let opened = File::options().append(true).open(&file.path);
                 writer = Some(Writer::resume(
                     opened.context(format!("cannot open {name}"))?,
@@ -67,13 +72,12 @@ impl Durable {
             }
         }
         survey.cas += CAS_MARGIN;
-        let lead = survey.lead_over(state.clock.now());
-        load::load(&survey, lead, state)?;
+        load::load(&survey, state)?;
         Ok(Self {
             journal: Arc::new(Journal::new(fsync, writer, bytes)),
-            compactor: Mutex::new(Compactor::new(directory, generations, lead)),
+            compactor: Mutex::new(Compactor::new(directory, generations, survey.lead())),
             fsync,
-            flush_at: survey.flush_at.map(|at| at.saturating_sub(lead)),
+            flush_at: survey.due_flush(),
             loading,
         })
     }
@@ -118,7 +122,6 @@ impl Durable {
         self.journal.note_clock(state);
         self.journal.commit(state);
         // All that was acknowledged is in the file anyway, and the next start sees to the rest.
-        let _ = self.journal.sync();
         if let Err(error) = self.compactor.lock().end_last(&self.journal, state) {
             tracing::warn!("cannot end the journal: {error}");
         }

@@ -66,12 +66,16 @@ impl Writer {
         self.file.set_len(self.len)
     }
 
-    /// Marks the file as complete, for good. The next must exist by now, so that its loss shows, and
-    /// must stay empty until then. It can be tried again if it fails.
-    pub(super) fn end(&self, state: &State) -> io::Result<()> {
-        self.trim()?;
+    /// Marks the file as complete, and returns its length. The next must exist by now, so that its
+    /// loss shows. After a [`Writer::trim`] it can be tried again.
+    pub(super) fn end(&self, state: &State) -> io::Result<u64> {
         let records = [Record::Cas(state.store.highest_cas()), Record::End];
-        frame::write_records(&*self.file, &records)?;
+        frame::write_records(&*self.file, &records).map(|len| self.len + len)
+    }
+
+    /// Frees what was set aside beyond the end, and makes the file survive a power cut.
+    pub(super) fn settle(&self, end: u64) -> io::Result<()> {
+        self.file.set_len(end)?;
         self.file.sync_data()
     }
 

@@ -29,28 +29,43 @@ impl Journal {
         if collected.saturating_sub(self.committed.load(Relaxed)) > BUFFER_LEN as u64 {
             self.commit(state);
         }
-        if collected > self.paced_until.load(Relaxed) {
+        // The keys that it evicts can take as much again.
+        let needed = 2 * len as u64 + MARGIN;
+        if !self.pace.allows(collected) {
             Admission::Later
-        } else if collected + len as u64 + MARGIN <= self.room_until.load(Relaxed)
-            || self.reserve(len)
-        {
+        } else if collected + needed <= self.room_until.load(Relaxed) || self.reserve(needed) {
             Admission::Yes
         } else {
             Admission::No
         }
     }
 
+    /// Sets aside room for `needed` bytes beyond those that have been collected.
     #[cold]
-    pub(crate) fn reserve(&self, len: usize) -> bool {
+    fn reserve(&self, needed: u64) -> bool {
         let mut tail = self.tail.lock();
-        let needed = self.collected() - self.committed.load(Relaxed) + len as u64 + MARGIN;
+        let waiting = self.collected() - self.committed.load(Relaxed);
         let Some(writer) = tail.sound_writer() else {
             return false;
         };
-        let reserved = writer.reserve(needed);
+        let reserved = writer.reserve(waiting + needed);
         self.note_room(writer);
-        self.report(reserved.as_ref().err());
+        // That a short write fits where a long one has not is no recovery.
+        if reserved.is_err() || needed >= tail.refused {
+            tail.refused = if reserved.is_err() {
+                needed.max(tail.refused)
+            } else {
+                0
+            };
+            self.report(reserved.as_ref().err());
+        }
         reserved.is_ok()
+    }
+
+    /// Finds out whether the writes that were refused would fit by now.
+    pub(in crate::persist::durable) fn retry_refused(&self) {
+        let refused = self.tail.lock().refused;
+        self.reserve(refused.max(MARGIN));
     }
 
     pub(super) fn note_room(&self, writer: &Writer) {

@@ -13,8 +13,8 @@ pub(super) struct Buffer {
     pub(super) records: Vec<u8>,
     flushes: u64,
     flush_at: Option<Time>,
-    /// A flush has happened that no file has.
-    pub(super) owes_flush: bool,
+    /// Records that remove all that the changes which were lost were about.
+    pub(super) owed: Vec<u8>,
 }
 
 impl memlark_store::Journal for Journal {
@@ -22,7 +22,11 @@ impl memlark_store::Journal for Journal {
     fn record(&self, change: Change<'_>, flushes: u64) {
         let record = match change {
             Change::Stored(item) => Record::Put(item.key, item.attributes, item.value),
-            Change::Amended(item) => Record::Amend(item.key, item.attributes),
+            // Reads go on when the disk does not. At worst a second reader wins after a restart.
+            Change::Leased(_) if self.is_refusing() => return,
+            Change::Amended(item) | Change::Leased(item) => {
+                Record::Amend(item.key, item.attributes)
+            }
             Change::Removed(key) => Record::Remove(key),
         };
         let mut buffer = self.buffer.lock();
@@ -58,15 +62,20 @@ impl Journal {
 
     /// To be called before the items go, for those on disk that the store had no room to load.
     pub(crate) fn remove_prefix(&self, prefix: &[u8]) {
-        self.collect(&mut self.buffer.lock(), Record::RemovePrefix(prefix));
+        self.add(Record::RemovePrefix(prefix));
     }
 
-    /// Collects what a new file starts with: any flush that was lost, and the one that is waiting.
-    pub(super) fn restate_flushes(&self) {
+    pub(super) fn add(&self, record: Record<'_>) {
+        self.collect(&mut self.buffer.lock(), record);
+    }
+
+    /// Collects what a new file starts with: what is owed, and the flush that is waiting.
+    pub(super) fn restate(&self) {
         let mut buffer = self.buffer.lock();
-        if mem::take(&mut buffer.owes_flush) {
-            self.collect(&mut buffer, Record::RemovePrefix(b""));
-        }
+        let owed = mem::take(&mut buffer.owed);
+        let collected = self.collected() + owed.len() as u64;
+        buffer.records.splice(..0, owed);
+        self.collected.store(collected, Release);
         let waiting = Record::FlushAt(buffer.flush_at);
         self.collect(&mut buffer, waiting);
     }

@@ -59,6 +59,7 @@ impl Journal {
             mem::swap(&mut buffer.records, &mut records);
             self.collected()
         };
+        let was_due = self.is_due_for_compaction(state);
         let written = tail.sound_writer().map(|writer| {
             let before = writer.len;
             writer.append(&records, self.fsync == Fsync::Always, state)?;
@@ -73,7 +74,7 @@ impl Journal {
         }
         self.committed.store(collected, Release);
         tail.sound_writer().inspect(|writer| self.note_room(writer));
-        if self.is_due_for_compaction(state) {
+        if !was_due && self.is_due_for_compaction(state) {
             self.compactor.ring();
         }
         records.clear();
@@ -103,23 +104,27 @@ impl Journal {
     }
 
     /// Refuses writes until there is a new file.
-    fn fail(&self, tail: &mut Tail, error: &io::Error) {
+    pub(super) fn fail(&self, tail: &mut Tail, error: &io::Error) {
         tail.is_sound = false;
         self.room_until.store(0, Relaxed);
         self.report(Some(error));
     }
 
     /// Drops the items whose changes are lost: a kill would bring back their old values, so the new
-    /// ones must not be seen. No reply that was made meanwhile may be sent.
+    /// ones must not be seen. No reply that was made meanwhile may be sent. The next file drops the
+    /// old values too.
     #[cold]
     fn take_back(&self, mut records: &[u8], state: &State) {
+        let mut owed = Vec::new();
         while let Some(record) = Record::read(&mut records) {
-            match (record, record.key()) {
-                (Record::RemovePrefix([]), _) => self.buffer.lock().owes_flush = true,
-                (_, Some(key)) => state.store.forget(state.store.key(key), 0),
-                _ => {}
+            if let Some(key) = record.key() {
+                state.store.forget(state.store.key(key), 0);
+                Record::Remove(key).write(&mut owed);
+            } else if matches!(record, Record::RemovePrefix(_)) {
+                record.write(&mut owed);
             }
         }
+        self.buffer.lock().owed.append(&mut owed);
         self.losses.fetch_add(1, Release);
     }
 }

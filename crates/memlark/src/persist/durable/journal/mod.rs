@@ -16,6 +16,7 @@ use parking_lot::Mutex;
 pub(crate) use admit::Admission;
 use collect::Buffer;
 
+use super::pace::Pace;
 use super::writer::Writer;
 use crate::alarm::Alarm;
 use crate::config::Fsync;
@@ -36,8 +37,7 @@ pub(crate) struct Journal {
     synced: AtomicU64,
     /// How far `collected` may go before more disk has to be set aside.
     room_until: AtomicU64,
-    /// How far it may go for now, while compaction is under way.
-    pub(super) paced_until: AtomicU64,
+    pub(super) pace: Pace,
     /// How many times collected changes have been lost.
     losses: AtomicU64,
     is_refusing: AtomicBool,
@@ -57,6 +57,8 @@ pub(super) struct Tail {
     pub(super) writer: Option<Writer>,
     /// Whether it can be appended to. If not, the compactor has to start another.
     pub(super) is_sound: bool,
+    /// The most room that a write has been refused for lack of, since the disk was last well.
+    refused: u64,
     /// The records being written, which change places with the buffer's.
     records: Vec<u8>,
 }
@@ -83,7 +85,7 @@ impl Journal {
             synced: AtomicU64::new(0),
             is_in_doubt: AtomicBool::new(false),
             room_until: AtomicU64::new(0),
-            paced_until: AtomicU64::new(u64::MAX),
+            pace: Pace::new(),
             losses: AtomicU64::new(0),
             is_refusing: AtomicBool::new(false),
             bytes: AtomicU64::new(bytes),
@@ -106,7 +108,9 @@ impl Journal {
     pub(super) fn note_compaction(&self, replaced_bytes: u64) {
         self.bytes.fetch_sub(replaced_bytes, Relaxed);
         self.compactions.fetch_add(1, Relaxed);
-        self.is_in_doubt.store(false, Relaxed);
+        // A sync may have failed since the snapshot was checked.
+        let tail = self.tail.lock();
+        self.is_in_doubt.fetch_and(!tail.is_sound, Relaxed);
     }
 
     /// The length of the journals since the last snapshot, and how many snapshots have been made.

@@ -3,36 +3,37 @@
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Journal, Tail};
+use parking_lot::MutexGuard;
+
+use super::Journal;
+use crate::config::Fsync;
 use crate::persist::durable::writer::Writer;
+use crate::persist::record::Record;
 use crate::state::State;
 
 impl Journal {
-    fn continue_in(&self, writer: Writer, tail: &mut Tail, state: &State) {
-        (tail.writer, tail.is_sound) = (Some(writer), true);
-        self.restate_flushes();
-        self.write_out(tail, state);
-    }
-
     /// Admits writes again, to `writer`.
     pub(in crate::persist::durable) fn resume_with(&self, writer: Writer, state: &State) {
         // What is still collected may build on changes that were lost, and has to go with them.
         self.commit(state);
-        self.report(None);
-        self.continue_in(writer, &mut self.tail.lock(), state);
+        let mut tail = self.tail.lock();
+        (tail.writer, tail.is_sound) = (Some(writer), true);
+        self.restate();
+        self.write_out(&mut tail, state);
+        drop(tail);
+        self.retry_refused();
     }
 
     /// Ends the file and goes on in `writer`, unless it fails. Returns the length of the journals
     /// before that one.
+    ///
+    /// No reply waits for the old file's sync. Until the new file says that it is over, a start
+    /// takes an old file without its end for a power cut, and drops the new one.
     pub(in crate::persist::durable) fn switch_to(
         &self,
         mut writer: Writer,
         state: &State,
     ) -> io::Result<u64> {
-        // Ending the file holds up replies, so little should be left to sync by then. The second
-        // time is for what was written during the first.
-        self.sync()?;
-        self.sync()?;
         let _syncing = self.syncing.lock();
         let mut tail = self.tail.lock();
         self.write_out(&mut tail, state);
@@ -42,10 +43,23 @@ impl Journal {
         // The empty frame gives the time before any change.
         let ended = last
             .end(state)
-            .and_then(|()| writer.append(&[], false, state));
-        ended.inspect_err(|error| self.doubt(&mut tail, error))?;
-        let bytes = self.bytes.load(Relaxed);
-        self.continue_in(writer, &mut tail, state);
+            .and_then(|end| writer.append(&[], false, state).map(|()| end));
+        let end = ended.inspect_err(|error| self.fail(&mut tail, error))?;
+        let (bytes, last) = (self.bytes.load(Relaxed), tail.writer.take());
+        self.note_room(tail.writer.insert(writer));
+        self.restate();
+
+        let settle = || last.iter().try_for_each(|last| last.settle(end));
+        let settled = match self.fsync {
+            // Here nothing may be acknowledged that a start would drop.
+            Fsync::Always => settle(),
+            _ => MutexGuard::unlocked(&mut tail, settle),
+        };
+        match settled {
+            Ok(()) => self.add(Record::Settled),
+            Err(error) => self.doubt(&mut tail, &error),
+        }
+        self.write_out(&mut tail, state);
         Ok(bytes)
     }
 }
