@@ -9,15 +9,8 @@ as_root() {
     if ((EUID == 0)); then "$@"; else sudo "$@"; fi
 }
 
-# A subshell, so that the trap fires as soon as the packages are in.
-install_debian_packages() (
-    missing=()
-    for package in "$@"; do
-        status=$(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null) || true
-        [[ $status == installed ]] || missing+=("$package")
-    done
-    ((${#missing[@]})) || return 0
-
+# Runs a command that installs packages. A subshell, so that the trap fires as soon as it ends.
+without_starting_daemons() (
     # Exit code 101 forbids a package to start its daemon. An existing policy is not ours to change.
     policy=/usr/sbin/policy-rc.d
     if [[ ! -e $policy ]]; then
@@ -25,15 +18,26 @@ install_debian_packages() (
         printf '#!/bin/sh\nexit 101\n' | as_root tee "$policy" >/dev/null
         as_root chmod 755 "$policy"
     fi
+    "$@"
+)
+
+install_debian_packages() {
+    local missing=() package status
+    for package in "$@"; do
+        status=$(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null) || true
+        [[ $status == installed ]] || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+
     as_root apt-get update -qq
-    as_root env DEBIAN_FRONTEND=noninteractive \
+    without_starting_daemons as_root env DEBIAN_FRONTEND=noninteractive \
         apt-get install -qq --yes --no-install-recommends "${missing[@]}"
 
-    # Nor should the next boot start it.
-    if [[ " ${missing[*]} " == *" memcached "* ]]; then
-        as_root update-rc.d memcached disable
-    fi
-)
+    # Nor should the next boot start them.
+    for package in "${missing[@]}"; do
+        case $package in memcached | nutcracker) as_root update-rc.d "$package" disable ;; esac
+    done
+}
 
 # install_python_packages ENVIRONMENT REQUIREMENTS
 install_python_packages() {

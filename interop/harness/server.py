@@ -4,7 +4,7 @@ import os
 import socket
 import subprocess
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,12 +65,7 @@ def launch(
     """
     with subprocess.Popen(command, env={**os.environ, **(env or {})}) as process:
         try:
-            deadline = time.monotonic() + TIMEOUT
-            while not _accepts(listener):
-                _require_running(process)
-                if time.monotonic() > deadline:
-                    raise TimeoutError(f"{command} does not listen on {listener}")
-                time.sleep(0.01)
+            await_listener(process, listener)
             yield process.pid
             _require_running(process)
             process.terminate()
@@ -78,6 +73,22 @@ def launch(
                 raise RuntimeError(f"{command} answered SIGTERM with status {status}")
         finally:
             process.kill()
+
+
+def await_listener(process: subprocess.Popen[bytes], listener: int | Path) -> None:
+    def listens() -> bool:
+        _require_running(process)
+        return _accepts(listener)
+
+    wait_until(listens, f"{process.args!r} to listen on {listener}")
+
+
+def wait_until(condition: Callable[[], object], what: str) -> None:
+    deadline = time.monotonic() + TIMEOUT
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited in vain for {what}")
+        time.sleep(0.01)
 
 
 def _require_running(process: subprocess.Popen[bytes]) -> None:

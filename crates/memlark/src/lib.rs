@@ -42,9 +42,9 @@ pub use error::Error;
 pub use net::Address;
 pub use server::{Handle, Server};
 
-/// Runs the examples of the manual.
+/// Runs the examples of the manual, by way of a link that puts it in the packaged crate too.
 #[cfg(doctest)]
-#[doc = include_str!("../../../docs/testing.md")]
+#[doc = include_str!("../testing.md")]
 struct TestingManual;
 
 /// Memlark's own version. Clients are told that of the memcached whose protocol it speaks.

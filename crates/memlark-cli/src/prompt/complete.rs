@@ -6,8 +6,9 @@ use rustyline::{Context, Helper, Highlighter, Hinter, Validator};
 
 use super::Line;
 
-const RAW_COMMANDS: &str = "flush_all gat gats lru_crawler ma md me mg mn ms verbosity watch";
-const STATS_GROUPS: &str = "conns items reset settings sizes slabs";
+const RAW_COMMANDS: &str =
+    "delete_prefix flush_all gat gats lru_crawler ma md me mg mn ms verbosity watch";
+const STATS_GROUPS: &str = "conns hotkeys items reset settings sizes slabs";
 
 #[derive(Helper, Highlighter, Hinter, Validator)]
 pub(super) struct Completion {

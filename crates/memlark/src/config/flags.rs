@@ -174,6 +174,9 @@ pub(super) struct Flags {
     /// Print a completion script
     #[arg(long, value_name = "SHELL")]
     pub(super) completions: Option<clap_complete::Shell>,
+    /// Print the manual page, in roff
+    #[arg(long)]
+    pub(super) man: bool,
     /// Print the licence
     #[arg(short = 'i', long)]
     pub(super) license: bool,

@@ -9,6 +9,8 @@ mod file;
 mod flags;
 mod listen;
 #[cfg(feature = "cli")]
+mod manual;
+#[cfg(feature = "cli")]
 mod validate;
 #[cfg(feature = "cli")]
 mod values;

@@ -87,6 +87,7 @@ impl Config {
                     String::from_utf8_lossy(&script).into_owned(),
                 ))
             }
+            Ok(flags) if flags.man => Err(ArgsError::Print(super::manual::page())),
             Ok(flags) if flags.license => {
                 let license = env!("CARGO_PKG_LICENSE");
                 Err(ArgsError::Print(format!("Memlark's licence: {license}\n")))

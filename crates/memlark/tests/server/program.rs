@@ -42,6 +42,19 @@ fn version_and_help() {
 }
 
 #[test]
+fn the_manual_page_has_the_flags_and_the_signals() {
+    let page = output_of("--man");
+    for part in [
+        ".TH memlark 1",
+        r"\-\-memory\-limit",
+        "idle_timeout=SECONDS",
+        "SIGHUP",
+    ] {
+        assert_contains(&page, part);
+    }
+}
+
+#[test]
 fn a_host_and_a_port_are_enough() {
     let program = Program::run("127.0.0.1 -1", &[]);
     assert_eq!(program.connect().stat("pid"), u64::from(program.id()));
