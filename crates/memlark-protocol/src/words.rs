@@ -1,5 +1,7 @@
 //! The words and numbers of a line.
 
+use wide::u8x16;
+
 /// The words of a line, which only spaces divide: a key may hold any other byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Words<'a>(&'a [u8]);
@@ -36,7 +38,7 @@ impl<'a> Words<'a> {
 impl<'a> Iterator for Words<'a> {
     type Item = &'a [u8];
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<&'a [u8]> {
         let start = self.0.iter().position(|&byte| byte != b' ')?;
         let word;
@@ -45,23 +47,26 @@ impl<'a> Iterator for Words<'a> {
     }
 }
 
-/// Looks for the space eight bytes at a time. Words are too short to repay a call to `memchr`.
-#[inline]
+#[inline(always)]
 pub(crate) fn word_len(bytes: &[u8]) -> usize {
-    const EACH: u64 = u64::from_ne_bytes([1; 8]);
-    let (chunks, rest) = bytes.as_chunks();
-    for (n, chunk) in chunks.iter().enumerate() {
-        let differences = u64::from_le_bytes(*chunk) ^ (EACH * u64::from(b' '));
-        let spaces = differences.wrapping_sub(EACH) & !differences & (EACH << 7);
-        if spaces != 0 {
-            return n * 8 + spaces.trailing_zeros() as usize / 8;
+    first_match(bytes, |bytes| bytes.simd_eq(u8x16::splat(b' ')))
+}
+
+/// The position of the first byte that `matches` marks, or else the length.
+/// Words are too short to repay a call to `memchr`.
+#[inline(always)]
+pub(crate) fn first_match(bytes: &[u8], matches: impl Fn(u8x16) -> u8x16) -> usize {
+    let marks = |chunk: &[u8; 16]| matches(u8x16::new(*chunk)).to_bitmask();
+    let Some(last) = bytes.last_chunk() else {
+        let is_match = |&byte: &u8| marks(&[byte; 16]) != 0;
+        return bytes.iter().position(is_match).unwrap_or(bytes.len());
+    };
+    for (n, chunk) in bytes.as_chunks().0.iter().enumerate() {
+        if let found @ 1.. = marks(chunk) {
+            return n * 16 + found.trailing_zeros() as usize;
         }
     }
-    chunks.len() * 8
-        + rest
-            .iter()
-            .position(|&byte| byte == b' ')
-            .unwrap_or(rest.len())
+    bytes.len() - 16 + (marks(last) | 1 << 16).trailing_zeros() as usize
 }
 
 /// Decimal digits that fit `T`.
@@ -83,16 +88,27 @@ pub(crate) fn signed(word: &[u8]) -> Option<i64> {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn push_number(out: &mut Vec<u8>, number: u64) {
-    // A call to copy a byte or three costs more than the bytes.
-    let digit = |place: u64| b'0' + (number / place % 10) as u8;
     match number {
-        0..10 => out.push(digit(1)),
-        10..100 => out.extend_from_slice(&[digit(10), digit(1)]),
-        100..1000 => out.extend_from_slice(&[digit(100), digit(10), digit(1)]),
-        _ => out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()),
+        0..10 => out.push(b'0' + number as u8),
+        10..10_000 => {
+            // Four bytes are copied whatever the length, since a call would cost more.
+            let [high, low] = [number / 100, number % 100].map(|pair| pair as u32);
+            let pairs = high | low << 16;
+            let tens = ((pairs * 103) >> 10) & 0x000f_000f;
+            let digits = tens | (pairs - tens * 10) << 8;
+            let zeros = digits.trailing_zeros() / 8;
+            out.extend_from_slice(&((digits | 0x3030_3030) >> (8 * zeros)).to_le_bytes());
+            out.truncate(out.len() - zeros as usize);
+        }
+        _ => push_long_number(out, number),
     }
+}
+
+#[inline(never)]
+fn push_long_number(out: &mut Vec<u8>, number: u64) {
+    out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }
 
 #[cfg(test)]
@@ -103,6 +119,14 @@ mod tests {
     fn only_spaces_divide_words() {
         let words: Vec<_> = Words::new(b"  a\tb  !0123456789\xa0! \r ").collect();
         assert_eq!(words, [&b"a\tb"[..], b"!0123456789\xa0!", b"\r"]);
+    }
+
+    #[test]
+    fn a_word_ends_at_its_space_wherever_that_is() {
+        for (len, after) in (0..50).flat_map(|len| (0..20).map(move |after| (len, after))) {
+            let line = [vec![b'k'; len], vec![b' '; after]].concat();
+            assert_eq!(word_len(&line), len);
+        }
     }
 
     #[test]
@@ -119,7 +143,7 @@ mod tests {
 
     #[test]
     fn numbers_print_in_decimal() {
-        for number in (0..1100).chain([u64::MAX]) {
+        for number in (0..11_000).chain([u64::MAX]) {
             let mut out = Vec::new();
             push_number(&mut out, number);
             assert_eq!(out, number.to_string().as_bytes());

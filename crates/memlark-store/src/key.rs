@@ -17,6 +17,20 @@ impl<'a> Key<'a> {
     pub fn bytes(&self) -> &'a [u8] {
         self.bytes
     }
+
+    /// Compares the usual lengths in two overlapping parts, which costs less than a call.
+    #[inline(always)]
+    pub(crate) fn is(&self, other: &[u8]) -> bool {
+        let bytes = self.bytes;
+        bytes.len() == other.len()
+            && match bytes.len() {
+                16..=32 => {
+                    bytes.first_chunk::<16>() == other.first_chunk()
+                        && bytes.last_chunk::<16>() == other.last_chunk()
+                }
+                _ => bytes == other,
+            }
+    }
 }
 
 /// A key's hash. Each use has bits of its own, so that none is correlated with another:
@@ -71,7 +85,7 @@ impl KeyHasher {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn hash(&self, key: &[u8]) -> KeyHash {
         let mut hasher = self.0.build_hasher();
         hasher.write(key);

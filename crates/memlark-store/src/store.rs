@@ -147,7 +147,7 @@ impl Store {
     ///
     /// # Panics
     /// If the key is longer than [`MAX_KEY_LEN`].
-    #[inline]
+    #[inline(always)]
     pub fn key<'a>(&self, bytes: &'a [u8]) -> Key<'a> {
         assert!(bytes.len() <= MAX_KEY_LEN, "the key is too long");
         let hash = self.common.hasher.hash(bytes);
@@ -176,12 +176,12 @@ impl Store {
         &self.shards[hash.shard() & (self.shards.len() - 1)]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn lock(&self, key: Key<'_>, now: Time) -> LockedShard<'_> {
         self.lock_shard(self.shard_of(key.hash), now)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn lock_shard<'a>(&self, shard: &'a ShardLock, now: Time) -> LockedShard<'a> {
         if self.flush_at.load(Acquire) <= now {
             self.start_due_flush(now);

@@ -3,6 +3,7 @@
 mod admin;
 mod parse;
 pub mod reply;
+mod shortcut;
 mod variant;
 
 pub use admin::{Admin, Classes, DumpFormat, Watched};

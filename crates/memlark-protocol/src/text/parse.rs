@@ -1,6 +1,6 @@
 //! Finding a request's line and data block, and reading the classic commands.
 
-use super::{Admin, Command, Error, Request, Retrieval};
+use super::{Admin, Command, Error, Request, Retrieval, shortcut};
 use crate::words::{number, signed, word_len};
 use crate::{
     Data, Direction, Frame, Limits, MAX_KEY_LEN, Need, Parsed, Storage, StorageMode, Words, meta,
@@ -10,8 +10,13 @@ use crate::{
 const LONGEST_BLOCK: usize = i32::MAX as usize - 2;
 
 /// Reads the first request in `input`.
-#[inline]
+#[inline(always)]
 pub fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
+    shortcut::parse(input, limits).map_or_else(|| parse_in_general(input, limits), Ok)
+}
+
+#[inline(never)]
+pub(super) fn parse_in_general<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
     parse_lines(input, limits, parse_request)
 }
 

@@ -3,7 +3,7 @@
 use crate::words::push_number;
 
 /// Writes a line and its end.
-#[inline]
+#[inline(always)]
 pub fn line(out: &mut Vec<u8>, text: &str) {
     out.extend_from_slice(text.as_bytes());
     line_end(out);
@@ -22,13 +22,17 @@ pub fn number(out: &mut Vec<u8>, number: u64) {
 }
 
 /// Writes the line that comes before a value.
-#[inline]
+#[inline(always)]
 pub fn value_line(out: &mut Vec<u8>, key: &[u8], flags: u32, len: usize, cas: Option<u64>) {
     out.extend_from_slice(b"VALUE ");
     out.extend_from_slice(key);
-    out.push(b' ');
-    push_number(out, flags.into());
-    out.push(b' ');
+    if flags == 0 {
+        out.extend_from_slice(b" 0 ");
+    } else {
+        out.push(b' ');
+        push_number(out, flags.into());
+        out.push(b' ');
+    }
     push_number(out, len as u64);
     if let Some(cas) = cas {
         out.push(b' ');

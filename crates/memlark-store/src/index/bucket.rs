@@ -9,6 +9,8 @@
 //! this bucket, newest first. They live here because every miss and every eviction has this line
 //! in cache anyway.
 
+use wide::u8x16;
+
 use crate::key::KeyHash;
 use crate::log::{Location, Queue};
 
@@ -51,18 +53,27 @@ impl Ghost {
     }
 }
 
-/// A set of slots: the top bit of byte `n` stands for slot `n`.
+/// A set of slots, a bit for each.
 #[derive(Clone, Copy)]
-pub(super) struct Slots(u128);
+pub(super) struct Slots(u32);
 
-/// A 1 in each byte that is a tag.
-const EACH_TAG: u128 = (u128::MAX / 0xff) >> (8 * (16 - SLOTS));
+const ALL_SLOTS: u32 = (1 << SLOTS) - 1;
 
 impl Slots {
+    /// Where the slots of a second bucket start.
+    pub(super) const SECOND: usize = 16;
+
     pub(super) fn len(self) -> u32 {
-        // Sums the bytes by multiplication, since baseline x86-64 has no population count.
-        let ones = self.0 >> 7;
-        ((ones as u64 + (ones >> 64) as u64).wrapping_mul(EACH_TAG as u64) >> 56) as u32
+        // Baseline x86-64 has no population count. The copies that this makes do not overlap, and
+        // the mask leaves each of the 11 bits in a place of its own, four apart, to be summed.
+        let spread = (u64::from(self.0) * 0x2000_4000_8001) & 0x0111_1111_1111_1111;
+        (spread.wrapping_mul(0x1111_1111_1111_1111) >> 60) as u32
+    }
+
+    /// The slots of two buckets as one set, so that no branch has to guess which holds a key.
+    #[inline]
+    pub(super) fn and_then(self, second: Self) -> Self {
+        Self(self.0 | second.0 << Self::SECOND)
     }
 }
 
@@ -72,7 +83,7 @@ impl Iterator for Slots {
     #[inline]
     fn next(&mut self) -> Option<usize> {
         let rest = self.0.checked_sub(1)? & self.0;
-        let slot = self.0.trailing_zeros() as usize / 8;
+        let slot = self.0.trailing_zeros() as usize;
         self.0 = rest;
         Some(slot)
     }
@@ -89,10 +100,8 @@ impl Bucket<'_> {
     /// Compares all tags at once.
     #[inline]
     pub(super) fn tagged(self, tag: u8) -> Slots {
-        let each = u128::from(u64::from_ne_bytes([tag; 8]));
-        let differences = self.word_at(0) ^ (each << 64 | each);
-        let low_bits = EACH_TAG * 0x7f;
-        Slots(!(((differences & low_bits) + low_bits) | differences) & (EACH_TAG * 0x80))
+        let tags = u8x16::new(*self.0.first_chunk().expect("inside the bucket"));
+        Slots(tags.simd_eq(u8x16::splat(tag)).to_bitmask() & ALL_SLOTS)
     }
 
     #[inline]
@@ -101,7 +110,7 @@ impl Bucket<'_> {
     }
 
     pub(super) fn occupied(self) -> Slots {
-        Slots(self.empty().0 ^ (EACH_TAG * 0x80))
+        Slots(self.empty().0 ^ ALL_SLOTS)
     }
 
     pub(super) fn tag(self, slot: usize) -> u8 {
@@ -153,5 +162,17 @@ impl BucketMut<'_> {
 
     fn set_ghosts(&mut self, ghosts: u128) {
         self.0[SLOTS..LOCATIONS_AT].copy_from_slice(&ghosts.to_le_bytes()[..LOCATIONS_AT - SLOTS]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_set_of_slots_is_counted_right() {
+        for bits in 0..=ALL_SLOTS {
+            assert_eq!(Slots(bits).len(), bits.count_ones());
+        }
     }
 }

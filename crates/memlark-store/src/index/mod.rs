@@ -6,7 +6,7 @@
 mod bucket;
 mod table;
 
-use std::mem;
+use std::{hint, mem};
 
 pub(crate) use bucket::Ghost;
 use table::{SLOTS_PER_PAGE, Table};
@@ -35,6 +35,8 @@ pub(crate) trait Records {
 
 pub(crate) struct Index {
     tables: Vec<Table>,
+    /// One less than the number of tables, rounded up to a power of two.
+    mask: usize,
     len: usize,
 }
 
@@ -42,6 +44,7 @@ impl Index {
     pub(crate) fn new() -> Self {
         Self {
             tables: vec![Table::default()],
+            mask: 0,
             len: 0,
         }
     }
@@ -53,14 +56,12 @@ impl Index {
     /// The low bits of `bits` pick the table: one fewer if that table has not been split off yet.
     #[inline]
     fn position(&self, bits: usize) -> usize {
-        let span = self.tables.len().next_power_of_two();
-        let position = bits & (span - 1);
-        position
-            - if position < self.tables.len() {
-                0
-            } else {
-                span / 2
-            }
+        let position = bits & self.mask;
+        hint::select_unpredictable(
+            position < self.tables.len(),
+            position,
+            bits & self.mask >> 1,
+        )
     }
 
     #[inline]
@@ -74,13 +75,13 @@ impl Index {
         &mut self.tables[position]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn prefetch(&self, hash: KeyHash) {
         self.table(hash).prefetch(hash);
     }
 
     /// Offers `check` each location that may be the key's, until it accepts one.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find<R>(
         &self,
         hash: KeyHash,
@@ -133,6 +134,7 @@ impl Index {
         let half = |side| copy(&whole, pages, records, |hash| hash.table() & bit == side);
         self.tables[position] = half(0);
         self.tables.push(half(bit));
+        self.mask |= bit;
         whole.free(records.memory());
     }
 
@@ -150,7 +152,7 @@ impl Index {
         };
         let position = table_at(cursor);
         hashes.extend(entries(&self.tables[position], records).map(|(hash, _)| hash));
-        let step = MOST_TABLES / self.tables.len().next_power_of_two();
+        let step = MOST_TABLES / (self.mask + 1);
         (cursor..MOST_TABLES)
             .step_by(step)
             .find(|&next| table_at(next) != position)

@@ -3,7 +3,9 @@
 //! Two choices keep a table usable when it is nine tenths full, and bound every lookup to two
 //! cache lines that are known, and so can be prefetched, from the hash alone.
 
-use super::bucket::{BUCKET_LEN, Bucket, BucketMut, Ghost, SLOTS};
+use std::hint;
+
+use super::bucket::{BUCKET_LEN, Bucket, BucketMut, Ghost, SLOTS, Slots};
 use crate::key::KeyHash;
 use crate::log::Location;
 use crate::memory::{Memory, PAGE_LEN, PageBlock};
@@ -61,7 +63,7 @@ impl Table {
     fn other(&self, bucket: usize, tag: u8) -> usize {
         let scattered = u32::from(tag).wrapping_mul(0x9e37_79b1);
         let pivot = ((u64::from(scattered) * self.buckets() as u64) >> 32) as usize;
-        pivot + if bucket > pivot { self.buckets() } else { 0 } - bucket
+        pivot + hint::select_unpredictable(bucket > pivot, self.buckets(), 0) - bucket
     }
 
     /// The two buckets that may hold the key. Its ghost is in the first.
@@ -71,7 +73,7 @@ impl Table {
         (!self.pages.is_empty()).then(|| [home, self.other(home, hash.tag())])
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn prefetch(&self, hash: KeyHash) {
         if let Some([home, other]) = self.choices(hash) {
             prefetch(&self.bucket(home).0[0]);
@@ -81,27 +83,29 @@ impl Table {
 
     /// Offers `check` each location with the key's tag, and returns the first that it accepts
     /// with its bucket and slot.
-    #[inline]
+    #[inline(always)]
     fn search<R>(
         &self,
         hash: KeyHash,
         mut check: impl FnMut(Location) -> Option<R>,
     ) -> Option<(usize, usize, R)> {
         let choices = self.choices(hash)?;
-        // Both lines are read before either is examined, so that their cache misses overlap.
-        let tagged = choices.map(|bucket| self.bucket(bucket).tagged(hash.tag()));
-        let distinct = if choices[0] == choices[1] { 1 } else { 2 };
-        for (bucket, slots) in choices.into_iter().zip(tagged).take(distinct) {
-            for slot in slots {
-                if let Some(found) = check(self.bucket(bucket).location(slot)) {
-                    return Some((bucket, slot, found));
-                }
+        let buckets = choices.map(|bucket| self.bucket(bucket));
+        let [home, other] = buckets.map(|bucket| bucket.tagged(hash.tag()));
+        let candidates = match choices[0] == choices[1] {
+            true => home,
+            false => home.and_then(other),
+        };
+        for candidate in candidates {
+            let (choice, slot) = (candidate / Slots::SECOND % 2, candidate % Slots::SECOND);
+            if let Some(found) = check(buckets[choice].location(slot)) {
+                return Some((choices[choice], slot, found));
             }
         }
         None
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn find<R>(
         &self,
         hash: KeyHash,
@@ -110,7 +114,7 @@ impl Table {
         self.search(hash, check).map(|(_, _, found)| found)
     }
 
-    #[inline]
+    #[inline(always)]
     fn slot_of(&mut self, hash: KeyHash, location: Location) -> (BucketMut<'_>, usize) {
         let (bucket, slot, ()) = self
             .search(hash, |candidate| (candidate == location).then_some(()))
@@ -123,6 +127,7 @@ impl Table {
         bucket.fill(slot, hash.tag(), to);
     }
 
+    #[inline]
     pub(super) fn remove(&mut self, hash: KeyHash, location: Location) {
         let (mut bucket, slot) = self.slot_of(hash, location);
         bucket.clear(slot);

@@ -27,7 +27,7 @@ use crate::index::Records;
 use crate::key::KeyHash;
 use crate::memory::Memory;
 use crate::store::Common;
-use crate::{Expiry, Item, Pages, Time, Uses, Value};
+use crate::{Attributes, Expiry, Hit, Item, Pages, Time, Uses, Value};
 
 /// A live record, with its header unpacked.
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +35,23 @@ pub(crate) struct Record {
     pub(crate) at: Location,
     pub(crate) shape: Shape,
     pub(crate) header: Header,
+}
+
+impl Record {
+    #[inline(always)]
+    fn item<'a>(&self, segment: &'a Segment, pages: &'a Slab<(Pages, Stamp)>) -> Item<'a> {
+        let bytes = segment.bytes(self.at.offset);
+        let pages = self.header.pages.map(|id| &pages[id.0 as usize].0);
+        Item {
+            key: &bytes[self.shape.key()],
+            value: Value {
+                pages,
+                tail: &bytes[self.shape.tail()],
+            },
+            attributes: self.header.attributes,
+            size: self.shape.len() + pages.map_or(0, |pages| Pages::cost(pages.len())),
+        }
+    }
 }
 
 pub(crate) struct Log {
@@ -90,6 +107,18 @@ impl Log {
         self.segment(at.segment).prefetch(at.offset, 3);
     }
 
+    /// The shape of the record at `at`, if `wanted` accepts its key.
+    #[inline(always)]
+    pub(crate) fn shape_if(
+        &self,
+        at: Location,
+        wanted: impl FnOnce(&[u8]) -> bool,
+    ) -> Option<(Location, Shape)> {
+        let bytes = self.segment(at.segment).bytes(at.offset);
+        let (shape, _) = Shape::read(bytes);
+        wanted(&bytes[shape.key()]).then_some((at, shape))
+    }
+
     /// The record at `at`, if `wanted` accepts its key.
     #[inline(always)]
     pub(crate) fn record_if(
@@ -97,29 +126,33 @@ impl Log {
         at: Location,
         wanted: impl FnOnce(&[u8]) -> bool,
     ) -> Option<Record> {
-        let segment = self.segment(at.segment);
-        let bytes = segment.bytes(at.offset);
-        let (shape, _) = Shape::read(bytes);
-        if !wanted(&bytes[shape.key()]) {
-            return None;
-        }
-        let header = Header::read(bytes, shape, segment.base);
+        let (segment, (at, shape)) = (self.segment(at.segment), self.shape_if(at, wanted)?);
+        let header = Header::read(segment.bytes(at.offset), shape, segment.base);
         Some(Record { at, shape, header })
+    }
+
+    /// See `Shard::read_in_place`. The item is shown as it was before the read.
+    #[inline(always)]
+    pub(crate) fn read_in_place<R, F>(&mut self, at: Location, shape: Shape, read: F) -> Result<R, F>
+    where
+        F: FnOnce(Hit<'_>) -> R,
+    {
+        let segment = &mut self.segments[at.segment.0.into()];
+        if !shape.is_short() || segment.queue.is_none() {
+            return Err(read);
+        }
+        let header = Header::read(segment.bytes(at.offset), shape, segment.base);
+        let Attributes { expiry, uses, .. } = header.attributes;
+        if expiry.has_passed(self.now) || !segment.mark_read(at.offset, uses.more(), self.now) {
+            return Err(read);
+        }
+        let record = Record { at, shape, header };
+        Ok(read(Hit { item: record.item(segment, &self.pages), created: false, won: false }))
     }
 
     #[inline(always)]
     pub(crate) fn item(&self, record: &Record) -> Item<'_> {
-        let bytes = self.segment(record.at.segment).bytes(record.at.offset);
-        let pages = record.header.pages.map(|id| &self.pages[id.0 as usize].0);
-        Item {
-            key: &bytes[record.shape.key()],
-            value: Value {
-                pages,
-                tail: &bytes[record.shape.tail()],
-            },
-            attributes: record.header.attributes,
-            size: record.shape.len() + pages.map_or(0, |pages| Pages::cost(pages.len())),
-        }
+        record.item(self.segment(record.at.segment), &self.pages)
     }
 
     /// The queue that a record is in, or `None` if it has been flushed.

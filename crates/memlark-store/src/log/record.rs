@@ -26,8 +26,9 @@ use crate::{Attributes, Expiry, Time, Uses};
 /// The longest record: the wide form, flags, pages, and the longest key and tail.
 pub(super) const MAX_RECORD_LEN: usize = 4 + 24 + 4 + 4 + MAX_KEY_LEN + PAGE_LEN - 1;
 
-/// Fields are read 8 bytes at a time, so this much must follow the last record of a segment.
-pub(super) const READ_AHEAD: usize = 8;
+/// A header is read as if it were of the longest kind, and each field 8 bytes at a time, so this
+/// much must follow the last record of a segment.
+pub(super) const READ_AHEAD: usize = 48;
 
 const TAIL_LEN_SHIFT: u32 = 8;
 const FORM_SHIFT: u32 = 20;
@@ -92,8 +93,14 @@ impl Shape {
     }
 
     #[inline]
-    fn widths(self) -> [u8; 3] {
-        FORMS[(self.0 >> FORM_SHIFT & 3) as usize]
+    fn form(self) -> usize {
+        (self.0 >> FORM_SHIFT & 3) as usize
+    }
+
+    /// Whether its times are offsets, as in all but the wide form.
+    #[inline]
+    pub(super) fn is_short(self) -> bool {
+        self.form() < 3
     }
 
     #[inline]
@@ -157,12 +164,23 @@ impl Header {
 
     #[inline(always)]
     pub(super) fn read(bytes: &[u8], shape: Shape, base: Base) -> Self {
+        // Each arm is compiled with its own constant widths.
+        match shape.form() {
+            0 => Self::read_form(bytes, shape, base, FORMS[0]),
+            1 => Self::read_form(bytes, shape, base, FORMS[1]),
+            form => Self::read_form(bytes, shape, base, FORMS[form]),
+        }
+    }
+
+    #[inline(always)]
+    fn read_form(bytes: &[u8], shape: Shape, base: Base, widths: [u8; 3]) -> Self {
+        let bytes: &[u8; READ_AHEAD] = bytes.first_chunk().expect("a segment has a margin");
         let mut at = 0;
         let mut field = |width: u8| {
             at += usize::from(width);
             load(bytes, at - usize::from(width), width)
         };
-        let [access_width, expiry_width, cas_width] = shape.widths();
+        let [access_width, expiry_width, cas_width] = widths;
         let word = field(4) as u32;
         let last_access = field(access_width).wrapping_add(base.time);
         let expiry = match expiry_width {
@@ -203,7 +221,7 @@ impl Header {
             store(bytes, at, value);
             at += usize::from(width);
         };
-        let [access_width, expiry_width, cas_width] = shape.widths();
+        let [access_width, expiry_width, cas_width] = FORMS[shape.form()];
         field(word.into(), 4);
         field(attributes.last_access.wrapping_sub(base.time), access_width);
         field(
@@ -220,11 +238,11 @@ impl Header {
 }
 
 /// Notes a read without rewriting the header. Returns false if the time does not fit its field.
-#[inline]
+#[inline(always)]
 pub(super) fn mark_read(bytes: &mut [u8], base: Base, uses: Uses, now: Time) -> bool {
     let old = load(bytes, 0, 8);
     let access = now.wrapping_sub(base.time);
-    if !fits(access, 3) || Shape(old as u32).widths()[0] != 3 {
+    if !fits(access, 3) || !Shape(old as u32).is_short() {
         return false;
     }
     let marks = u64::from(u32::from(uses.count()) << USES_SHIFT | FETCHED);

@@ -142,7 +142,7 @@ impl Segment {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn mark_read(&mut self, offset: u16, uses: Uses, now: Time) -> bool {
         record::mark_read(&mut self.block[offset.into()..], self.base, uses, now)
     }

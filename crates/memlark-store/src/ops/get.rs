@@ -53,10 +53,15 @@ impl Store {
             return self.get_to_change(key, now, get, read);
         }
         let mut shard = self.lock(key, now);
-        let entry = shard.find_to_read(key)?;
-        Ok(read_entry(&mut shard, &entry, get, false, read))
+        if get.peek || get.lease.is_some() {
+            return get_locked(&mut shard, key, get, read);
+        }
+        shard
+            .read_in_place(key, read)
+            .or_else(|read| get_locked(&mut shard, key, get, read))
     }
 
+    #[inline(never)]
     fn get_to_change<R>(
         &self,
         key: Key<'_>,
@@ -88,6 +93,17 @@ impl Store {
         });
         result
     }
+}
+
+#[inline(never)]
+fn get_locked<R>(
+    shard: &mut Shard,
+    key: Key<'_>,
+    get: &Get,
+    read: impl FnOnce(Hit<'_>) -> R,
+) -> Result<R, Miss> {
+    let entry = shard.find_to_read(key)?;
+    Ok(read_entry(shard, &entry, get, false, read))
 }
 
 fn create(shard: &mut Shard, key: Key<'_>, lease: &Lease) -> Option<Entry> {

@@ -39,7 +39,7 @@ impl ShardLock {
     }
 
     /// `flushes` is read under the lock, so that no shard sees that count go back.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn lock(&self, now: Time, flushes: impl FnOnce() -> u64) -> LockedShard<'_> {
         let mut shard = self.shard.lock();
         shard.advance(now, flushes());
@@ -124,7 +124,7 @@ impl DerefMut for LockedShard<'_> {
 }
 
 impl Drop for LockedShard<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         if self.shard.log.settle() {
             self.publish();

@@ -16,7 +16,7 @@ use crate::index::{Ghost, Index};
 use crate::key::KeyHash;
 use crate::log::{Log, PerQueue, Record};
 use crate::store::Common;
-use crate::{Attributes, Item, Key, Stats, Time};
+use crate::{Attributes, Hit, Item, Key, Stats, Time};
 
 /// A shard draws this many CAS values at a time, so that writes seldom touch the shared counter.
 pub(crate) const CAS_BATCH: u64 = 1024;
@@ -75,9 +75,17 @@ impl Shard {
         }
     }
 
-    /// Catches up with the time and the store's flushes.
-    #[inline]
+    /// Catches up with the time and the store's flushes. Most calls write nothing, and so leave
+    /// the shard's cache lines shared between cores.
+    #[inline(always)]
     fn advance(&mut self, now: Time, flushes: u64) {
+        if now > self.log.now || self.flushes != flushes {
+            self.catch_up(now, flushes);
+        }
+    }
+
+    #[cold]
+    fn catch_up(&mut self, now: Time, flushes: u64) {
         self.log.now = self.log.now.max(now);
         if self.flushes != flushes {
             self.flushes = flushes;
@@ -130,7 +138,7 @@ impl Shard {
     pub(crate) fn prefetch_item(&self, hash: KeyHash) {
         self.index.find(hash, |at| {
             self.log.prefetch_item(at);
-            None::<()>
+            Some(())
         });
     }
 
@@ -147,7 +155,7 @@ impl Shard {
     #[inline(always)]
     fn lookup(&mut self, key: Key<'_>, is_write: bool) -> Result<Entry, Miss> {
         let hash = key.hash;
-        let matching = |at| self.log.record_if(at, |stored| stored == key.bytes);
+        let matching = |at| self.log.record_if(at, |stored| key.is(stored));
         let record = self.index.find(hash, matching).ok_or(Miss::Absent)?;
         let entry = Entry { hash, record };
         let Some(miss) = self.lapse(&record) else {
@@ -158,6 +166,20 @@ impl Shard {
         }
         self.remove(&entry);
         Err(miss)
+    }
+
+    /// The common case of a read, with nothing unpacked that `read` does not use: a live item on
+    /// which the read can be noted in place. In any other case `read` is handed back.
+    #[inline(always)]
+    pub(crate) fn read_in_place<R, F>(&mut self, key: Key<'_>, read: F) -> Result<R, F>
+    where
+        F: FnOnce(Hit<'_>) -> R,
+    {
+        let matching = |at| self.log.shape_if(at, |stored| key.is(stored));
+        match self.index.find(key.hash, matching) {
+            Some((at, shape)) => self.log.read_in_place(at, shape, read),
+            None => Err(read),
+        }
     }
 
     /// Finds a key's item for a read. A miss on a key that was evicted lately is held against

@@ -71,17 +71,20 @@ impl Turn<'_> {
 
     /// Whether a key is to seem absent: by an injected fault, or in an old release because it was
     /// deleted with a hold time. Those have no stale items, so that mark stands for a hold.
-    #[inline]
+    #[inline(always)]
     fn is_hidden(&self, key: Key<'_>) -> bool {
-        let is_held = || {
-            self.state
-                .store
-                .inspect(key, self.now, |item| item.attributes.stale)
-        };
+        let holds = self.state.config.dialect.hold == Hold::Kept;
+        (self.hidden.is_some() || holds) && self.looks_hidden(key, holds)
+    }
+
+    #[cold]
+    fn looks_hidden(&self, key: Key<'_>, holds: bool) -> bool {
+        let store = &self.state.store;
+        let is_held = || store.inspect(key, self.now, |item| item.attributes.stale);
         self.hidden
             .as_ref()
             .is_some_and(|prefix| key.bytes().starts_with(prefix))
-            || (self.state.config.dialect.hold == Hold::Kept && is_held() == Some(true))
+            || (holds && is_held() == Some(true))
     }
 
     /// Has `reply` write a hit to the output, and says whether there was one.
@@ -94,7 +97,7 @@ impl Turn<'_> {
     ) -> bool {
         let found = match self.is_hidden(key) {
             true => Err(Miss::Absent),
-            false => self.state.store.get(key, self.now, get, |hit| {
+            false => self.state.store.get(key, self.now, get, #[inline(always)] |hit| {
                 reply(self.output, &hit);
                 hit.item.value.len()
             }),

@@ -33,13 +33,18 @@ impl Output {
         self.len() == 0
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push_value(&mut self, value: Value<'_>) {
         if let Some(pages) = value.pages {
-            self.unsent_page_bytes += pages.len();
-            self.pages.push_back((self.bytes.len(), pages.clone()));
+            self.push_pages(pages);
         }
         self.bytes.extend_from_slice(value.tail);
+    }
+
+    #[inline(never)]
+    fn push_pages(&mut self, pages: &Pages) {
+        self.unsent_page_bytes += pages.len();
+        self.pages.push_back((self.bytes.len(), pages.clone()));
     }
 
     /// What is still to be sent, in order.

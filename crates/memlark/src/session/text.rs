@@ -25,7 +25,7 @@ pub(super) struct Text;
 impl Dialogue for Text {
     type Request<'a> = Request<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn parse<'a>(input: &'a [u8], limits: &Limits, dialect: &Dialect) -> Parsed<Request<'a>> {
         match dialect.has_current_grammar() {
             true => text::parse(input, limits),
@@ -33,7 +33,7 @@ impl Dialogue for Text {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn key<'a>(request: &Self::Request<'a>) -> Option<&'a [u8]> {
         match request.command {
             Command::Get(Retrieval { mut keys, .. }) => {
@@ -48,13 +48,19 @@ impl Dialogue for Text {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn execute(
         session: &mut Session,
         request: &Request<'_>,
         key: Option<Key<'_>>,
         turn: &mut Turn<'_>,
     ) -> Flow {
+        if let (Command::Get(retrieval @ Retrieval { touch: None, .. }), Some(key)) = (&request.command, key)
+            && session.authenticated
+        {
+            get_one(key, &Get::default(), retrieval.with_cas, turn);
+            return turn.say("END");
+        }
         let start = turn.output.bytes.len();
         let flow = match session.authenticated {
             true => dispatch(session, &request.command, key, turn),
@@ -109,7 +115,7 @@ impl Dialogue for Text {
 
 impl Turn<'_> {
     /// Replies with one line.
-    #[inline]
+    #[inline(always)]
     pub(super) fn say(&mut self, line: &str) -> Flow {
         reply::line(&mut self.output.bytes, line);
         PROCEED
@@ -136,10 +142,6 @@ fn dispatch(
                 touch,
                 ..Get::default()
             };
-            if let Some(key) = hashed {
-                get_one(key, &get, with_cas, turn);
-                return turn.say("END");
-            }
             get_many(&mut keys, &get, with_cas, turn)
                 .break_value()
                 .map_or(PROCEED, |_| {
@@ -239,7 +241,7 @@ fn give_up(error: Option<Error>, turn: &mut Turn<'_>) -> Flow {
 
 #[inline(always)]
 fn get_one(key: Key<'_>, get: &Get, with_cas: bool, turn: &mut Turn<'_>) {
-    turn.get(key, get, |output, hit| {
+    turn.get(key, get, #[inline(always)] |output, hit| {
         let (value, attributes) = (hit.item.value, &hit.item.attributes);
         let cas = with_cas.then_some(attributes.cas);
         reply::value_line(

@@ -1,0 +1,115 @@
+//! The two commonest requests as nearly every client writes them, read in one pass.
+//!
+//! Anything else, and anything incomplete, is left to the general parser, which gives the same
+//! result for these.
+
+use super::parse::frame;
+use super::{Command, Request, Retrieval};
+use crate::words::first_match;
+use crate::{Data, Frame, Limits, MAX_KEY_LEN, Storage, StorageMode, Words};
+
+/// `get KEY` or `set KEY FLAGS EXPTIME LENGTH [noreply]`, with single spaces and CRLF.
+#[inline(always)]
+pub(super) fn parse<'a>(input: &'a [u8], limits: &Limits) -> Option<Frame<Request<'a>>> {
+    let (verb, rest) = input.split_first_chunk()?;
+    if !matches!(verb, b"get " | b"set ") {
+        return None;
+    }
+    let key_len = first_match(rest, |bytes| bytes.min(b' '.into()).simd_eq(bytes));
+    let (key, rest) = rest.split_at(key_len);
+    if !(1..=MAX_KEY_LEN).contains(&key_len) {
+        return None;
+    }
+    let (command, noreply, rest) = match verb {
+        b"get " => {
+            let retrieval = Retrieval {
+                keys: Words::new(&input[3..4 + key_len]),
+                with_cas: false,
+                touch: None,
+            };
+            (Command::Get(retrieval), false, rest)
+        }
+        _ => set(key, rest, limits)?,
+    };
+    let rest = rest.strip_prefix(b"\r\n")?;
+    Some(frame(command, noreply, input.len() - rest.len()))
+}
+
+/// Reads up to the end of the value.
+#[inline(always)]
+fn set<'a>(
+    key: &'a [u8],
+    mut rest: &'a [u8],
+    limits: &Limits,
+) -> Option<(Command<'a>, bool, &'a [u8])> {
+    let (flags, exptime) = (field(&mut rest)?, field(&mut rest)?);
+    let len = field(&mut rest).filter(|&len| len as usize <= limits.value_len)?;
+    let (noreply, rest) = match rest.strip_prefix(b"\r\n") {
+        Some(rest) => (false, rest),
+        None => (true, rest.strip_prefix(b" noreply\r\n")?),
+    };
+    let (value, rest) = rest.split_at_checked(len as usize)?;
+    let storage = Storage {
+        mode: StorageMode::Set,
+        key,
+        flags,
+        exptime: exptime.into(),
+        cas: None,
+        data: Data::Bytes(value),
+    };
+    Some((Command::Store(storage), noreply, rest))
+}
+
+/// A space and a number of up to nine digits, which cannot overflow.
+#[inline(always)]
+fn field(rest: &mut &[u8]) -> Option<u32> {
+    let digits = rest.strip_prefix(b" ")?;
+    let (mut number, mut len) = (0, 0);
+    while len < 9
+        && let Some(digit @ b'0'..=b'9') = digits.get(len)
+    {
+        (number, len) = (number * 10 + u32::from(digit - b'0'), len + 1);
+    }
+    *rest = &digits[len..];
+    (len > 0).then_some(number)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::string::bytes_regex;
+    use proptest::test_runner::RngSeed;
+
+    use super::super::parse::parse_in_general;
+    use super::*;
+
+    const LIMITS: Limits = Limits::for_values_up_to(3);
+
+    #[test]
+    fn the_usual_forms_are_taken() {
+        for input in ["get k\r\n", "set k 1 2 0\r\n\r\n", "set k 0 0 1 noreply\r\nv\r\n"] {
+            let frame = parse(input.as_bytes(), &LIMITS);
+            assert_eq!(frame.map(|frame| frame.len), Some(input.len()));
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 20_000,
+            rng_seed: RngSeed::Fixed(1),
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn the_general_parser_agrees(
+            input in bytes_regex(
+                "(get|set) (noreply|[ké\t ]{0,3}|k{14,35}|k{249,252})\
+                 (( [0-9]| -1| [0-9]{8,11}){2} [0-4]( noreply)? ?\r?\n[v\r]{0,4})?\r?\nx{0,20}"
+            ).unwrap(),
+        ) {
+            if let Some(frame) = parse(&input, &LIMITS) {
+                prop_assert_eq!(Ok(frame), parse_in_general(&input, &LIMITS));
+            }
+        }
+    }
+}
