@@ -25,6 +25,9 @@ mod auth;
 mod clock;
 mod config;
 mod error;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod housekeeper;
 mod net;
 mod persist;

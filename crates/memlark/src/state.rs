@@ -49,7 +49,7 @@ impl State {
             threads: config.threads,
             evict: config.evict,
             cas: config.cas,
-            hash_seed: None,
+            hash_seed: cfg!(fuzzing).then_some(0),
             observer: Some(watchers.clone()),
         });
         Self {

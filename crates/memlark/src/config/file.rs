@@ -25,7 +25,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<String>, Error> {
     }
 }
 
-fn parse(bytes: &[u8]) -> Result<Vec<String>, Error> {
+pub(crate) fn parse(bytes: &[u8]) -> Result<Vec<String>, Error> {
     let text = decode(bytes).replace("\r\n", "\n");
     let mut arguments = Vec::new();
     for (number, line) in (1..).zip(text.split(['\n', '\r'])) {

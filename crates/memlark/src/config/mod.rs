@@ -4,7 +4,7 @@ mod dialect;
 #[cfg(feature = "cli")]
 mod extended;
 #[cfg(feature = "cli")]
-mod file;
+pub(crate) mod file;
 #[cfg(feature = "cli")]
 mod flags;
 mod listen;

@@ -11,7 +11,8 @@ use super::{Fault, Harness, Item, word};
 use crate::state::State;
 
 /// Each command, and what may follow it.
-const USAGES: [(&str, &str); 5] = [
+const USAGES: [(&str, &str); 6] = [
+    ("debugpanic", ""),
     ("debugtime", " [SECONDS|p|r]"),
     ("fault", " add KIND [OPTION=VALUE]...|clear|list"),
     (
@@ -69,6 +70,7 @@ fn execute(
     out: &mut Vec<u8>,
 ) -> Answer {
     match (name, words.next(), words.count()) {
+        ("debugpanic", None, _) => panic!("a client asked for this panic"),
         ("debugtime", None, _) => {
             let now = state.clock.precisely();
             let now = format!("{}.{:06}", now.as_secs(), now.subsec_micros());

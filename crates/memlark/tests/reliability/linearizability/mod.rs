@@ -1,0 +1,138 @@
+//! Each key behaves as if all clients' requests had been served one at a time.
+//!
+//! These servers are not in test mode, whose workers take turns.
+
+mod checker;
+mod history;
+pub(crate) mod model;
+pub(crate) mod speakers;
+
+use std::sync::Arc;
+
+use history::History;
+use model::{Answer, Call, Model};
+use speakers::Speaker;
+
+use crate::in_parallel;
+use crate::support::{TestServer, eventually};
+
+const CLIENTS: usize = 9;
+const LONGEST_PIPELINE: usize = 6;
+const FLUSHES: usize = 4;
+
+/// The histories of clients that run while another fills the cache with items of `value_len`,
+/// moves its limit between these numbers of MiB, and flushes it.
+fn histories_under_upheaval(
+    server: &TestServer,
+    value_len: usize,
+    limits: [u32; 2],
+) -> Vec<History> {
+    // The clients stop when it is dropped, even by a panic.
+    let upheaval = Arc::new(());
+    let is_on = Arc::downgrade(&upheaval);
+    let upheaval = std::sync::Mutex::new(Some(upheaval));
+    in_parallel(CLIENTS + 1, |n| {
+        let (mut history, mut speaker) = (History::new(n), Speaker::numbered(n, server.connect()));
+        if n < CLIENTS {
+            for depth in (1..=LONGEST_PIPELINE).cycle() {
+                let calls = (0..depth).map(|_| history.random_call()).collect();
+                history.record(calls, |calls| speaker.pipeline(calls));
+                if is_on.strong_count() == 0 {
+                    break;
+                }
+            }
+            return history;
+        }
+        let (_upheaval, mut filler) = (upheaval.lock().unwrap().take(), server.connect());
+        let first_index = filler.stat("hash_bytes");
+        for _ in 0..FLUSHES {
+            for limit in limits {
+                filler.play(&format!("cache_memlimit {limit} => OK"));
+                for part in 0..40 {
+                    filler.fill(&format!("filler{limit}.{part}."), 1000, value_len, 0);
+                }
+            }
+            assert!(filler.stat("hash_bytes") > first_index);
+            let flush = vec![(String::new(), Call::Flush)];
+            history.record(flush, |calls| speaker.pipeline(calls));
+        }
+        history
+    })
+}
+
+#[track_caller]
+fn assert_linearizable(model: Model, histories: &[History]) {
+    if let Err(fault) = history::check(model, histories) {
+        panic!("{fault}");
+    }
+    println!("{} calls are in order", history::calls_in(histories));
+}
+
+#[test]
+fn histories_with_room_for_everything_are_linearizable() {
+    let server = TestServer::new("-t 4 -m 128");
+    let histories = histories_under_upheaval(&server, 20, [64, 128]);
+    assert_eq!(server.connect().stat("evictions"), 0);
+    assert_linearizable(Model::Keeping, &histories);
+}
+
+#[test]
+fn histories_with_eviction_are_linearizable() {
+    let server = TestServer::new("-t 4 -m 16");
+    let histories = histories_under_upheaval(&server, 400, [16, 8]);
+    assert_linearizable(Model::Evicting, &histories);
+    let without_eviction = history::check(Model::Keeping, &histories);
+    assert!(without_eviction.is_err(), "no checked key was evicted");
+}
+
+/// Does what a server would that let go of its lock between reading an item and writing it.
+fn with_a_race(speaker: &mut Speaker, key: &str, call: &Call) -> Answer {
+    let held = match speaker.ask(key, Call::Get) {
+        Answer::Found(value, _) => Some(value),
+        _ => None,
+    };
+    let next = held.as_ref().and_then(|it| it.parse::<u64>().ok());
+    let counted = next.map(|number| Answer::Counted(number + 1));
+    let answers = [Answer::Done, Answer::Present, Answer::Absent];
+    for answer in answers.into_iter().chain(counted) {
+        if let Some(after) = Model::Keeping.step(held.as_ref(), call, &answer) {
+            if after != held {
+                speaker.ask(key, after.map_or(Call::Delete, Call::Set));
+            }
+            return answer;
+        }
+    }
+    unreachable!("the model has an answer to every call")
+}
+
+#[test]
+fn a_planted_race_is_caught() {
+    let kinds: [fn(&Call) -> bool; 4] = [
+        |call| matches!(call, Call::Incr),
+        |call| matches!(call, Call::Add(_)),
+        |call| matches!(call, Call::Append(_)),
+        |call| matches!(call, Call::Cas { .. }),
+    ];
+    for has_race in kinds {
+        let histories = |clients| {
+            let server = TestServer::new("-t 4");
+            in_parallel(clients, |n| {
+                let mut history = History::new(n);
+                let mut speaker = Speaker::numbered(n, server.connect());
+                for _ in 0..500 {
+                    let calls = vec![history.random_call()];
+                    history.record(calls, |calls| match &calls[0] {
+                        (key, call) if has_race(call) => vec![with_a_race(&mut speaker, key, call)],
+                        _ => speaker.pipeline(calls),
+                    });
+                }
+                history
+            })
+        };
+        // With nobody to race against, the same code is right.
+        assert_linearizable(Model::Keeping, &histories(1));
+        eventually("the race is caught", || {
+            history::check(Model::Evicting, &histories(CLIENTS)).is_err()
+        });
+    }
+}
