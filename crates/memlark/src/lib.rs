@@ -29,6 +29,8 @@ mod error;
 #[doc(hidden)]
 pub mod fuzzing;
 mod housekeeper;
+#[cfg(feature = "http")]
+mod http;
 mod net;
 mod persist;
 mod server;

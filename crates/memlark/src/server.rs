@@ -31,7 +31,7 @@ pub struct Handle(Arc<State>);
 #[derive(Default)]
 pub(crate) struct Lifecycle {
     stopping: AtomicBool,
-    workers: Mutex<Vec<Waker>>,
+    sleepers: Mutex<Vec<Waker>>,
 }
 
 impl Lifecycle {
@@ -39,13 +39,18 @@ impl Lifecycle {
     pub(crate) fn is_stopping(&self) -> bool {
         self.stopping.load(Relaxed)
     }
+
+    /// The stop may have come already, so the caller looks again after this.
+    pub(crate) fn wake_at_stop(&self, waker: Waker) {
+        self.sleepers.lock().push(waker);
+    }
 }
 
 impl State {
     pub(crate) fn stop(&self) {
         self.lifecycle.stopping.store(true, Relaxed);
         self.lifecycle
-            .workers
+            .sleepers
             .lock()
             .drain(..)
             .for_each(Waker::wake);
@@ -75,13 +80,17 @@ impl Server {
             threads: Vec::new(),
             saved: None,
         };
+        #[cfg(feature = "http")]
+        let site = server.serve_http()?;
         // Until the items are back, clients are refused rather than kept waiting.
         let saved = Saved::load(&state)?;
         listeners
             .iter()
             .try_for_each(|listener| listener.listen(&state.config))?;
         let workers = net::workers(&state, listeners).context("cannot set up the workers")?;
-        *state.lifecycle.workers.lock() = workers.iter().map(net::Worker::waker).collect();
+        for waker in workers.iter().map(net::Worker::waker) {
+            state.lifecycle.wake_at_stop(waker);
+        }
         let jobs = saved
             .as_ref()
             .map(|saved| saved.begin(&state))
@@ -100,7 +109,24 @@ impl Server {
             housekeeper::run(state);
             Ok(())
         })?;
+        #[cfg(feature = "http")]
+        site.inspect(|site| site.set_ready());
         Ok(server)
+    }
+
+    /// It starts first, to tell of a server that is still loading.
+    #[cfg(feature = "http")]
+    fn serve_http(&mut self) -> Result<Option<Arc<crate::http::Site>>, Error> {
+        let state = &self.handle.0;
+        let Some(options) = &state.config.http else {
+            return Ok(None);
+        };
+        let site = Arc::new(crate::http::Site::new(state, options, &self.addresses));
+        let (listeners, addresses) = crate::http::listen(options)?;
+        self.addresses.extend(addresses);
+        let served = Arc::clone(&site);
+        self.spawn("memlark-http".into(), |_| served.run(listeners))?;
+        Ok(Some(site))
     }
 
     /// A thread that fails stops the whole server, which must not go on with a part missing.

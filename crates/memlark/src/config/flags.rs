@@ -128,6 +128,15 @@ pub(super) struct Flags {
     #[arg(short = 'W', long, help_heading = "Access")]
     pub(super) disable_watch: bool,
 
+    /// Serve /metrics, /healthz and a dashboard on [HOST:]PORT; a bare port is on loopback
+    #[arg(long, value_name = "ADDRESS", value_parser = values::http_address)]
+    #[arg(help_heading = "Monitoring")]
+    pub(super) http: Option<(String, u16)>,
+    /// Further host names under which the dashboard shows keys, separated by commas
+    #[arg(long, value_name = "NAMES", value_parser = values::host_name, value_delimiter = ',')]
+    #[arg(requires = "http", help_heading = "Monitoring")]
+    pub(super) http_host: Vec<String>,
+
     /// Run in the background
     #[arg(short, long, help_heading = "Process")]
     pub(super) daemon: bool,

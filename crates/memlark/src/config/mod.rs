@@ -66,6 +66,8 @@ pub struct Config {
     pub(crate) watch_buffer_len: usize,
 
     pub(crate) auth: Option<Auth>,
+    #[cfg(feature = "http")]
+    pub(crate) http: Option<crate::http::Options>,
     #[cfg(feature = "tls")]
     pub(crate) tls: Option<Arc<crate::net::Certificates>>,
     #[cfg(feature = "cli")]
@@ -140,6 +142,8 @@ impl Config {
             prefix_delimiter: None,
             watch_buffer_len: 256 << 10,
             auth: None,
+            #[cfg(feature = "http")]
+            http: None,
             #[cfg(feature = "tls")]
             tls: None,
             #[cfg(feature = "cli")]

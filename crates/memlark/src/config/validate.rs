@@ -169,6 +169,8 @@ fn build(flags: &Flags) -> Result<Config, Error> {
         enable_tls(&mut config, tls, &mut notices)?;
     }
 
+    let http_files = enable_http(&mut config, flags)?;
+
     // Each worker has its poller and its waker, and a copy of each UDP socket.
     let own_files = (config.threads + 1) * (2 + 2 * config.listen.len()) + SPARE_FILES;
     config.process = ProcessOptions {
@@ -180,7 +182,7 @@ fn build(flags: &Flags) -> Result<Config, Error> {
         verbose: flags.verbose > 0,
         print_address: flags.print_address,
         exit_with_parent: flags.exit_with_parent,
-        open_files: (config.max_connections + own_files) as u64,
+        open_files: (config.max_connections + own_files + http_files) as u64,
         notices,
     };
     Ok(config)
@@ -318,6 +320,25 @@ fn auth(flags: &Flags, listeners: &[Listen]) -> Result<Option<Auth>, Error> {
     }
     let users = Arc::new(Users::load(files)?);
     Ok(Some(Auth { users, text, sasl }))
+}
+
+/// Returns how many open files that takes.
+#[cfg(feature = "http")]
+fn enable_http(config: &mut Config, flags: &Flags) -> Result<usize, Error> {
+    config.http = flags.http.clone().map(|(host, port)| crate::http::Options {
+        host,
+        port,
+        names: flags.http_host.clone(),
+    });
+    Ok(config.http.as_ref().map_or(0, |_| crate::http::OPEN_FILES))
+}
+
+#[cfg(not(feature = "http"))]
+fn enable_http(_: &mut Config, flags: &Flags) -> Result<usize, Error> {
+    match flags.http {
+        Some(_) => Err(Error::new("--http needs a build with the http feature")),
+        None => Ok(0),
+    }
 }
 
 #[cfg(feature = "tls")]

@@ -154,6 +154,38 @@ pub(super) fn interface(text: &str) -> Parsed<Interface> {
     }
 }
 
+/// `[HOST:]PORT`. With no host, it is on loopback.
+pub(super) fn http_address(text: &str) -> Parsed<(String, u16)> {
+    let text = text.trim();
+    let (host, port) = match text.rsplit_once(':') {
+        None => Some(("", text)),
+        Some((host, port)) => match host.strip_prefix('[') {
+            Some(bracketed) => bracketed.strip_suffix(']'),
+            None => Some(host).filter(|host| !host.contains([':', '/'])),
+        }
+        .filter(|host| !host.is_empty())
+        .map(|host| (host, port)),
+    }
+    .unzip();
+    let port = port.and_then(|port| {
+        if port == "-1" {
+            Some(0)
+        } else {
+            port.parse().ok()
+        }
+    });
+    host.map(str::to_owned)
+        .zip(port)
+        .ok_or_else(|| "expected PORT, HOST:PORT, or *:PORT for every interface".into())
+}
+
+pub(super) fn host_name(text: &str) -> Parsed<String> {
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
+    let name = Some(text.trim()).filter(|name| !name.is_empty() && name.chars().all(is_allowed));
+    name.map(str::to_owned)
+        .ok_or_else(|| "expected a host name, with no scheme or port".into())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -173,6 +205,25 @@ mod tests {
 
         for text in ["", ":7", "a:b", "a:70000", "proto[proxy]:a"] {
             assert!(interface(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_http_address_needs_only_a_port() {
+        assert_eq!(http_address(" 9150"), Ok((String::new(), 9150)));
+        assert_eq!(http_address("*:-1"), Ok(("*".into(), 0)));
+        assert_eq!(http_address("[::1]:0"), Ok(("::1".into(), 0)));
+        for text in [
+            "",
+            "a",
+            ":7",
+            "::1",
+            "[]:7",
+            "[::1:7",
+            "a:70000",
+            "http://a:7",
+        ] {
+            assert!(http_address(text).is_err(), "{text}");
         }
     }
 

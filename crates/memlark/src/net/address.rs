@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 /// One end of a socket. It is shown as in `stats conns`: `tcp:127.0.0.1:11211`, `udp6:[::1]:11211`
-/// or `unix:/run/memlark.sock`.
+/// or `unix:/run/memlark.sock`, and that of `--http` as a URL.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Address {
@@ -16,6 +16,8 @@ pub enum Address {
     Udp(SocketAddr),
     /// The path of a Unix socket.
     Unix(Arc<Path>),
+    /// Where metrics and the dashboard are served.
+    Http(SocketAddr),
 }
 
 impl fmt::Display for Address {
@@ -24,6 +26,7 @@ impl fmt::Display for Address {
             Self::Tcp(address) => ("tcp", address),
             Self::Udp(address) => ("udp", address),
             Self::Unix(path) => return write!(f, "unix:{}", path.display()),
+            Self::Http(address) => return write!(f, "http://{address}"),
         };
         write!(
             f,

@@ -335,7 +335,9 @@ fn log(state: &State, info: &ConnectionInfo, event: &str, detail: fmt::Arguments
         tracing::debug!("{event} {id} {}{detail}", info.address);
     }
     let (ip, port, transport): (&dyn fmt::Display, _, _) = match &info.address {
-        Address::Tcp(peer) | Address::Udp(peer) => (&peer.ip(), peer.port(), "tcp"),
+        Address::Tcp(peer) | Address::Udp(peer) | Address::Http(peer) => {
+            (&peer.ip(), peer.port(), "tcp")
+        }
         Address::Unix(_) => (&"unix", 0, "local"),
     };
     let line =

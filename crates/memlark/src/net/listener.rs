@@ -80,7 +80,7 @@ pub(crate) fn bind(config: &Config) -> Result<Vec<Listener>, Error> {
 
 /// Binds each of a host's addresses. It is enough that the machine has one of them: many have no
 /// IPv6.
-fn bind_host(
+pub(crate) fn bind_host(
     host: &str,
     port: u16,
     kind: fn(SocketAddr) -> Address,
@@ -88,7 +88,7 @@ fn bind_host(
     let (mut bound, mut unavailable) = (Vec::new(), Ok(()));
     for address in resolve(host, port).context(format!("cannot resolve {host}"))? {
         let what = format!("cannot listen on {}", kind(address));
-        match bind_ip(address, matches!(kind(address), Address::Tcp(_))) {
+        match bind_ip(address, !matches!(kind(address), Address::Udp(_))) {
             Ok((socket, address)) => bound.push((socket, kind(address))),
             Err(error) => match Errno::from_io_error(&error) {
                 Some(Errno::ADDRNOTAVAIL | Errno::AFNOSUPPORT) => {

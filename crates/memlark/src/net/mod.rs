@@ -23,6 +23,8 @@ use std::time::Duration;
 
 pub use address::Address;
 pub(crate) use budget::Budget;
+#[cfg(feature = "http")]
+pub(crate) use listener::bind_host;
 pub(crate) use listener::{Listener, bind};
 #[cfg(feature = "tls")]
 pub(crate) use tls::Certificates;

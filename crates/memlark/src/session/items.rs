@@ -95,6 +95,7 @@ impl Turn<'_> {
         get: &Get,
         reply: impl FnOnce(&mut Output, &Hit<'_>),
     ) -> bool {
+        let start = self.output.len();
         let found = match self.is_hidden(key) {
             true => Err(Miss::Absent),
             false => self.state.store.get(key, self.now, get, #[inline(always)] |hit| {
@@ -117,7 +118,9 @@ impl Turn<'_> {
                 }
             }
         }
-        self.sample(key, found.unwrap_or(0));
+        // A `touch`, or an `mg` without `v`, moves no value.
+        let is_sent = |&len: &usize| len <= self.output.len() - start;
+        self.sample(key, found.ok().filter(is_sent).unwrap_or(0));
         if self.is_observed() {
             let event = if found.is_ok() {
                 PrefixEvent::Hit
@@ -171,13 +174,10 @@ impl Turn<'_> {
         match result {
             Err(SetError::TooLarge) => self.counters.count(Counter::StoreTooLarge),
             Err(SetError::OutOfMemory) => count(BandCounter::OutOfMemory),
-            _ => count(BandCounter::Sets),
-        }
-        match result {
             Ok(_) if is_cas => count(BandCounter::CasHits),
             Err(SetError::CasMismatch) if is_cas => count(BandCounter::CasMismatches),
-            Err(SetError::CasAbsent) => self.counters.count(Counter::CasMisses),
-            _ => {}
+            Err(SetError::CasAbsent) => count(BandCounter::CasMisses),
+            _ => count(BandCounter::Sets),
         }
         if is_observed {
             self.log_store(

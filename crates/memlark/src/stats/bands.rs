@@ -86,7 +86,7 @@ pub(super) fn slabs(state: &State, report: &mut Report) {
             ],
         );
         for &(counter, name) in BandCounter::ALL {
-            if !matches!(counter, BandCounter::OutOfMemory) {
+            if !matches!(counter, BandCounter::OutOfMemory | BandCounter::CasMisses) {
                 report.add(format_args!("{prefix}{name}"), counts[(band, counter)]);
             }
         }

@@ -32,7 +32,6 @@ counters! {
         DeleteMisses = "delete_misses",
         IncrMisses = "incr_misses",
         DecrMisses = "decr_misses",
-        CasMisses = "cas_misses",
         TouchMisses = "touch_misses",
         StoreTooLarge = "store_too_large",
         Logins = "auth_cmds",
@@ -60,6 +59,7 @@ counters! {
         DecrHits = "decr_hits",
         CasHits = "cas_hits",
         CasMismatches = "cas_badval",
+        CasMisses = "cas_misses",
         TouchHits = "touch_hits",
         OutOfMemory = "store_no_memory",
     }
@@ -124,12 +124,20 @@ impl Counters {
 
     pub(super) fn totals(&self) -> Totals {
         let baseline = self.baseline.lock();
-        Totals(
-            self.sums()
-                .zip(&*baseline)
-                .map(|(sum, base)| sum - base)
-                .collect(),
-        )
+        let since_reset = self.sums().zip(&*baseline).map(|(sum, base)| sum - base);
+        let mut totals = Totals(since_reset.collect());
+        // `cmd_set` includes `cas`, which monitoring subtracts again. If a worker counted both, that
+        // difference could fall between two readings, and be taken for a restart.
+        for band in Band::all() {
+            let swaps = [
+                BandCounter::CasHits,
+                BandCounter::CasMismatches,
+                BandCounter::CasMisses,
+            ];
+            let swaps: u64 = swaps.map(|counter| totals[(band, counter)]).iter().sum();
+            totals.0[band_slot(band, BandCounter::Sets)] += swaps;
+        }
+        totals
     }
 
     pub(super) fn reset(&self) {

@@ -22,6 +22,9 @@ const KEPT: usize = 128;
 /// How many keys are reported by each measure.
 const SHOWN: usize = 20;
 
+/// One sample can stand for thousands of requests, and so make any key seem busy by chance.
+const FEWEST_SAMPLES: u64 = 3;
+
 /// A worker starts each second by counting every request, and halves its rate after every so many
 /// samples. So light traffic is counted exactly, and the heaviest costs a few thousand samples.
 const SAMPLES_PER_RATE: u32 = 256;
@@ -79,12 +82,18 @@ pub(crate) struct Tally {
     pub(crate) requests: u64,
     /// Of values, read and written.
     pub(crate) bytes: u64,
+    samples: u64,
 }
 
 impl Tally {
     fn add(&mut self, other: Self) {
         self.requests += other.requests;
         self.bytes = self.bytes.saturating_add(other.bytes);
+        self.samples += other.samples;
+    }
+
+    fn is_credible(&self) -> bool {
+        self.samples >= FEWEST_SAMPLES.min(self.requests)
     }
 }
 
@@ -101,6 +110,7 @@ struct Periods {
     number: u64,
     present: Tallies,
     last: Tallies,
+    cleared: Time,
 }
 
 impl Periods {
@@ -108,7 +118,7 @@ impl Periods {
         // A worker's time may be a moment behind another's.
         match (now / PERIOD).checked_sub(self.number) {
             Some(1) => self.last = mem::take(&mut self.present),
-            Some(2..) => *self = Self::default(),
+            Some(2..) => (self.last, self.present) = Default::default(),
             Some(0) | None => return,
         }
         self.number = now / PERIOD;
@@ -126,7 +136,8 @@ impl HotKeys {
         }
         let sample = Tally {
             requests: weight,
-            bytes: weight * len as u64,
+            bytes: weight.saturating_mul(len as u64),
+            samples: 1,
         };
         match tallies.get_mut(key) {
             Some(tally) => tally.add(sample),
@@ -143,11 +154,21 @@ impl HotKeys {
             tallies.entry(key.clone()).or_default().add(*tally);
         }
         drop(periods);
+        tallies.retain(|_, tally| tally.is_credible());
         rankings(&tallies, SHOWN)
     }
 
-    pub(super) fn clear(&self) {
-        *self.0.lock() = Periods::default();
+    /// The seconds that the figures cover.
+    pub(crate) fn window(&self, started: Time, now: Time) -> u64 {
+        let since = started.max(self.0.lock().cleared);
+        (PERIOD + now % PERIOD).min(now.saturating_sub(since)) + 1
+    }
+
+    pub(super) fn clear(&self, now: Time) {
+        *self.0.lock() = Periods {
+            cleared: now,
+            ..Periods::default()
+        };
     }
 }
 
@@ -166,14 +187,9 @@ fn rankings(tallies: &Tallies, len: usize) -> [Ranking; 2] {
     })
 }
 
-/// The seconds that the figures cover.
-pub(crate) fn window(state: &State, now: Time) -> u64 {
-    (PERIOD + now % PERIOD).min(now.saturating_sub(state.started)) + 1
-}
-
 pub(super) fn report(state: &State, report: &mut Report) {
     let now = state.clock.now();
-    report.add("window_seconds", window(state, now));
+    report.add("window_seconds", state.hot_keys.window(state.started, now));
     for (measure, ranking) in ["by_requests", "by_bytes"]
         .into_iter()
         .zip(state.hot_keys.busiest(now))
@@ -213,6 +229,14 @@ mod tests {
         assert_eq!(*by_requests[0].0, 0_u64.to_be_bytes());
         assert!((800_000..1_200_000).contains(&by_requests[0].1.requests));
         assert_eq!(*by_bytes[0].0, 1_u64.to_be_bytes());
+        let mut others = by_requests
+            .iter()
+            .chain(&by_bytes)
+            .filter(|(key, _)| key[..7] != [0; 7]);
+        assert!(
+            others.all(|(_, tally)| tally.requests == 1),
+            "each was asked for once"
+        );
         assert!(samples < 5 * 4000, "{samples}");
         assert!(hot_keys.busiest(3060).iter().all(Vec::is_empty));
     }

@@ -57,7 +57,7 @@ pub(crate) fn reset(state: &State) {
     state.counters.reset();
     state.store.reset_stats(state.clock.now());
     state.prefixes.clear();
-    state.hot_keys.clear();
+    state.hot_keys.clear(state.clock.now());
 }
 
 pub(crate) fn yes_or_no(answer: bool) -> &'static str {

@@ -40,6 +40,7 @@ pub(crate) fn write_ports(addresses: &[Address]) -> Result<(), Failure> {
         let (transport, address) = match address {
             Address::Tcp(address) => ("TCP", address),
             Address::Udp(address) => ("UDP", address),
+            Address::Http(address) => ("HTTP", address),
             _ => continue,
         };
         let family = if address.is_ipv6() { "INET6" } else { "INET" };

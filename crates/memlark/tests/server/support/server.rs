@@ -55,6 +55,14 @@ impl TestServer {
         })
     }
 
+    pub(crate) fn http(&self) -> SocketAddr {
+        let http = self.0.addresses().iter().find_map(|address| match address {
+            Address::Http(address) => Some(*address),
+            _ => None,
+        });
+        http.expect("it was started without --http")
+    }
+
     pub(crate) fn connect(&self) -> Client {
         Client::connect(self.tcp()[0])
     }

@@ -1,0 +1,61 @@
+//! The replies to `stats` commands, to be looked up by name.
+
+use std::collections::{BTreeMap, HashMap};
+
+use memlark_protocol::StatsRequest;
+
+use crate::state::State;
+use crate::stats;
+
+/// Statistics of the server, or of one size band.
+#[derive(Default)]
+pub(super) struct Table(HashMap<String, String>);
+
+impl Table {
+    pub(super) fn text(&self, name: &str) -> Option<&str> {
+        self.0.get(name).map(String::as_str)
+    }
+
+    /// As exact as Prometheus and JavaScript keep it.
+    pub(super) fn number(&self, name: &str) -> Option<f64> {
+        match self.text(name)? {
+            "yes" => Some(1.0),
+            "no" => Some(0.0),
+            text => text.parse().ok(),
+        }
+    }
+
+    /// Counts what is not reported as 0.
+    pub(super) fn sum(&self, names: &[&str]) -> f64 {
+        let numbers = names.iter().filter_map(|name| self.number(name));
+        numbers.fold(0.0, |sum, number| sum + number)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Figures {
+    pub(super) server: Table,
+    /// By slab class.
+    pub(super) bands: BTreeMap<u32, Table>,
+}
+
+impl Figures {
+    pub(super) fn read(state: &State) -> Self {
+        use StatsRequest::{General, Items, Settings, Slabs};
+
+        let (mut figures, _alone) = (Self::default(), state.exclusively());
+        // Of two with one name the later counts: `evictions` is a setting too.
+        for request in [Settings, General, Items, Slabs] {
+            for (name, value) in stats::report(state, request).unwrap_or_default().0 {
+                let name = name.trim_start_matches("items:");
+                let (table, name) = match name.split_once(':').map(|(id, name)| (id.parse(), name))
+                {
+                    Some((Ok(id), name)) => (figures.bands.entry(id).or_default(), name),
+                    _ => (&mut figures.server, name),
+                };
+                table.0.insert(name.into(), value);
+            }
+        }
+        figures
+    }
+}

@@ -1,0 +1,86 @@
+//! `/api/item` and `/api/hotkeys`. Looking at an item here is no use of it.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use hyper::StatusCode;
+use memlark_protocol::Readable;
+use memlark_store::{Attributes, Item, Time};
+use serde_json::{Value, json};
+
+use super::query::{self, Query};
+use super::reply::Reply;
+use crate::config::Hold;
+use crate::state::State;
+
+/// No more of a value is copied, since its shard is locked meanwhile.
+const SHOWN_LEN: usize = 16 << 10;
+
+/// All of an item but its key and its value's bytes.
+pub(super) struct Summary {
+    len: usize,
+    attributes: Attributes,
+}
+
+impl Summary {
+    /// `None` for an old release's hold on a deleted key, which is kept as a stale item.
+    pub(super) fn of(item: &Item<'_>, state: &State) -> Option<Self> {
+        let is_hold = item.attributes.stale && state.config.dialect.hold == Hold::Kept;
+        (!is_hold).then(|| Self {
+            len: item.value.len(),
+            attributes: item.attributes,
+        })
+    }
+
+    pub(super) fn describe(&self, key: &[u8], now: Time) -> Value {
+        let attributes = &self.attributes;
+        json!({
+            "key": Readable(key).to_string(),
+            "length": self.len,
+            "flags": attributes.flags,
+            "ttl": attributes.expiry.remaining(now),
+            "idle": now.saturating_sub(attributes.last_access),
+            "fetched": attributes.fetched,
+            "stale": attributes.stale,
+            // JavaScript's numbers have only 53 bits.
+            "cas": attributes.cas.to_string(),
+        })
+    }
+}
+
+pub(super) fn item(state: &State, query: Query<'_>) -> Result<Reply, Reply> {
+    let key = query.key("key")?;
+    if key.is_empty() {
+        return Err(query::refusal("give a key, as in ?key=user:1"));
+    }
+    let (_alone, now) = (state.exclusively(), state.clock.now());
+    let mut start = Vec::with_capacity(SHOWN_LEN);
+    let found = state.store.inspect(state.store.key(&key), now, |item| {
+        for chunk in item.value.chunks() {
+            start.extend_from_slice(&chunk[..chunk.len().min(SHOWN_LEN - start.len())]);
+            if start.len() == SHOWN_LEN {
+                break;
+            }
+        }
+        Summary::of(&item, state)
+    });
+    let summary = found
+        .flatten()
+        .ok_or_else(|| Reply::line(StatusCode::NOT_FOUND, "no such item"))?;
+    let mut description = summary.describe(&key, now);
+    description["base64"] = BASE64_STANDARD.encode(start).into();
+    Ok(Reply::json(&description))
+}
+
+pub(super) fn busiest(state: &State) -> Reply {
+    let (_alone, now) = (state.exclusively(), state.clock.now());
+    let [by_requests, by_bytes] = state.hot_keys.busiest(now).map(|ranking| {
+        let rows = ranking.iter().map(|(key, tally)| {
+            json!({"key": Readable(key).to_string(), "requests": tally.requests, "bytes": tally.bytes})
+        });
+        rows.collect::<Value>()
+    });
+    Reply::json(&json!({
+        "seconds": state.hot_keys.window(state.started, now),
+        "byRequests": by_requests,
+        "byBytes": by_bytes,
+    }))
+}

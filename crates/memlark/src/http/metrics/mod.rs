@@ -1,0 +1,96 @@
+//! `/metrics`, in Prometheus's text format.
+
+mod families;
+
+use std::fmt::Write;
+
+use families::{BY_BAND, Family, OF_SERVER, Source, UP};
+
+use super::figures::{Figures, Table};
+use super::reply::Reply;
+use crate::state::State;
+
+/// With no state the server is loading, and is down as far as any client can tell.
+pub(super) fn page(state: Option<&State>) -> Reply {
+    let mut page = String::new();
+    UP.write(&mut page, [(String::new(), state.is_some().into())]);
+    if let Some(Figures { server, bands }) = state.map(Figures::read) {
+        for family in OF_SERVER {
+            family.write(&mut page, family.source.series(&server));
+        }
+        for family in BY_BAND {
+            let series = bands.iter().flat_map(|(id, band)| {
+                family
+                    .source
+                    .series(band)
+                    .into_iter()
+                    .map(move |(labels, value)| {
+                        let comma = if labels.is_empty() { "" } else { "," };
+                        (format!("{labels}{comma}slab=\"{id}\""), value)
+                    })
+            });
+            family.write(&mut page, series);
+        }
+    }
+    Reply::new("text/plain; version=0.0.4; charset=utf-8", page)
+}
+
+/// Labels and a value. No label comes from a client, so none needs escaping.
+type Series = (String, f64);
+
+impl Family {
+    /// Writes nothing for a family with no series. Writing to a string cannot fail.
+    fn write(&self, page: &mut String, series: impl IntoIterator<Item = Series>) {
+        let Self {
+            name, kind, help, ..
+        } = self;
+        for (number, (labels, value)) in series.into_iter().enumerate() {
+            if number == 0 {
+                let _ = writeln!(page, "# HELP {name} {help}\n# TYPE {name} {kind}");
+            }
+            let _ = match labels.is_empty() {
+                true => writeln!(page, "{name} {value}"),
+                false => writeln!(page, "{name}{{{labels}}} {value}"),
+            };
+        }
+    }
+}
+
+impl Source {
+    /// A statistic that the table lacks gives no series.
+    fn series(&self, table: &Table) -> Vec<Series> {
+        let one = |labels: String, name: &str| Some((labels, table.number(name)?));
+        match *self {
+            Self::Plain(name) => Vec::from_iter(one(String::new(), name)),
+            Self::Version(name) => Vec::from_iter(
+                table
+                    .text(name)
+                    .map(|it| (format!("version=\"{it}\""), 1.0)),
+            ),
+            Self::Labelled(all) => all
+                .iter()
+                .filter_map(|&(labels, name)| one(labels.into(), name))
+                .collect(),
+            Self::Commands => commands(table),
+        }
+    }
+}
+
+fn commands(table: &Table) -> Vec<Series> {
+    let count = |name: &str| table.number(name);
+    // `cmd_set` counts every `cas` as well.
+    let swaps = table.sum(&["cas_hits", "cas_badval", "cas_misses"]);
+    let mut counts = vec![
+        ("set", "hit", count("cmd_set").map(|sets| sets - swaps)),
+        ("flush", "hit", count("cmd_flush")),
+        ("cas", "badval", count("cas_badval")),
+    ];
+    for command in ["cas", "get", "delete", "incr", "decr", "touch"] {
+        counts.push((command, "hit", count(&format!("{command}_hits"))));
+        counts.push((command, "miss", count(&format!("{command}_misses"))));
+    }
+    let series = |(command, status, count): (_, _, Option<f64>)| {
+        Some((format!("command=\"{command}\",status=\"{status}\""), count?))
+    };
+    counts.into_iter().filter_map(series).collect()
+}
