@@ -35,7 +35,7 @@ install_debian_packages() {
 
     # Nor should the next boot start them.
     for package in "${missing[@]}"; do
-        case $package in memcached | nutcracker) as_root update-rc.d "$package" disable ;; esac
+        case $package in memcached | nutcracker | prometheus) as_root update-rc.d "$package" disable ;; esac
     done
 }
 

@@ -87,7 +87,11 @@ mod tests {
 
     #[test]
     fn the_usual_forms_are_taken() {
-        for input in ["get k\r\n", "set k 1 2 0\r\n\r\n", "set k 0 0 1 noreply\r\nv\r\n"] {
+        for input in [
+            "get k\r\n",
+            "set k 1 2 0\r\n\r\n",
+            "set k 0 0 1 noreply\r\nv\r\n",
+        ] {
             let frame = parse(input.as_bytes(), &LIMITS);
             assert_eq!(frame.map(|frame| frame.len), Some(input.len()));
         }

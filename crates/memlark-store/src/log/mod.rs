@@ -133,7 +133,12 @@ impl Log {
 
     /// See `Shard::read_in_place`. The item is shown as it was before the read.
     #[inline(always)]
-    pub(crate) fn read_in_place<R, F>(&mut self, at: Location, shape: Shape, read: F) -> Result<R, F>
+    pub(crate) fn read_in_place<R, F>(
+        &mut self,
+        at: Location,
+        shape: Shape,
+        read: F,
+    ) -> Result<R, F>
     where
         F: FnOnce(Hit<'_>) -> R,
     {
@@ -147,7 +152,11 @@ impl Log {
             return Err(read);
         }
         let record = Record { at, shape, header };
-        Ok(read(Hit { item: record.item(segment, &self.pages), created: false, won: false }))
+        Ok(read(Hit {
+            item: record.item(segment, &self.pages),
+            created: false,
+            won: false,
+        }))
     }
 
     #[inline(always)]

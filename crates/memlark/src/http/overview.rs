@@ -36,16 +36,11 @@ const COLUMNS: &[(&str, &[&str])] = &[
         ],
     ),
     ("items", &["curr_items"]),
-    ("itemBytes", &["bytes"]),
     ("usedBytes", &["total_malloced"]),
     ("limitBytes", &["limit_maxbytes"]),
     ("evicted", &["evictions"]),
     ("expired", &["reclaimed"]),
     ("connections", &["curr_connections"]),
-    ("rejected", &["rejected_connections"]),
-    ("unstored", &["store_no_memory"]),
-    ("received", &["bytes_read"]),
-    ("sent", &["bytes_written"]),
 ];
 
 /// Milliseconds since the Unix epoch, and the columns at that time.
@@ -113,18 +108,15 @@ pub(super) fn page(state: &State, history: &History, query: Query<'_>) -> Result
             ("bound", "chunk_size"),
             ("items", "number"),
             ("bytes", "mem_requested"),
-            ("evicted", "evicted"),
         ];
         let column = |(column, name): (&str, _)| (column.into(), (band.sum(&[name]) as u64).into());
         Map::from_iter(columns.map(column))
     };
     let sizes = bands.values().filter(|band| band.sum(&["number"]) > 0.0);
     Ok(Reply::json(&json!({
-        "time": history.now(),
         "version": server.text("memlark_version"),
         "uptime": server.number("uptime"),
         "threads": server.number("threads"),
-        "maxConnections": server.number("max_connections"),
         "refusingWrites": server.sum(&["memlark_refusing_writes"]) > 0.0,
         "sizes": sizes.map(band).collect::<Vec<_>>(),
         "samples": history.after(after),

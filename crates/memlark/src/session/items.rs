@@ -98,10 +98,16 @@ impl Turn<'_> {
         let start = self.output.len();
         let found = match self.is_hidden(key) {
             true => Err(Miss::Absent),
-            false => self.state.store.get(key, self.now, get, #[inline(always)] |hit| {
-                reply(self.output, &hit);
-                hit.item.value.len()
-            }),
+            false => self.state.store.get(
+                key,
+                self.now,
+                get,
+                #[inline(always)]
+                |hit| {
+                    reply(self.output, &hit);
+                    hit.item.value.len()
+                },
+            ),
         };
         let (hits, misses) = match get.touch {
             None => (BandCounter::GetHits, Counter::GetMisses),

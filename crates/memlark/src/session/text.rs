@@ -55,7 +55,8 @@ impl Dialogue for Text {
         key: Option<Key<'_>>,
         turn: &mut Turn<'_>,
     ) -> Flow {
-        if let (Command::Get(retrieval @ Retrieval { touch: None, .. }), Some(key)) = (&request.command, key)
+        if let (Command::Get(retrieval @ Retrieval { touch: None, .. }), Some(key)) =
+            (&request.command, key)
             && session.authenticated
         {
             get_one(key, &Get::default(), retrieval.with_cas, turn);
@@ -241,19 +242,24 @@ fn give_up(error: Option<Error>, turn: &mut Turn<'_>) -> Flow {
 
 #[inline(always)]
 fn get_one(key: Key<'_>, get: &Get, with_cas: bool, turn: &mut Turn<'_>) {
-    turn.get(key, get, #[inline(always)] |output, hit| {
-        let (value, attributes) = (hit.item.value, &hit.item.attributes);
-        let cas = with_cas.then_some(attributes.cas);
-        reply::value_line(
-            &mut output.bytes,
-            key.bytes(),
-            attributes.flags,
-            value.len(),
-            cas,
-        );
-        output.push_value(value);
-        reply::line_end(&mut output.bytes);
-    });
+    turn.get(
+        key,
+        get,
+        #[inline(always)]
+        |output, hit| {
+            let (value, attributes) = (hit.item.value, &hit.item.attributes);
+            let cas = with_cas.then_some(attributes.cas);
+            reply::value_line(
+                &mut output.bytes,
+                key.bytes(),
+                attributes.flags,
+                value.len(),
+                cas,
+            );
+            output.push_value(value);
+            reply::line_end(&mut output.bytes);
+        },
+    );
 }
 
 /// Answers for `keys` and ends the reply, or breaks off with `keys` at those that are left.

@@ -54,7 +54,10 @@ fn a_line_of_keys_has_at_most_8_mib() {
     let program = capped("");
     let mut client = program.connect();
     client.set("k", b"v");
-    for keys in [format!(" {:250}", "x").repeat(33_000), " x".repeat(4_000_000)] {
+    for keys in [
+        format!(" {:250}", "x").repeat(33_000),
+        " x".repeat(4_000_000),
+    ] {
         let request = line(&format!("get{keys} k"), 8 * MIB);
         client.expect(request, "VALUE k 0 1\r\nv\r\nEND\r\n");
     }

@@ -47,7 +47,8 @@ fn a_server_in_a_library_stops_and_returns_the_failure() {
     let path = files.path("cache");
     let flags = "memlark --test-mode -t 2 -l 127.0.0.1 -p -1 -e".split(' ');
     let server = Server::start(Config::from_args(flags.chain([&*path])).unwrap()).unwrap();
-    let (Address::Tcp(address), unsaved) = (&server.addresses()[0], fs::read(&path).unwrap()) else {
+    let (Address::Tcp(address), unsaved) = (&server.addresses()[0], fs::read(&path).unwrap())
+    else {
         panic!("{server:?}");
     };
     panic_among(|| Client::connect(*address));

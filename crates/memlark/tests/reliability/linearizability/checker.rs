@@ -17,7 +17,8 @@ pub(crate) struct Event {
 /// A failure gives each client's next event at the furthest point that could be explained.
 pub(crate) fn check(model: Model, clients: &[Vec<Event>]) -> Result<(), Vec<Event>> {
     let next_events = |done: &[usize]| -> Vec<(usize, &Event)> {
-        let next = |(client, &done): (usize, _)| Some((client, clients[client].get::<usize>(done)?));
+        let next =
+            |(client, &done): (usize, _)| Some((client, clients[client].get::<usize>(done)?));
         done.iter().enumerate().filter_map(next).collect()
     };
     let mut furthest = vec![0; clients.len()];

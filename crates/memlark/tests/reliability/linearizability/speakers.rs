@@ -60,7 +60,8 @@ fn text(key: &str, call: &Call) -> String {
 }
 
 fn meta(key: &str, call: &Call) -> String {
-    let store = |flag: &str, value: &Value| format!("ms {key} {} {flag}\r\n{value}\r\n", value.len());
+    let store =
+        |flag: &str, value: &Value| format!("ms {key} {} {flag}\r\n{value}\r\n", value.len());
     match call {
         Call::Get => format!("mg {key} v c\r\n"),
         Call::Set(value) => store("MS", value),

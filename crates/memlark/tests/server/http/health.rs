@@ -101,7 +101,10 @@ fn an_unusable_address_or_name_is_refused() {
 fn history_is_kept_while_nobody_looks() {
     let (server, mut client) = start("");
     client.play("ms k 1|x|mg k|mg absent|delete absent => HD|HD|EN|NOT_FOUND");
-    let since = json(&server, "/api/overview")["time"].as_u64().unwrap();
+    let since = json(&server, "/api/overview")["samples"]
+        .as_array()
+        .and_then(|samples| samples.last()?["time"].as_u64())
+        .unwrap_or(0);
     let overview = || json(&server, &format!("/api/overview?after={since}"));
     eventually("there are two samples", || {
         overview()["samples"][1].is_object()

@@ -1,4 +1,4 @@
-//! `/metrics`. `dashboard/check` also puts it through `promtool`.
+//! `/metrics`. `interop/` also puts it through `promtool`.
 
 use std::collections::BTreeMap;
 use std::thread;

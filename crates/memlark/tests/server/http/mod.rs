@@ -1,4 +1,4 @@
-//! `--http`. The dashboard's own tests, which need a browser, are in `dashboard/`.
+//! `--http`. The dashboard's own tests, which need a browser, are in `interop/`.
 
 mod access;
 mod health;
