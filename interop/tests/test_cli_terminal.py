@@ -105,7 +105,10 @@ def test_an_interrupted_dump_leaves_the_old_file(tmp_path):
     with socket.create_server((HOST, 0)) as listener:
         listener.settimeout(TIMEOUT)
         stalls = f"{HOST}:{listener.getsockname()[1]}"
-        with on_terminal(stalls, "dump", dump, home=tmp_path) as terminal, listener.accept()[0] as it:
+        with (
+            on_terminal(stalls, "dump", dump, home=tmp_path) as terminal,
+            listener.accept()[0] as it,
+        ):
             assert it.recv(100) == b"stats\r\n"
             it.sendall(b"END\r\n")
             terminal.expect("0 dumped")

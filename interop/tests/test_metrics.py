@@ -3,8 +3,9 @@
 import subprocess
 from urllib.request import urlopen
 
-from harness.server import HOST, TIMEOUT, free_port, serve
 from pymemcache.client.base import Client
+
+from harness.server import HOST, TIMEOUT, free_port, serve
 
 # The exporter's names, which dashboards depend on, break a naming convention.
 INHERITED = {

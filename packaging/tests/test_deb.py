@@ -77,7 +77,10 @@ def test_manual_pages_completions_and_notices(package, tmp_path):
     share = tmp_path / "usr/share"
     for name, flag in {"memlark": "--data-dir", "memlark-cli-copy": "--overwrite"}.items():
         assert flag in run("man", "-M", share / "man", name, env={"LC_ALL": "C"})
-    for name, word, completed in [("memlark", "--data", "--data-dir"), ("memlark-cli", "du", "dump")]:
+    for name, word, completed in [
+        ("memlark", "--data", "--data-dir"),
+        ("memlark-cli", "du", "dump"),
+    ]:
         script = f"""
             source {share}/bash-completion/completions/{name}
             COMP_WORDS=({name} {word}) COMP_CWORD=1

@@ -26,8 +26,21 @@ const LATEST: Duration = Duration::from_secs(1 << 40);
 
 impl Reading {
     fn of_system(running: bool) -> Self {
+        Self::at(
+            SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
+            running,
+        )
+    }
+
+    /// A clock stops on a whole second, so that moving it by a fraction has the same effect in
+    /// every run of a test.
+    fn at(unix: Duration, running: bool) -> Self {
         Self {
-            unix: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
+            unix: if running {
+                unix
+            } else {
+                Duration::from_secs(unix.as_secs())
+            },
             taken: running.then(Instant::now),
         }
     }
@@ -78,10 +91,9 @@ impl Clock {
     pub(crate) fn set_running(&self, running: bool) {
         if let Self::Movable(reading) = self {
             let mut reading = reading.lock();
-            *reading = Reading {
-                unix: reading.now(),
-                taken: running.then(Instant::now),
-            };
+            if reading.taken.is_some() != running {
+                *reading = Reading::at(reading.now(), running);
+            }
         }
     }
 }

@@ -67,6 +67,7 @@ async fn serve(site: Arc<Site>, stream: TcpStream) {
             .timer(TokioTimer::new())
             .header_read_timeout(HEAD_TIMEOUT)
             .max_buf_size(LONGEST_HEAD)
+            .max_header_size(LONGEST_HEAD)
             .half_close(true)
             .serve_connection(TokioIo::new(stream), service)
     );

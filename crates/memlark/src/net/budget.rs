@@ -99,10 +99,12 @@ impl Budget {
         }
     }
 
-    /// Asks for room. If that is not given at once, `waker` is woken when it is.
+    /// Asks for room. If that is not given at once, `waker` is woken when it is. A request that has
+    /// `outgrown` its room goes first, or else each in line would get to fill some and then wait.
     pub(super) fn ask(
         &self,
         len: usize,
+        outgrown: Option<Arc<Grant>>,
         waker: impl FnOnce() -> Waker,
         store: &Store,
     ) -> Arc<Grant> {
@@ -111,9 +113,17 @@ impl Budget {
             is_given: AtomicBool::new(false),
         });
         let mut grants = self.grants.lock();
-        let may_go_first = grants.line.is_empty() || len <= SHORT_REQUEST;
+        outgrown
+            .iter()
+            .for_each(|old| self.take_back(old, &mut grants));
+        let place = if outgrown.is_some() {
+            0
+        } else {
+            grants.line.len()
+        };
+        let may_go_first = place == 0 || len <= SHORT_REQUEST;
         if !(may_go_first && self.try_give(&grant, &mut grants.out, store)) {
-            grants.line.push_back((Arc::clone(&grant), waker()));
+            grants.line.insert(place, (Arc::clone(&grant), waker()));
             self.has_line.store(true, SeqCst);
         }
         grant
@@ -121,7 +131,11 @@ impl Budget {
 
     /// Returns the room, or leaves the line.
     pub(super) fn give_back(&self, grant: &Arc<Grant>, store: &Store) {
-        let mut grants = self.grants.lock();
+        self.take_back(grant, &mut self.grants.lock());
+        self.serve_line(store);
+    }
+
+    fn take_back(&self, grant: &Arc<Grant>, grants: &mut Grants) {
         if grant.is_given() {
             grants.out -= 1;
             self.used.fetch_sub(grant.len, SeqCst);
@@ -130,8 +144,6 @@ impl Budget {
                 .line
                 .retain(|(waiting, _)| !Arc::ptr_eq(waiting, grant));
         }
-        drop(grants);
-        self.serve_line(store);
     }
 
     fn try_give(&self, grant: &Grant, out: &mut usize, store: &Store) -> bool {
@@ -172,7 +184,7 @@ mod tests {
     #[test]
     fn long_requests_wait_in_order_and_short_ones_pass() {
         let (budget, store) = (Budget::new(8 << 20), Store::new(Options::default()));
-        let ask = |len| budget.ask(len, || Waker::noop().clone(), &store);
+        let ask = |len| budget.ask(len, None, || Waker::noop().clone(), &store);
         let [first, second, third, short] = [5 << 20, 4 << 20, 1 << 20, 1000].map(ask);
         let given = || [&second, &third, &short].map(|grant| grant.is_given());
         assert!(first.is_given());

@@ -44,7 +44,7 @@ pub(super) struct Connection {
     inflow: Inflow,
     /// The peer has closed its side. No event will follow, so a short read is not the last.
     is_peer_done: bool,
-    /// Bytes have come or gone in this turn.
+    /// Bytes have come or gone in this turn, or a request has been carried on.
     has_moved: bool,
     interest: Interest,
 }
@@ -90,9 +90,10 @@ impl Connection {
         state.connections.close(&self.info);
     }
 
-    /// Whether it is waiting for its client to send or to read, rather than for something to report.
+    /// Whether it is waiting for its client to send or to read, rather than for the server.
     pub(super) fn can_be_idle(&self) -> bool {
-        self.session.activity() != Activity::Watching
+        (self.next == Next::Read || self.unsent.is_some())
+            && self.session.activity() != Activity::Watching
     }
 
     #[inline]
@@ -159,7 +160,9 @@ impl Connection {
             {
                 return Ok(());
             }
-            (self.leftover.with_room_for(len), usize::MAX)
+            // What is read beyond a line's end is still there when the room has been returned.
+            let most = if awaited.is_some() { usize::MAX } else { short };
+            (self.leftover.with_room_for(len), most)
         };
         let before = input.len();
         self.inflow = match self.transport.receive(input, most, shift.counters)? {
@@ -186,15 +189,18 @@ impl Connection {
         } else {
             leftover
         };
+        self.has_moved |= self.next != Next::Read;
+        let had_task = self.session.size() > 0;
         self.next = self.session.serve(&mut input, turn);
+        let is_used = input.len() < leftover.len();
         match (leftover.len(), input.len()) {
-            (0, 0) => {}
-            (0, unused) => self.leftover.keep(&received[received.len() - unused..]),
-            (before, after) if after < before => {
-                self.leftover.keep_last(after);
-                self.holding.give_back(turn.state);
-            }
+            (0, unused @ 1..) => self.leftover.keep(&received[received.len() - unused..]),
+            (_, unused) if is_used => self.leftover.keep_last(unused),
             _ => {}
+        }
+        // A request that goes on in later turns keeps its room, for the keys that it has left.
+        if (is_used || had_task) && self.session.size() == 0 {
+            self.holding.give_back(turn.state);
         }
     }
 
@@ -266,17 +272,13 @@ impl Connection {
     fn settle(&mut self, shift: &Shift<'_>) -> Option<Instant> {
         let is_blocked = self.unsent.is_some();
         let is_busy = self.next != Next::Read || self.inflow != Inflow::Drained;
-        let leftover = if self.holding.granted() == Some(true) {
-            0
-        } else {
-            self.leftover.size()
-        };
+        let request = self.leftover.size() + self.session.size();
         let unsent = self
             .unsent
             .as_ref()
             .map_or(0, |unsent| unsent.bytes.len() + self.transport.backlog());
         let held = Held {
-            bytes: leftover + unsent + self.session.size(),
+            bytes: request.saturating_sub(self.holding.room()) + unsent,
             is_blocked,
             is_waiting_for_client: (is_blocked || !is_busy) && self.can_be_idle(),
         };

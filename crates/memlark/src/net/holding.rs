@@ -63,11 +63,9 @@ impl Holding {
         waker: impl FnOnce() -> Waker,
         state: &State,
     ) -> bool {
-        if self.grant.as_ref().is_some_and(|grant| grant.len < len) {
-            self.give_back(state);
-        }
+        let outgrown = self.grant.take_if(|grant| grant.len < len);
         self.grant
-            .get_or_insert_with(|| state.budget.ask(len, waker, &state.store))
+            .get_or_insert_with(|| state.budget.ask(len, outgrown, waker, &state.store))
             .is_given()
     }
 
@@ -75,6 +73,13 @@ impl Holding {
     #[inline]
     pub(super) fn granted(&self) -> Option<bool> {
         self.grant.as_ref().map(|grant| grant.is_given())
+    }
+
+    /// How much of what it holds for a request the budget has counted already.
+    #[inline]
+    pub(super) fn room(&self) -> usize {
+        let given = self.grant.as_ref().filter(|grant| grant.is_given());
+        given.map_or(0, |grant| grant.len)
     }
 
     #[inline]

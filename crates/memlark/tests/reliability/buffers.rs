@@ -128,7 +128,7 @@ fn replies_that_outlive_their_items_are_dropped_to_let_writes_through() {
     stallers.leave(&mut client);
 }
 
-/// A line is given room in steps, and each client used to keep its part while it waited for more.
+/// A line is given room in steps, and a client keeps its part while it waits for more.
 #[test]
 fn stalled_lines_of_keys_overdraw_the_budget_by_one_line_at_most() {
     let (server, mut client) = start("");

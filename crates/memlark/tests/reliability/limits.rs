@@ -7,7 +7,11 @@ use crate::support::{Client, MIB, PATIENCE, Program, Scratch};
 
 const TOO_LARGE_LINE: &str = "SERVER_ERROR object too large for cache";
 
-/// Twice the server's address space for data, so that it cannot be keeping what it refuses.
+/// The server's address space for data, of which the store maps 128 MiB ahead of any use.
+#[cfg(target_os = "linux")]
+const CAP_MIB: usize = 224;
+
+/// More than that, so that it cannot be keeping what it refuses.
 const FLOOD_MIB: usize = 256;
 
 /// Where the system can, it ends the server if that asks for much more than its cache.
@@ -18,7 +22,7 @@ fn capped(flags: &str) -> Program {
     crate::cap(
         &program,
         rustix::process::Resource::Data,
-        (FLOOD_MIB * MIB / 2) as u64,
+        (CAP_MIB * MIB) as u64,
     );
     program
 }

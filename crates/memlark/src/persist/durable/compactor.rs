@@ -172,9 +172,8 @@ impl Compactor {
         })?;
 
         (self.generations.first, self.owed) = (number, None);
+        let removed = self.directory.remove_outside(&self.generations);
         journal.note_compaction(old_bytes);
-        self.directory
-            .remove_outside(&self.generations)
-            .map(|()| items)
+        removed.map(|()| items)
     }
 }

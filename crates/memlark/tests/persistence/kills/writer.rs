@@ -139,6 +139,10 @@ impl Writer {
                 is_right || !is_whole,
                 "{key} has {found:?} and CAS {cas:?} after {slot:?}"
             );
+            // An item that this start had no room for is still on disk, until a change misses it.
+            if found.is_none() && self.is_evicting {
+                assert_eq!(client.ask(&format!("md {key}")), "NF");
+            }
             *slot = Slot {
                 acknowledged: found,
                 cas,

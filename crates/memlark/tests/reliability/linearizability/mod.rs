@@ -132,7 +132,7 @@ fn a_planted_race_is_caught() {
         // With nobody to race against, the same code is right.
         assert_linearizable(Model::Keeping, &histories(1));
         eventually("the race is caught", || {
-            history::check(Model::Evicting, &histories(CLIENTS)).is_err()
+            history::check(Model::Keeping, &histories(CLIENTS)).is_err()
         });
     }
 }
