@@ -3,6 +3,12 @@
 use crate::shard::Full;
 use crate::{Attributes, Key, SetError, Store, Time};
 
+/// How far restored items may take a store that does not evict over its limit. They were within
+/// it once, but under another hash key their index and segments come out a little different.
+fn slack(limit: usize) -> usize {
+    limit / 64 + (256 << 10)
+}
+
 impl Store {
     /// Stores an item with exactly these attributes, but for a CAS value of 0, which stands for a
     /// new one. It does not count as a write.
@@ -17,7 +23,12 @@ impl Store {
             return Err(SetError::TooLarge);
         }
         let value = self.new_value(value, now);
+        let memory = &self.common.memory;
+        let is_within_slack = memory.excess(value.len()) <= slack(memory.limit());
         self.write(key, now, value.len(), |shard| {
+            if is_within_slack {
+                shard.begin_change(None);
+            }
             let old = shard.find(key);
             attributes.cas = shard.next_cas(Some(attributes.cas).filter(|&cas| cas != 0));
             let stored = shard.put_exactly(key, old.as_ref(), attributes, value);
