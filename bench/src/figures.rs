@@ -23,6 +23,7 @@ pub(crate) enum Metric {
     OneThread,
     TwoThreads,
     Speedup,
+    SeparateSpeedup,
     BytesPerItem,
     WaitGrowing,
     WaitDumping,
@@ -31,6 +32,13 @@ pub(crate) enum Metric {
     WaitFlushing,
     EarlyResident,
     LateResident,
+    LongestWait,
+    EmptyResident,
+    BytesPerConnection,
+    IdleCpu,
+    SavedPerSecond,
+    LoadedPerSecond,
+    DiskPerMemory,
 }
 
 /// One server's figures on one workload.
@@ -66,6 +74,14 @@ impl Metric {
             Self::WaitFlushing => "Longest wait, flushing",
             Self::EarlyResident => "Resident, first 4 minutes",
             Self::LateResident => "Resident, last 4 minutes",
+            Self::SeparateSpeedup => "With a store each",
+            Self::LongestWait => "Longest wait of a get",
+            Self::EmptyResident => "Resident when empty",
+            Self::BytesPerConnection => "Resident bytes per connection",
+            Self::IdleCpu => "CPU when idle",
+            Self::SavedPerSecond => "Saved per second",
+            Self::LoadedPerSecond => "Loaded per second",
+            Self::DiskPerMemory => "Most on disk, times `-m`",
         }
     }
 
@@ -77,6 +93,9 @@ impl Metric {
             | Self::Items
             | Self::OneThread
             | Self::TwoThreads
+            | Self::BytesPerConnection
+            | Self::SavedPerSecond
+            | Self::LoadedPerSecond
             | Self::Threads => with_commas(value),
             Self::P50
             | Self::P99
@@ -85,16 +104,17 @@ impl Metric {
             | Self::FirstAnswer
             | Self::SlowestFirstAnswer => format!("{} µs", with_commas(value * 1e6)),
             Self::CpuUse => format!("{:.0}%", value * 100.0),
-            Self::ShareKept => format!("{:.2}%", value * 100.0),
+            Self::ShareKept | Self::IdleCpu => format!("{:.2}%", value * 100.0),
             Self::MissRatio => format!("{value:.4}"),
-            Self::Speedup => format!("{value:.2}x"),
+            Self::Speedup | Self::SeparateSpeedup | Self::DiskPerMemory => format!("{value:.2}x"),
             Self::BytesPerItem => format!("{value:.1}"),
             Self::WaitGrowing
             | Self::WaitDumping
             | Self::WaitCompacting
             | Self::WaitExpiring
+            | Self::LongestWait
             | Self::WaitFlushing => format!("{:.1} ms", value * 1e3),
-            Self::PeakResident | Self::EarlyResident | Self::LateResident => {
+            Self::PeakResident | Self::EarlyResident | Self::LateResident | Self::EmptyResident => {
                 format!("{value:.1} MiB")
             }
             Self::ResidentEach => format!("{} KiB", with_commas(value * 1024.0)),

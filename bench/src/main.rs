@@ -14,6 +14,7 @@ mod load;
 mod process;
 mod procfs;
 mod report;
+mod selection;
 mod server;
 mod stream;
 mod suite;
@@ -36,7 +37,7 @@ const MAX_SECONDS: f64 = 600.0;
 
 /// Measures Memlark beside another memcached server. Tables go to stdout, progress to stderr.
 #[derive(Parser)]
-#[command(after_help = suite::listing())]
+#[command(after_help = selection::listing())]
 struct Options {
     /// Workloads or groups to run [default: all but the long ones]
     #[arg(value_name = "NAME")]
@@ -94,7 +95,7 @@ fn main() -> Result<()> {
     if test_server_round {
         return workloads::TestServers::print_round();
     }
-    let groups = suite::select(&names)?;
+    let groups = selection::select(&names)?;
     let hardware = procfs::hardware()?;
     process::kill_children_on_signal()?;
 
@@ -104,7 +105,7 @@ fn main() -> Result<()> {
     };
     let mut programs = vec![Program::new(server, server_flags)?];
     if let Some(peer) = peer {
-        programs.push(Program::new(peer, Vec::new())?);
+        programs.push(Program::peer(peer)?);
     }
 
     let mut out = io::stdout();

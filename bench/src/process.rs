@@ -5,6 +5,7 @@ use std::process::{self, Child, Command, ExitStatus};
 use std::{io, thread};
 
 use parking_lot::Mutex;
+use rustix::process::{Pid, Signal, kill_process};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use signal_hook::iterator::Signals;
 
@@ -24,6 +25,15 @@ impl Process {
         let id = child.id();
         children.insert(id, child);
         Ok(Self { id })
+    }
+
+    /// Asks it to stop cleanly.
+    pub(crate) fn terminate(&self) -> io::Result<()> {
+        let children = CHILDREN.lock();
+        Ok(kill_process(
+            Pid::from_child(&children[&self.id]),
+            Signal::TERM,
+        )?)
     }
 
     pub(crate) fn exit_status(&self) -> Option<ExitStatus> {

@@ -7,6 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
+use tempfile::TempDir;
 
 use crate::client::PATIENCE;
 use crate::cores::Core;
@@ -19,12 +20,14 @@ pub(crate) struct Program {
     pub(crate) extra_flags: Vec<String>,
     /// Name and version, as `-V` prints them.
     pub(crate) version: String,
+    is_peer: bool,
 }
 
 pub(crate) struct Server {
     pub(crate) process: Process,
     pub(crate) address: SocketAddr,
     certificate: Option<Certificate>,
+    _data: Option<TempDir>,
 }
 
 impl Program {
@@ -43,6 +46,14 @@ impl Program {
             path,
             extra_flags,
             version,
+            is_peer: false,
+        })
+    }
+
+    pub(crate) fn peer(path: PathBuf) -> Result<Self> {
+        Self::new(path, Vec::new()).map(|program| Self {
+            is_peer: true,
+            ..program
         })
     }
 
@@ -56,6 +67,18 @@ impl Program {
         Core::Server.run(|| self.start_with(memory_mib, &["-t", "1"]))
     }
 
+    /// The same with a journal, unless it is the peer, which has none.
+    pub(crate) fn start_pinned_with_journal(&self, memory_mib: usize) -> Result<Server> {
+        if self.is_peer {
+            return self.start_pinned(memory_mib);
+        }
+        let directory = TempDir::new()?;
+        let flags = ["-t", "1", "--data-dir", &directory.path().to_string_lossy()];
+        let mut server = Core::Server.run(|| self.start_with(memory_mib, &flags))?;
+        server._data = Some(directory);
+        Ok(server)
+    }
+
     /// The same, serving TLS.
     pub(crate) fn start_pinned_with_tls(&self, memory_mib: usize) -> Result<Server> {
         let certificate = Certificate::new()?;
@@ -66,7 +89,7 @@ impl Program {
         Ok(server)
     }
 
-    fn start_with(&self, memory_mib: usize, flags: &[&str]) -> Result<Server> {
+    pub(crate) fn start_with(&self, memory_mib: usize, flags: &[&str]) -> Result<Server> {
         let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
         let mut command = Command::new(&self.path);
         command
@@ -85,6 +108,7 @@ impl Program {
             process,
             address,
             certificate: None,
+            _data: None,
         };
         server.await_listening()?;
         Ok(server)

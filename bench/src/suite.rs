@@ -1,13 +1,11 @@
 //! The table of every workload and its targets.
 
-use anyhow::{Result, bail};
-
 use crate::figures::Metric;
 use crate::target::{Bound, Target};
 use crate::wire::Protocol::{self, Binary, Meta};
 use crate::workloads::{
-    Append, Connections, Density, Growth, Latency, Misses, Retention, Scaling, Soak, Speed,
-    TestServers, Workload,
+    Append, Connections, Density, Growth, Idle, Latency, Misses, Overload, Persistence, Retention,
+    Scaling, Setup, Soak, Speed, TestServers, Workload,
 };
 
 pub(crate) struct Group {
@@ -24,7 +22,7 @@ pub(crate) struct Case {
 
 const SINGLE: Speed = Speed {
     protocol: Protocol::Text,
-    tls: false,
+    setup: Setup::Plain,
     connections: 50,
     depth: 1,
     keys_per_get: 1,
@@ -98,6 +96,14 @@ pub(crate) fn groups() -> Vec<Group> {
         Metric::WaitFlushing,
     ]
     .map(|wait| Target(wait, Bound::AtMost(0.010)));
+    let at_most = |metric, most| Target(metric, Bound::AtMost(most));
+    let unharmed = [
+        at_most(Metric::PeakResident, 136.0),
+        at_most(Metric::LongestWait, 0.1),
+        kept(1.0),
+    ];
+    let within_limit = at_most(Metric::PeakResident, (Persistence::MEMORY_MIB + 8) as f64);
+    let a_million = |metric| Target(metric, Bound::AtLeast(1e6));
     vec![
         Group {
             name: "speed",
@@ -200,6 +206,63 @@ pub(crate) fn groups() -> Vec<Group> {
             )],
         },
         Group {
+            name: "journal",
+            method: "`pipelined` with `--data-dir` and `--fsync everysec`. The peer has no persistence.",
+            cases: vec![case(
+                "pipelined-journal",
+                Speed {
+                    setup: Setup::Journal,
+                    ..PIPELINED
+                },
+                &[ahead, rate(Bound::TimesPeerAtLeast(1.0))],
+            )],
+        },
+        Group {
+            name: "persistence",
+            method: "A full cache of 32 B values at `-m 256`, default threads: stopped and started with `-e`, and flooded with new items under `--data-dir`.",
+            cases: vec![
+                case(
+                    "restart",
+                    Persistence::Restart,
+                    &[
+                        a_million(Metric::SavedPerSecond),
+                        a_million(Metric::LoadedPerSecond),
+                        within_limit,
+                    ],
+                ),
+                case(
+                    "compaction",
+                    Persistence::Compaction,
+                    &[
+                        at_most(Metric::DiskPerMemory, 3.0),
+                        at_most(Metric::LongestWait, 0.010),
+                    ],
+                ),
+            ],
+        },
+        Group {
+            name: "overload",
+            method: "900 clients stall for 4 s on a full cache while another gets a key. `-m 64`, default threads.",
+            cases: vec![
+                case("unread-3k", Overload::Unread(3000), &unharmed),
+                case("unread-200k", Overload::Unread(200_000), &unharmed),
+                case("half-uploaded", Overload::Upload, &unharmed),
+            ],
+        },
+        Group {
+            name: "idle",
+            method: "A new server, and then 10,000 connections that have made a dozen requests each. `-m 64`, default threads.",
+            cases: vec![case(
+                "ten-thousand",
+                Idle,
+                &[
+                    at_most(Metric::EmptyResident, 8.0),
+                    at_most(Metric::BytesPerConnection, 1024.0),
+                    at_most(Metric::IdleCpu, 0.001),
+                ],
+            )],
+        },
+        Group {
             name: "growth",
             method: "Items of 32 B, `-m 8192 -t 1` on one core. A wait is the round trip of a get, or of 200 sets.",
             cases: vec![
@@ -244,7 +307,10 @@ fn case(name: &'static str, workload: impl Workload + 'static, targets: &[Target
 }
 
 fn over_tls(speed: Speed) -> Speed {
-    Speed { tls: true, ..speed }
+    Speed {
+        setup: Setup::Tls,
+        ..speed
+    }
 }
 
 fn growth(keys: u64) -> Growth {
@@ -258,73 +324,4 @@ fn growth(keys: u64) -> Growth {
 
 fn spoken_in(protocol: Protocol, speed: Speed) -> Speed {
     Speed { protocol, ..speed }
-}
-
-/// Groups that take too long or too much memory to run unless they are named.
-const ON_REQUEST: &[&str] = &["growth", "soak"];
-
-/// The workloads and groups that `names` lists, or the usual ones if it is empty.
-pub(crate) fn select(names: &[String]) -> Result<Vec<Group>> {
-    let mut groups = groups();
-    let is_known = |name: &str| {
-        groups
-            .iter()
-            .any(|group| group.name == name || group.cases.iter().any(|case| case.name == name))
-    };
-    if let Some(unknown) = names.iter().find(|name| !is_known(name)) {
-        bail!("no workload or group is named `{unknown}`\n{}", listing());
-    }
-
-    let is_wanted = |wanted: &str| names.iter().any(|name| name == wanted);
-    for group in &mut groups {
-        let is_usual = names.is_empty() && !ON_REQUEST.contains(&group.name);
-        group
-            .cases
-            .retain(|case| is_usual || is_wanted(group.name) || is_wanted(case.name));
-    }
-    groups.retain(|group| !group.cases.is_empty());
-    Ok(groups)
-}
-
-pub(crate) fn listing() -> String {
-    let mut listing = String::from("Groups and their workloads:");
-    for group in groups() {
-        let names: Vec<_> = group.cases.iter().map(|case| case.name).collect();
-        listing += &format!("\n  {:12} {}", group.name, names.join(" "));
-        if ON_REQUEST.contains(&group.name) {
-            listing += " (only if named)";
-        }
-    }
-    listing
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn selected(names: &[&str]) -> Result<Vec<&'static str>> {
-        let names: Vec<_> = names.iter().map(ToString::to_string).collect();
-        let cases = select(&names)?.into_iter().flat_map(|group| group.cases);
-        Ok(cases.map(|case| case.name).collect())
-    }
-
-    #[test]
-    fn names_select_workloads_and_whole_groups() {
-        assert_eq!(
-            selected(&["misses", "single"]).unwrap(),
-            ["single", "c52", "c19", "c27"]
-        );
-    }
-
-    #[test]
-    fn no_names_select_all_but_the_long_groups() {
-        let mut usual: Vec<_> = groups().iter().map(|group| group.name).collect();
-        usual.retain(|name| !ON_REQUEST.contains(name));
-        assert_eq!(selected(&[]).unwrap(), selected(&usual).unwrap());
-    }
-
-    #[test]
-    fn an_unknown_name_is_refused() {
-        assert!(selected(&["single", "singel"]).is_err());
-    }
 }

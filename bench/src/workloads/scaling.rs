@@ -22,27 +22,25 @@ pub(crate) struct Scaling;
 
 impl Workload for Scaling {
     fn prepare<'a>(&'a self, _: &'a Program) -> Result<Runner<'a>> {
-        let store = Store::new(Options {
-            memory_limit: 1024 * MIB,
-            threads: 4,
-            ..Options::default()
-        });
-        for id in 0..KEYS {
-            let item = Item::new(id, VALUE_LEN);
-            set(&store, store.key(&item.key().concat()), &item)?;
-        }
+        let (store, other_store) = (loaded_store()?, loaded_store()?);
         Ok(Box::new(move |Round { seed, duration }| {
-            let on = |core: Core, seed| core.run(|| rate(&store, seed, duration));
+            let on = |core: Core, store, seed| core.run(|| rate(store, seed, duration));
+            let beside = |second| {
+                thread::scope(|scope| {
+                    let other = scope.spawn(|| on(Core::Generator, second, !seed));
+                    anyhow::Ok(on(Core::Server, &store, seed)? + other.join().expect("no panic")?)
+                })
+            };
             // The two cores of a virtual machine are not always equally fast.
-            let alone = on(Core::Server, seed)?.midpoint(on(Core::Generator, !seed)?);
-            let together = thread::scope(|scope| {
-                let other = scope.spawn(|| on(Core::Generator, !seed));
-                anyhow::Ok(on(Core::Server, seed)? + other.join().expect("no panic")?)
-            })?;
+            let alone =
+                on(Core::Server, &store, seed)?.midpoint(on(Core::Generator, &store, !seed)?);
+            let together = beside(&store)?;
             Ok(Figures::from([
                 (Metric::OneThread, alone),
                 (Metric::TwoThreads, together),
                 (Metric::Speedup, together / alone),
+                // What the machine allows, with nothing shared.
+                (Metric::SeparateSpeedup, beside(&other_store)? / alone),
             ]))
         }))
     }
@@ -50,6 +48,19 @@ impl Workload for Scaling {
     fn suits_a_peer(&self) -> bool {
         false
     }
+}
+
+fn loaded_store() -> Result<Store> {
+    let store = Store::new(Options {
+        memory_limit: 1024 * MIB,
+        threads: 4,
+        ..Options::default()
+    });
+    for id in 0..KEYS {
+        let item = Item::new(id, VALUE_LEN);
+        set(&store, store.key(&item.key().concat()), &item)?;
+    }
+    Ok(store)
 }
 
 fn joined<const LEN: usize>([head, tail]: [&[u8]; 2]) -> [u8; LEN] {
@@ -77,8 +88,7 @@ fn rate(store: &Store, seed: u64, duration: Duration) -> Result<f64> {
         let items: [_; DEPTH] = array::from_fn(|_| Item::new(rng.random_range(0..KEYS), VALUE_LEN));
         let names = items.map(|item| joined::<KEY_LEN>(item.key()));
         let keys = names.each_ref().map(|name| store.key(name));
-        store.prefetch(&keys);
-        for (key, item) in keys.into_iter().zip(&items) {
+        for (key, item) in store.prefetched(&keys).zip(&items) {
             if rng.random_ratio(1, 10) {
                 set(store, key, item)?;
                 continue;

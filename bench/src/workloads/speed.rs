@@ -16,9 +16,16 @@ use crate::load::Load;
 use crate::server::{Program, Server};
 use crate::wire::{Batch, Protocol};
 
+#[derive(Clone, Copy)]
+pub(crate) enum Setup {
+    Plain,
+    Tls,
+    Journal,
+}
+
 pub(crate) struct Speed {
     pub(crate) protocol: Protocol,
-    pub(crate) tls: bool,
+    pub(crate) setup: Setup,
     pub(crate) connections: usize,
     /// Requests written at once; the next are sent when all of these are answered.
     pub(crate) depth: usize,
@@ -42,9 +49,10 @@ impl Speed {
         program: &'a Program,
         rate: Option<f64>,
     ) -> Result<Runner<'a>> {
-        let server = match self.tls {
-            true => program.start_pinned_with_tls(self.memory_mib)?,
-            false => program.start_pinned(self.memory_mib)?,
+        let server = match self.setup {
+            Setup::Plain => program.start_pinned(self.memory_mib)?,
+            Setup::Tls => program.start_pinned_with_tls(self.memory_mib)?,
+            Setup::Journal => program.start_pinned_with_journal(self.memory_mib)?,
         };
         // Every key, or where they cannot all fit, enough that the cache is evicting already.
         let loaded = self
@@ -103,7 +111,7 @@ mod tests {
     fn a_batch_has_the_depth_and_the_mix_asked_for() {
         let speed = Speed {
             protocol: Protocol::Text,
-            tls: false,
+            setup: Setup::Plain,
             connections: 1,
             depth: 10_000,
             keys_per_get: 3,

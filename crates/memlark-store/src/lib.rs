@@ -13,6 +13,7 @@ mod item;
 mod journal;
 mod key;
 mod log;
+mod lookahead;
 mod memory;
 mod ops;
 mod prefetch;

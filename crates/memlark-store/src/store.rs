@@ -19,8 +19,11 @@ pub(crate) const MOST_PER_SHARD: usize = 3 << 30;
 /// A shard has two part-filled segments, which is under 2% of this.
 const LEAST_PER_SHARD: usize = 4 << 20;
 
-/// Enough that two threads seldom want the same lock.
-const SHARDS_PER_THREAD: usize = 8;
+/// Enough that a lock's cache line is seldom taken by another core between its prefetch and its use.
+const SHARDS_PER_THREAD: usize = 64;
+
+/// One thread only has to stay clear of background work, and is faster with fewer.
+const SHARDS_FOR_ONE_THREAD: usize = 16;
 
 /// How to set up a [`Store`].
 #[derive(Clone)]
@@ -154,25 +157,8 @@ impl Store {
         Key { bytes, hash }
     }
 
-    /// Brings the buckets and then the records of a batch of keys into the processor's cache, so
-    /// that their cache misses overlap, which they cannot when the keys are used one by one.
     #[inline]
-    pub fn prefetch(&self, keys: &[Key<'_>]) {
-        if keys.len() < 2 {
-            return;
-        }
-        for key in keys {
-            self.shard_of(key.hash)
-                .if_free(|shard| shard.prefetch_bucket(key.hash));
-        }
-        for key in keys {
-            self.shard_of(key.hash)
-                .if_free(|shard| shard.prefetch_item(key.hash));
-        }
-    }
-
-    #[inline]
-    fn shard_of(&self, hash: KeyHash) -> &ShardLock {
+    pub(crate) fn shard_of(&self, hash: KeyHash) -> &ShardLock {
         &self.shards[hash.shard() & (self.shards.len() - 1)]
     }
 
@@ -225,7 +211,10 @@ impl Store {
 
 /// A power of two: what the threads need, if the memory allows, and enough for it to triple.
 fn shard_count(options: &Options) -> usize {
-    let for_threads = (options.threads.max(2) * SHARDS_PER_THREAD).next_power_of_two();
+    let for_threads = match options.threads {
+        ..=1 => SHARDS_FOR_ONE_THREAD,
+        threads => (threads * SHARDS_PER_THREAD).next_power_of_two(),
+    };
     let at_most = 1 << (options.memory_limit / LEAST_PER_SHARD).max(1).ilog2();
     let at_least = options
         .memory_limit

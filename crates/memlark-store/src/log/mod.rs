@@ -101,10 +101,9 @@ impl Log {
         &mut self.segments[id.0.into()]
     }
 
-    /// Prefetches as much of a record as holds a usual small item.
     #[inline]
     pub(crate) fn prefetch_item(&self, at: Location) {
-        self.segment(at.segment).prefetch(at.offset, 3);
+        self.segment(at.segment).prefetch_record(at.offset);
     }
 
     /// The shape of the record at `at`, if `wanted` accepts its key.
@@ -219,6 +218,33 @@ impl Log {
         moved
     }
 
+    /// Moves a record whose pages are not shared to the young end of a queue, with `rest` in place
+    /// of its tail.
+    pub(crate) fn extend(
+        &mut self,
+        record: &Record,
+        queue: Queue,
+        attributes: Attributes,
+        key: &[u8],
+        rest: &[u8],
+    ) -> Record {
+        let id = record.header.pages.expect("it has pages");
+        let (old_cost, (whole, tail)) = (self.cost_of(id), rest.as_chunks());
+        self.mark_dead(record);
+        self.pages[id.0 as usize].0.extend(whole);
+        self.common.memory.charge(self.cost_of(id) - old_cost);
+        self.renew_pages(id);
+        self.append(
+            queue,
+            Header {
+                attributes,
+                pages: Some(id),
+            },
+            key,
+            tail,
+        )
+    }
+
     /// Replaces a record's header, and its key and tail if given, where it lies. Returns `None`,
     /// and changes nothing, if the result would have another length.
     #[inline]
@@ -297,7 +323,7 @@ impl Log {
 impl Records for Log {
     #[inline]
     fn prefetch(&self, at: Location) {
-        self.segment(at.segment).prefetch(at.offset, 2);
+        self.segment(at.segment).prefetch_key(at.offset);
     }
 
     #[inline]

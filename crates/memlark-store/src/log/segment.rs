@@ -55,6 +55,7 @@ pub(super) struct Segment {
     pub(super) start: u16,
     pub(super) end: u16,
     pub(super) live_bytes: u16,
+    last_len: u16,
 }
 
 impl Segment {
@@ -69,6 +70,7 @@ impl Segment {
             start: 0,
             end: 0,
             live_bytes: 0,
+            last_len: 0,
         }
     }
 
@@ -99,10 +101,20 @@ impl Segment {
         &self.block[offset.into()..]
     }
 
+    /// Prefetches a record's first cache lines, on the guess that it is as long as the last.
     #[inline]
-    pub(super) fn prefetch(&self, offset: u16, lines: u16) {
-        for line in 0..lines {
-            prefetch(&self.block[usize::from(offset.saturating_add(64 * line))]);
+    pub(super) fn prefetch_record(&self, offset: u16) {
+        for step in [0, 64, 128, 192] {
+            let at = offset.saturating_add(self.last_len.saturating_sub(1).min(step));
+            prefetch(&self.block[usize::from(at)]);
+        }
+    }
+
+    /// Prefetches a record's header and a key of a usual length.
+    #[inline]
+    pub(super) fn prefetch_key(&self, offset: u16) {
+        for step in [0, 48] {
+            prefetch(&self.block[usize::from(offset.saturating_add(step))]);
         }
     }
 
@@ -120,8 +132,9 @@ impl Segment {
         }
         let offset = self.end;
         self.write(offset, shape, header, Some((key, tail)));
-        self.end += shape.len() as u16;
-        self.live_bytes += shape.len() as u16;
+        self.last_len = shape.len() as u16;
+        self.end += self.last_len;
+        self.live_bytes += self.last_len;
         Some((offset, shape))
     }
 

@@ -32,7 +32,7 @@ impl Log {
         let segment = self.segment(walk.segment);
         while walk.next < walk.end {
             let offset = walk.next;
-            segment.prefetch(offset.saturating_add(WALK_AHEAD), 2);
+            segment.prefetch_record(offset.saturating_add(WALK_AHEAD));
             let bytes = segment.bytes(offset);
             let (shape, is_live) = Shape::read(bytes);
             walk.next += shape.len() as u16;

@@ -6,8 +6,8 @@ use std::{fmt, mem};
 
 use super::{Memory, PAGE_LEN, PageBlock};
 
-/// The leading bytes of a long value. They never change and are reference-counted, so a reply can
-/// send them after the item has been replaced or evicted.
+/// The leading bytes of a long value. They are reference-counted and never change while shared, so
+/// a reply can send them after the item has been replaced or evicted.
 #[derive(Clone)]
 pub struct Pages(Arc<Owned>);
 
@@ -59,9 +59,26 @@ impl Pages {
         (pages, tail)
     }
 
+    /// Whether a reply holds them too.
+    pub(crate) fn are_shared(&self) -> bool {
+        Arc::strong_count(&self.0) > 1
+    }
+
+    /// Adds whole pages to ones that are not shared.
+    pub(crate) fn extend(&mut self, pages: &[[u8; PAGE_LEN]]) {
+        let owned = Arc::get_mut(&mut self.0).expect("they are not shared");
+        let mut blocks = owned.memory.take_pages(pages.len());
+        blocks
+            .iter_mut()
+            .zip(pages)
+            .for_each(|(block, page)| **block = *page);
+        owned.blocks.reserve_exact(blocks.len());
+        owned.blocks.append(&mut blocks);
+    }
+
     /// Lets go of pages whose item is gone, and counts them for as long as others hold them.
     pub(crate) fn detach(self) {
-        if Arc::strong_count(&self.0) > 1 {
+        if self.are_shared() {
             self.0.is_detached.store(true, Relaxed);
             self.0.memory.detached.fetch_add(self.len(), Relaxed);
         }

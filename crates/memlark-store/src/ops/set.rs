@@ -105,17 +105,10 @@ impl Store {
                 Err(SetError::Present) => return Err(keep_in_use(shard, old)),
                 admitted => admitted?,
             };
-            let joined_tail;
-            let value = match whole {
-                Some(value) => value,
-                None => {
-                    let pages;
-                    (pages, joined_tail) = self.join(shard, old.as_ref(), set)?;
-                    let tail = &joined_tail;
-                    NewValue { pages, tail }
-                }
-            };
             attributes.cas = shard.next_cas(set.new_cas);
+            let Some(value) = whole else {
+                return self.join(shard, key, old.as_ref(), attributes, set);
+            };
             let (cas, len) = (attributes.cas, value.len());
             shard
                 .put(key, old.as_ref(), attributes, value)
@@ -155,22 +148,35 @@ impl Store {
         NewValue { pages, tail }
     }
 
+    /// Appends or prepends.
     fn join(
         &self,
-        shard: &Shard,
+        shard: &mut Shard,
+        key: Key<'_>,
         old: Option<&Entry>,
+        attributes: Attributes,
         set: &Set<'_>,
-    ) -> Result<(Option<Pages>, Vec<u8>), SetError> {
-        let old = old.map(|old| shard.item(old).value);
-        let len = old.map_or(0, |old| old.len()) + set.value.len();
+    ) -> Result<Stored, SetError> {
+        let old_value = old.map(|old| shard.item(old).value);
+        let len = old_value.map_or(0, |old| old.len()) + set.value.len();
         if len > self.common.options.max_value_len {
             return Err(SetError::JoinedTooLarge);
         }
-        let added_if = |mode| (set.mode == mode).then_some(set.value).into_iter();
-        let chunks = added_if(Mode::Prepend)
-            .chain(old.iter().flat_map(|old| old.chunks()))
-            .chain(added_if(Mode::Append));
-        Ok(Pages::split(&self.common.memory, len, chunks))
+        if let Some(old) = old.filter(|old| set.mode == Mode::Append && shard.can_extend(old)) {
+            shard.extend(key, old, attributes, set.value);
+        } else {
+            let added_if = |mode| (set.mode == mode).then_some(set.value).into_iter();
+            let chunks = added_if(Mode::Prepend)
+                .chain(old_value.iter().flat_map(|old| old.chunks()))
+                .chain(added_if(Mode::Append));
+            let (pages, tail) = Pages::split(&self.common.memory, len, chunks);
+            let put = shard.put(key, old, attributes, NewValue { pages, tail: &tail });
+            put.map_err(|Full| SetError::OutOfMemory)?;
+        }
+        Ok(Stored {
+            cas: attributes.cas,
+            len,
+        })
     }
 }
 

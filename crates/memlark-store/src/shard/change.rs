@@ -99,16 +99,56 @@ impl Shard {
         &mut self,
         key: Key<'_>,
         old: Option<&Entry>,
-        mut attributes: Attributes,
+        attributes: Attributes,
         value: NewValue<'_>,
     ) -> Result<Entry, Full> {
-        attributes.last_access = self.now();
-        // A rewrite may keep the record's place in line, so it counts as a use: a value that has
-        // just been stored must not be the next to go.
-        attributes.uses = old.map_or(Uses::NONE, |old| old.attributes().uses.max(Uses::ONE));
-        let entry = self.put_exactly(key, old, attributes, value)?;
+        let entry = self.put_exactly(key, old, self.as_written(attributes, old), value)?;
         self.stats.total_items += 1;
         Ok(entry)
+    }
+
+    #[inline]
+    fn as_written(&self, attributes: Attributes, old: Option<&Entry>) -> Attributes {
+        Attributes {
+            last_access: self.now(),
+            // A rewrite may keep the record's place in line, so it counts as a use: a value that
+            // has just been stored must not be the next to go.
+            uses: old.map_or(Uses::NONE, |old| old.attributes().uses.max(Uses::ONE)),
+            ..attributes
+        }
+    }
+
+    /// Whether an item has pages that [`Shard::extend`] may add to.
+    pub(crate) fn can_extend(&self, entry: &Entry) -> bool {
+        let pages = self.item(entry).value.pages;
+        self.allowance.is_none() && pages.is_some_and(|pages| !pages.are_shared())
+    }
+
+    /// Like [`Shard::put`] of the old value with `added` at its end, but without copying its pages.
+    pub(crate) fn extend(
+        &mut self,
+        key: Key<'_>,
+        old: &Entry,
+        attributes: Attributes,
+        added: &[u8],
+    ) {
+        let item = self.log.item(&old.record);
+        let rest = [item.value.tail, added].concat();
+        self.stats.forget_item(&item);
+        let (queue, attributes) = (self.queue_of(old), self.as_written(attributes, Some(old)));
+        let record = self
+            .log
+            .extend(&old.record, queue, attributes, key.bytes, &rest);
+        self.index.relocate(key.hash, old.record.at, record.at);
+        self.stats.total_items += 1;
+        self.note_stored(&record);
+    }
+
+    #[inline]
+    fn note_stored(&mut self, record: &Record) {
+        self.stats.count_item(&self.log.item(record));
+        self.found_nothing = false;
+        self.tell_journal(record, |item| Change::Stored(item));
     }
 
     /// Stores an item with just these attributes, and does not count it as a write.
@@ -137,9 +177,7 @@ impl Shard {
                 record
             }
         };
-        self.stats.count_item(&self.log.item(&record));
-        self.found_nothing = false;
-        self.tell_journal(&record, |item| Change::Stored(item));
+        self.note_stored(&record);
         let hash = key.hash;
         Ok(Entry { hash, record })
     }

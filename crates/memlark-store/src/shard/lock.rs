@@ -9,6 +9,7 @@ use parking_lot::{Mutex, MutexGuard};
 use super::Shard;
 use crate::Time;
 use crate::log::{PerQueue, Queue, Stamp};
+use crate::prefetch::prefetch_to_write;
 use crate::store::Common;
 
 /// Aligned to a pair of cache lines, which processors fetch together.
@@ -45,6 +46,11 @@ impl ShardLock {
         shard.advance(now, flushes());
         let summary = &self.summary;
         LockedShard { shard, summary }
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch(&self) {
+        prefetch_to_write(&self.shard);
     }
 
     /// Runs `hint` unless that would mean waiting.

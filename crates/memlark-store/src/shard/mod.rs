@@ -138,7 +138,7 @@ impl Shard {
     pub(crate) fn prefetch_item(&self, hash: KeyHash) {
         self.index.find(hash, |at| {
             self.log.prefetch_item(at);
-            Some(())
+            None::<()>
         });
     }
 

@@ -1,6 +1,6 @@
 //! The budget: staying within it, changing it, and giving memory back.
 
-use memlark_store::{Expiry, Get, Options};
+use memlark_store::{Expiry, Get, Mode, Options, Pages, Set};
 
 use crate::{Cache, MIB, options};
 
@@ -115,4 +115,26 @@ fn pages_outlive_their_item() {
             .count(),
         pages.len() - 5
     );
+}
+
+#[test]
+fn an_append_copies_a_long_value_only_if_a_reply_holds_it() {
+    let cache = Cache::new(options(8));
+    let (store, key) = (&cache.store, cache.store.key(b"log"));
+    let append = || {
+        let set = Set {
+            mode: Mode::Append,
+            create: true,
+            ..Set::of(&[7; 5000])
+        };
+        store.set(key, cache.now, &set).unwrap();
+        let pages = store.inspect(key, cache.now, |item| item.value.pages.cloned());
+        pages.flatten().unwrap()
+    };
+    let start = |pages: &Pages| pages.chunks_from(0).next().unwrap().as_ptr();
+    let first_start = start(&append());
+    let held = append();
+    assert_eq!(start(&held), first_start);
+    assert_ne!(start(&append()), first_start);
+    assert_eq!((held.len(), store.detached_bytes()), (8192, 8192));
 }
