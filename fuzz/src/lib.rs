@@ -2,6 +2,7 @@
 
 pub mod contents;
 pub mod framing;
+pub mod saved;
 
 /// The parts of `bytes` between markers.
 pub fn split<'a>(bytes: &'a [u8], marker: &str) -> Vec<&'a [u8]> {
