@@ -1,6 +1,6 @@
 //! What all of a server's threads share.
 
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use memlark_store::{Options, Store, Time};
@@ -29,6 +29,8 @@ pub(crate) struct State {
     pub(crate) watchers: Arc<Watchers>,
     pub(crate) chores: Chores,
     pub(crate) lifecycle: Lifecycle,
+    /// The workers use io_uring.
+    pub(crate) has_rings: AtomicBool,
     /// Present in durable mode, once the saved items have been loaded.
     pub(crate) journal: OnceLock<Arc<Journal>>,
     /// Present in test mode.
@@ -64,6 +66,7 @@ impl State {
             watchers,
             chores: Chores::default(),
             lifecycle: Lifecycle::default(),
+            has_rings: AtomicBool::new(false),
             journal: OnceLock::new(),
             harness: config.test_mode.then(Harness::default),
             gate: (config.test_mode || config.dialect.hold == Hold::Kept).then(Mutex::default),

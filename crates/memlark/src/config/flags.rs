@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgAction, Parser};
 
 use super::values::{self, Port};
-use super::{Dialect, Fsync, Protocol, Release};
+use super::{Dialect, EventLoop, Fsync, Protocol, Release};
 use crate::Error;
 
 const EXTENDED_HELP: &str = "\
@@ -70,6 +70,9 @@ pub(super) struct Flags {
     /// Worker threads [default: 4]
     #[arg(short, long, value_name = "N", value_parser = values::threads, help_heading = "Network")]
     pub(super) threads: Option<usize>,
+    /// How workers wait: io_uring, epoll, or auto for io_uring where it is allowed [default: auto]
+    #[arg(long, value_name = "KIND", value_parser = values::event_loop, help_heading = "Network")]
+    pub(super) event_loop: Option<EventLoop>,
     /// Requests served on one connection before others get a turn [default: 256]
     #[arg(short = 'R', long, value_name = "N", value_parser = values::count)]
     #[arg(help_heading = "Network")]

@@ -39,6 +39,7 @@ pub struct Config {
     pub(crate) backlog: i32,
     pub(crate) max_connections: usize,
     pub(crate) threads: usize,
+    pub(crate) event_loop: EventLoop,
     pub(crate) requests_per_turn: usize,
     pub(crate) idle_timeout: Option<Duration>,
     pub(crate) protocol: Protocol,
@@ -72,6 +73,16 @@ pub struct Config {
     pub(crate) tls: Option<Arc<crate::net::Certificates>>,
     #[cfg(feature = "cli")]
     pub(crate) process: ProcessOptions,
+}
+
+/// How workers wait for their sockets. Where there is no epoll, that stands for the system's poller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum EventLoop {
+    /// With io_uring if the system allows it.
+    Auto,
+    Epoll,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    IoUring,
 }
 
 /// How the cache outlives the process.
@@ -121,6 +132,7 @@ impl Config {
             backlog: 1024,
             max_connections: 1024,
             threads: 4,
+            event_loop: EventLoop::Auto,
             // memcached's 20 take about as long as this many do here.
             requests_per_turn: 256,
             idle_timeout: None,

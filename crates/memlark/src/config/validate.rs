@@ -119,6 +119,7 @@ fn build(flags: &Flags) -> Result<Config, Error> {
             .map_or(standard.backlog, |backlog| backlog as i32),
         max_connections: flags.conn_limit.unwrap_or(standard.max_connections),
         threads: flags.threads.unwrap_or(standard.threads),
+        event_loop: flags.event_loop.unwrap_or(standard.event_loop),
         requests_per_turn: flags
             .max_reqs_per_event
             .unwrap_or(standard.requests_per_turn),
@@ -171,8 +172,8 @@ fn build(flags: &Flags) -> Result<Config, Error> {
 
     let http_files = enable_http(&mut config, flags)?;
 
-    // Each worker has its poller and its waker, and a copy of each UDP socket.
-    let own_files = (config.threads + 1) * (2 + 2 * config.listen.len()) + SPARE_FILES;
+    // Each worker has its poller, its waker and its ring, and a copy of each UDP socket.
+    let own_files = (config.threads + 1) * (3 + 2 * config.listen.len()) + SPARE_FILES;
     config.process = ProcessOptions {
         daemon: flags.daemon,
         pid_file: flags.pidfile.clone(),

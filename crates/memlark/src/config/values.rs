@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use memlark_store::Store;
 
-use super::{ClientAuth, Fsync, MIB, Protocol};
+use super::{ClientAuth, EventLoop, Fsync, MIB, Protocol};
 
 type Parsed<T> = Result<T, String>;
 
@@ -104,6 +104,15 @@ pub(super) fn fsync(text: &str) -> Parsed<Fsync> {
         "everysec" => Ok(Fsync::EverySecond),
         "never" => Ok(Fsync::Never),
         _ => Err("expected always, everysec or never".into()),
+    }
+}
+
+pub(super) fn event_loop(text: &str) -> Parsed<EventLoop> {
+    match text.trim() {
+        "auto" => Ok(EventLoop::Auto),
+        "epoll" => Ok(EventLoop::Epoll),
+        "io_uring" | "io-uring" => Ok(EventLoop::IoUring),
+        _ => Err("expected auto, epoll or io_uring".into()),
     }
 }
 

@@ -8,7 +8,7 @@
 //! | over 1/2 | turns read and write little, so that little more can be left over |
 //! | over 3/4 | long requests wait in line for room, and stalled transfers are dropped sooner |
 //! | over 7/8 | short ones that arrive in pieces wait too |
-//! | all | writes wait if the cache is full too, and a connection that takes more is closed |
+//! | all | writes wait if the cache is full too, and a connection whose replies take more is closed |
 
 use std::collections::VecDeque;
 use std::sync::Arc;

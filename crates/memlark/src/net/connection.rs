@@ -11,26 +11,30 @@ use std::{fmt, mem};
 
 use memlark_protocol::Limits;
 use memlark_protocol::text::Watched;
+use mio::Token;
 use mio::event::Event;
-use mio::unix::SourceFd;
-use mio::{Interest, Token};
 
 use super::Address;
 use super::budget::SHORT_REQUEST;
 use super::holding::{Held, Holding, STEP, Verdict};
+use super::intake::{Awaiting, Intake};
 use super::leftover::Leftover;
+use super::ring::{Arrival, Ring};
 use super::shift::{Outcome, Shift};
 use super::transport::{Inflow, Transport};
 use crate::config::Protocol;
 use crate::session::{CloseReason, Next, Output, Session, Turn};
 use crate::state::State;
-use crate::stats::{Activity, ConnectionInfo, Counter};
+use crate::stats::{Activity, ConnectionInfo, Counter, WorkerCounters};
 
 /// A leftover up to this long is copied in front of the next read. A longer one is read onto.
 const SHORT_LEFTOVER: usize = 16 << 10;
 
 /// A line does not say how long it is, so it is given room in these steps.
 const LINE_STEPS: [usize; 3] = [SHORT_REQUEST, 1 << 20, Limits::KEYS_LINE_LEN];
+
+/// Up to this many bytes in a turn, its system calls cost more than copying them for the ring.
+const SHORT_TURN: usize = 8 << 10;
 
 pub(super) struct Connection {
     transport: Transport,
@@ -44,9 +48,11 @@ pub(super) struct Connection {
     inflow: Inflow,
     /// The peer has closed its side. No event will follow, so a short read is not the last.
     is_peer_done: bool,
-    /// Bytes have come or gone in this turn, or a request has been carried on.
-    has_moved: bool,
-    interest: Interest,
+    intake: Intake,
+    /// What the ring has received for this turn. It comes after the leftover.
+    arrived: Range<usize>,
+    /// The bytes that have come or gone in this turn.
+    moved: usize,
 }
 
 impl Connection {
@@ -67,13 +73,15 @@ impl Connection {
             unsent: None,
             inflow: Inflow::Drained,
             is_peer_done: false,
-            has_moved: false,
-            interest: Interest::READABLE,
+            intake: Intake::new(),
+            arrived: 0..0,
+            moved: 0,
         }
     }
 
     /// Closing the socket also takes it out of the poller.
-    pub(super) fn close(mut self, reason: CloseReason, state: &State) {
+    pub(super) fn close(mut self, reason: CloseReason, state: &State, ring: Option<&mut Ring>) {
+        ring.into_iter().for_each(|ring| self.intake.leave(ring));
         let reason = match reason {
             CloseReason::Normal => "normal",
             CloseReason::Error => "error",
@@ -104,6 +112,25 @@ impl Connection {
         }
     }
 
+    #[inline]
+    pub(super) fn note_arrival(
+        &mut self,
+        arrival: Arrival,
+        ring: &Ring,
+        counters: &WorkerCounters,
+    ) {
+        if self.intake.ticket() != Some(arrival.ticket) {
+            return;
+        }
+        self.note_moved(Counter::BytesRead, arrival.bytes.len(), counters);
+        let earlier = mem::replace(&mut self.arrived, arrival.bytes);
+        self.leftover.add(ring.received(earlier));
+        if arrival.is_last {
+            self.intake.note_last_arrival();
+            self.inflow = Inflow::More;
+        }
+    }
+
     /// The first step of a turn: sends what is unsent and reads what has arrived. Returns where in
     /// `shared` the input is, or `None` if there is to be no serving this time.
     #[inline]
@@ -112,8 +139,17 @@ impl Connection {
         shared: &mut Vec<u8>,
         token: Token,
         shift: &Shift<'_>,
+        ring: Option<&Ring>,
     ) -> Option<Range<usize>> {
         let start = shared.len();
+        if let Some(ring) = ring.filter(|_| !self.arrived.is_empty()) {
+            let arrived = ring.received(mem::take(&mut self.arrived));
+            let is_alone = self.leftover.size() == 0 && self.intake.ticket().is_some();
+            match is_alone && self.unsent.is_none() {
+                true => shared.extend_from_slice(arrived),
+                false => self.leftover.add(arrived),
+            }
+        }
         let may_serve = self
             .try_receive(shared, token, shift)
             .map_err(|error| self.fail(&error, shift));
@@ -133,7 +169,8 @@ impl Connection {
             self.unsent = Some(unsent);
             return Ok(false);
         }
-        if self.next == Next::Read && self.inflow == Inflow::More {
+        if self.next == Next::Read && self.inflow == Inflow::More && self.intake.ticket().is_none()
+        {
             self.read(shared, token, shift)?;
         }
         Ok(!matches!(self.next, Next::Close(_)))
@@ -170,7 +207,7 @@ impl Connection {
             inflow => inflow,
         };
         let len = input.len() - before;
-        self.note_moved(Counter::BytesRead, len, shift);
+        self.note_moved(Counter::BytesRead, len, shift.counters);
         Ok(())
     }
 
@@ -189,8 +226,10 @@ impl Connection {
         } else {
             leftover
         };
-        self.has_moved |= self.next != Next::Read;
-        let had_task = self.session.size() > 0;
+        if self.next != Next::Read {
+            self.info.set_last_active(turn.state.clock.now());
+        }
+        let had_keys = self.session.keys_size() > 0;
         self.next = self.session.serve(&mut input, turn);
         let is_used = input.len() < leftover.len();
         match (leftover.len(), input.len()) {
@@ -199,7 +238,7 @@ impl Connection {
             _ => {}
         }
         // A request that goes on in later turns keeps its room, for the keys that it has left.
-        if (is_used || had_task) && self.session.size() == 0 {
+        if (is_used || had_keys) && self.session.keys_size() == 0 {
             self.holding.give_back(turn.state);
         }
     }
@@ -213,6 +252,33 @@ impl Connection {
             Err(error) => self.fail(&error, shift),
         }
         output.reset();
+    }
+
+    /// In place of the third step: leaves short replies for the ring to send, and says if it has.
+    #[inline]
+    pub(super) fn reply_by(&self, ring: &mut Ring, output: &mut Output) -> bool {
+        let is_short = |bytes: &&[u8]| (1..=SHORT_TURN).contains(&bytes.len());
+        let Some(bytes) = output
+            .as_slice()
+            .filter(is_short)
+            .filter(|_| self.transport.is_plain())
+        else {
+            return false;
+        };
+        ring.add_reply(self.info.id, bytes);
+        output.reset();
+        true
+    }
+
+    /// Takes over what the ring has not sent, and so finds out why it has not.
+    #[inline]
+    pub(super) fn note_sent(&mut self, sent: usize, unsent: &[u8], shift: &Shift<'_>) {
+        self.note_moved(Counter::BytesWritten, sent, shift.counters);
+        if !unsent.is_empty() {
+            let mut output = Output::default();
+            output.bytes.extend_from_slice(unsent);
+            self.reply(&mut output, shift);
+        }
     }
 
     /// In place of the third step: keeps the replies until they are released.
@@ -235,10 +301,10 @@ impl Connection {
     }
 
     #[inline]
-    fn note_moved(&mut self, counter: Counter, len: usize, shift: &Shift<'_>) {
-        shift.counters.add(counter, len);
+    fn note_moved(&mut self, counter: Counter, len: usize, counters: &WorkerCounters) {
+        counters.add(counter, len);
         self.holding.note_moved(len);
-        self.has_moved |= len > 0;
+        self.moved += len;
     }
 
     #[cold]
@@ -257,7 +323,7 @@ impl Connection {
         let mut send_all = || {
             while !output.is_empty() {
                 let sent = output.send_with(|slices| self.transport.send(slices))?;
-                self.note_moved(Counter::BytesWritten, sent, shift);
+                self.note_moved(Counter::BytesWritten, sent, shift.counters);
             }
             self.transport.flush()
         };
@@ -272,13 +338,14 @@ impl Connection {
     fn settle(&mut self, shift: &Shift<'_>) -> Option<Instant> {
         let is_blocked = self.unsent.is_some();
         let is_busy = self.next != Next::Read || self.inflow != Inflow::Drained;
-        let request = self.leftover.size() + self.session.size();
+        let request = self.leftover.size() + self.session.keys_size();
         let unsent = self
             .unsent
             .as_ref()
             .map_or(0, |unsent| unsent.bytes.len() + self.transport.backlog());
         let held = Held {
-            bytes: request.saturating_sub(self.holding.room()) + unsent,
+            input: request.saturating_sub(self.holding.room()),
+            output: unsent + self.session.scan_size(),
             is_blocked,
             is_waiting_for_client: (is_blocked || !is_busy) && self.can_be_idle(),
         };
@@ -293,21 +360,33 @@ impl Connection {
         }
     }
 
+    #[inline]
+    fn awaiting(&self, state: &State) -> Awaiting {
+        let is_done = self.next == Next::Read && self.inflow == Inflow::Drained;
+        let is_short = self.moved <= SHORT_TURN && self.leftover.size() < STEP;
+        // Some kernels can miss the end of a Unix socket's stream in a standing receive.
+        let is_tcp = || self.transport.is_plain() && matches!(self.info.address, Address::Tcp(_));
+        let has_room = || self.holding.granted().is_none() && !state.budget.is_tight(&state.store);
+        match self.unsent {
+            Some(_) => Awaiting::RoomToSend,
+            None if is_done && is_short && is_tcp() && has_room() => Awaiting::ShortRequest,
+            None => Awaiting::AnyInput,
+        }
+    }
+
     /// The end of every turn: decides what the connection waits for next.
     #[inline]
-    pub(super) fn plan(&mut self, shift: &Shift<'_>, token: Token) -> Outcome {
-        let interest = if self.unsent.is_some() {
-            Interest::WRITABLE
-        } else {
-            Interest::READABLE
-        };
-        let socket = &mut SourceFd(&self.info.id);
-        if mem::replace(&mut self.interest, interest) != interest
-            && let Err(error) = shift.registry.reregister(socket, token, interest)
-        {
+    pub(super) fn plan(
+        &mut self,
+        shift: &Shift<'_>,
+        token: Token,
+        ring: Option<&mut Ring>,
+    ) -> Outcome {
+        let (awaiting, socket) = (self.awaiting(shift.state), (self.info.id, token));
+        if let Err(error) = self.intake.arrange(awaiting, socket, shift.registry, ring) {
             self.fail(&error, shift);
         }
-        if mem::take(&mut self.has_moved) {
+        if mem::take(&mut self.moved) > 0 {
             self.info.set_last_active(shift.state.clock.now());
         }
         let check_at = self.settle(shift);

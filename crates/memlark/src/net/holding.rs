@@ -1,5 +1,6 @@
 //! One connection's share of the budget, and whether it is making use of it.
 
+use std::mem;
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::{Duration, Instant};
@@ -21,8 +22,10 @@ const MUCH: usize = 16 << 10;
 /// What a connection holds after a turn.
 #[derive(Clone, Copy)]
 pub(super) struct Held {
-    /// Memory of its own, apart from a request that it has been granted room for.
-    pub(super) bytes: usize,
+    /// Memory for what it has read, beyond the room that it has been granted.
+    pub(super) input: usize,
+    /// Memory for replies, made or in the making.
+    pub(super) output: usize,
     /// Its client is not reading its replies.
     pub(super) is_blocked: bool,
     /// Only its client can move it on. Otherwise it is the server that is keeping it waiting.
@@ -39,6 +42,8 @@ pub(super) enum Verdict {
 #[derive(Default)]
 pub(super) struct Holding {
     bytes: usize,
+    /// How much of that is for replies.
+    output: usize,
     grant: Option<Arc<Grant>>,
     /// Bytes moved since the last progress.
     moved: usize,
@@ -92,14 +97,18 @@ impl Holding {
     pub(super) fn release(&mut self, state: &State) {
         state
             .budget
-            .change(std::mem::take(&mut self.bytes), 0, &state.store);
+            .change(mem::take(&mut self.bytes), 0, &state.store);
         self.give_back(state);
     }
 
     /// Accounts for what is held at the end of a turn.
     #[inline]
     pub(super) fn settle(&mut self, held: Held, state: &State) -> Verdict {
-        if held.bytes == 0 && self.bytes == 0 && self.grant.is_none() && !held.is_blocked {
+        if held.input + held.output == 0
+            && self.bytes == 0
+            && self.grant.is_none()
+            && !held.is_blocked
+        {
             self.transfer = None;
             return Verdict::Fine;
         }
@@ -108,17 +117,15 @@ impl Holding {
 
     fn settle_some(&mut self, held: Held, state: &State) -> Verdict {
         let (budget, store) = (&state.budget, &state.store);
-        let has_grown = held.bytes > self.bytes;
-        budget.change(
-            std::mem::replace(&mut self.bytes, held.bytes),
-            held.bytes,
-            store,
-        );
+        let own = held.input + held.output;
+        budget.change(mem::replace(&mut self.bytes, own), own, store);
         let is_waiting = self.granted() == Some(false);
-        if has_grown && held.bytes > MUCH && !is_waiting && budget.is_spent(store) {
+        // Input is kept down by reading little, but a short request can have a long reply.
+        let has_grown = held.output > mem::replace(&mut self.output, held.output);
+        if has_grown && held.output > MUCH && !is_waiting && budget.is_spent(store) {
             return Verdict::Drop("the memory for connections is used up");
         }
-        let bytes = held.bytes + self.grant.as_ref().map_or(0, |grant| grant.len);
+        let bytes = self.bytes + self.grant.as_ref().map_or(0, |grant| grant.len);
         if is_waiting || !held.is_waiting_for_client || (bytes < STEP && !held.is_blocked) {
             self.transfer = None;
             return Verdict::Fine;

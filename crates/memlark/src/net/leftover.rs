@@ -27,6 +27,10 @@ impl Leftover {
         (self.bytes, self.start) = (unused.to_vec(), 0);
     }
 
+    pub(super) fn add(&mut self, bytes: &[u8]) {
+        self.bytes.extend_from_slice(bytes);
+    }
+
     /// Drops all but the last `len` bytes. They are moved once they are the smaller part.
     pub(super) fn keep_last(&mut self, len: usize) {
         self.start = self.bytes.len() - len;

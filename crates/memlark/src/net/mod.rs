@@ -1,16 +1,18 @@
 //! Sockets and the event loops that serve them.
 //!
-//! Each worker thread has one `mio` loop. The first also accepts connections, and deals them out
-//! to all in turn; a connection then stays with its worker.
+//! Each worker thread has one `mio` poller, and an io_uring `ring` where the system allows it. The
+//! first also accepts connections, and deals them out in turn; each then stays with its worker.
 
 mod accept;
 mod address;
 mod budget;
 mod connection;
 mod holding;
+mod intake;
 mod leftover;
 mod listener;
 mod mailbox;
+mod ring;
 mod round;
 mod shift;
 #[cfg(feature = "tls")]

@@ -5,6 +5,7 @@
 //! durable mode, replies are held until the round's changes have been written, all at once.
 
 use std::ops::Range;
+use std::{io, mem};
 
 use arrayvec::ArrayVec;
 use mio::Token;
@@ -12,6 +13,7 @@ use slab::Slab;
 
 use super::accept::Acceptor;
 use super::connection::Connection;
+use super::ring::Ring;
 use super::shift::{Outcome, Shift};
 use super::udp::Datagrams;
 use crate::session::Output;
@@ -35,8 +37,19 @@ pub(super) struct Slot {
     pub(super) is_ready: bool,
 }
 
+impl Slot {
+    #[inline]
+    pub(super) fn connection(&mut self) -> Option<&mut Connection> {
+        match &mut self.source {
+            Source::Connection(connection) => Some(connection),
+            _ => None,
+        }
+    }
+}
+
 /// The buffers that a worker's sockets share, and what a round leaves for the worker to do.
 pub(super) struct Round {
+    pub(super) ring: Option<Ring>,
     input: Vec<u8>,
     output: Output,
     /// The connections that have been read, each with its part of `input`.
@@ -49,8 +62,9 @@ pub(super) struct Round {
 }
 
 impl Round {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(ring: Option<Ring>) -> Self {
         Self {
+            ring,
             input: Vec::with_capacity(INPUT_LEN),
             output: Output::default(),
             group: ArrayVec::new(),
@@ -67,7 +81,7 @@ impl Round {
         ready: impl Iterator<Item = Token>,
         slots: &mut Slab<Slot>,
         shift: &Shift<'_>,
-    ) {
+    ) -> io::Result<()> {
         let journal = shift.state.journal.get();
         self.losses = journal.map_or(0, |journal| journal.losses());
         for token in ready {
@@ -77,9 +91,9 @@ impl Round {
             slot.is_ready = false;
             match &mut slot.source {
                 Source::Connection(connection) => {
-                    match connection.receive(&mut self.input, token, shift) {
+                    match connection.receive(&mut self.input, token, shift, self.ring.as_ref()) {
                         Some(received) => self.group.push((token, received)),
-                        None => self.note(token, connection.plan(shift, token)),
+                        None => self.end_turn(connection, token, shift),
                     }
                 }
                 Source::Acceptor(acceptor) => {
@@ -92,10 +106,10 @@ impl Round {
                 }
             }
             if self.group.is_full() || self.input.len() >= GROUP_INPUT_LEN {
-                self.serve_group(slots, shift);
+                self.finish_group(slots, shift)?;
             }
         }
-        self.serve_group(slots, shift);
+        self.finish_group(slots, shift)?;
 
         if let Some(journal) = journal.filter(|_| !self.held.is_empty()) {
             let is_safe = journal.make_safe_since(self.losses, shift.state);
@@ -103,42 +117,83 @@ impl Round {
                 let token = self.held[position];
                 let connection = connection(slots, token);
                 connection.release(is_safe, shift);
-                self.note(token, connection.plan(shift, token));
+                self.end_turn(connection, token, shift);
             }
             self.held.clear();
         }
+        Ok(())
     }
 
-    fn serve_group(&mut self, slots: &mut Slab<Slot>, shift: &Shift<'_>) {
-        if self.group.len() > 1 {
-            let store = &shift.state.store;
-            let keys = self.group.iter().filter_map(|(token, received)| {
-                connection(slots, *token).first_key(&self.input[received.clone()])
+    fn finish_group(&mut self, slots: &mut Slab<Slot>, shift: &Shift<'_>) -> io::Result<()> {
+        let input = mem::take(&mut self.input);
+        let served = self.serve_group(&input, slots, shift);
+        self.input = input;
+        self.input.clear();
+        served
+    }
+
+    fn serve_group(
+        &mut self,
+        input: &[u8],
+        slots: &mut Slab<Slot>,
+        shift: &Shift<'_>,
+    ) -> io::Result<()> {
+        let (store, is_crowd) = (&shift.state.store, self.group.len() > 1);
+        let keys = self
+            .group
+            .iter()
+            .filter(|_| is_crowd)
+            .filter_map(|(token, received)| {
+                connection(slots, *token).first_key(&input[received.clone()])
             });
-            store.prefetch(
-                &keys
-                    .map(|key| store.key(key))
-                    .collect::<ArrayVec<_, GROUP_LEN>>(),
-            );
-        }
+        let keys: ArrayVec<_, GROUP_LEN> = keys.map(|key| store.key(key)).collect();
+        let mut by_ring = ArrayVec::<_, GROUP_LEN>::new();
+        let mut prefetched = store.prefetched(&keys);
         for (token, received) in self.group.take() {
+            prefetched.next();
             let (connection, waker) = (connection(slots, token), || shift.mailbox.waker(token));
             let mut turn = shift.turn(connection.info.id, &mut self.output, Some(&waker));
-            connection.serve(&self.input[received], &mut turn);
-            if shift
-                .state
-                .journal
-                .get()
-                .is_none_or(|journal| journal.is_safe_since(self.losses))
-            {
-                connection.reply(&mut self.output, shift);
-                self.note(token, connection.plan(shift, token));
-            } else {
+            connection.serve(&input[received], &mut turn);
+            let journal = shift.state.journal.get();
+            if journal.is_some_and(|journal| !journal.is_safe_since(self.losses)) {
                 connection.hold(&mut self.output);
                 self.held.push(token);
+            } else if let Some(ring) = self.ring.as_mut().filter(|_| is_crowd)
+                && connection.reply_by(ring, &mut self.output)
+            {
+                by_ring.push(token);
+            } else {
+                connection.reply(&mut self.output, shift);
+                self.end_turn(connection, token, shift);
             }
         }
-        self.input.clear();
+        self.send_by_ring(&by_ring, slots, shift)
+    }
+
+    fn send_by_ring(
+        &mut self,
+        tokens: &[Token],
+        slots: &mut Slab<Slot>,
+        shift: &Shift<'_>,
+    ) -> io::Result<()> {
+        let Some(ring) = self.ring.as_mut().filter(|_| !tokens.is_empty()) else {
+            return Ok(());
+        };
+        let mut senders = tokens.iter();
+        ring.send_replies(|sent, unsent| {
+            let token = senders.next().expect("each reply has a connection");
+            connection(slots, *token).note_sent(sent, unsent, shift);
+        })?;
+        for &token in tokens {
+            self.end_turn(connection(slots, token), token, shift);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn end_turn(&mut self, connection: &mut Connection, token: Token, shift: &Shift<'_>) {
+        let outcome = connection.plan(shift, token, self.ring.as_mut());
+        self.note(token, outcome);
     }
 
     #[inline]
@@ -151,8 +206,7 @@ impl Round {
 
 #[inline]
 fn connection(slots: &mut Slab<Slot>, token: Token) -> &mut Connection {
-    match &mut slots[token.0].source {
-        Source::Connection(connection) => connection,
-        _ => unreachable!("only connections join a group"),
-    }
+    slots[token.0]
+        .connection()
+        .expect("only connections join a group")
 }

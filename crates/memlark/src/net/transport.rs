@@ -61,6 +61,16 @@ impl Transport {
         })
     }
 
+    /// Whether its bytes go over the socket as they are.
+    #[inline]
+    pub(super) fn is_plain(&self) -> bool {
+        #[cfg(feature = "tls")]
+        if self.tls.is_some() {
+            return false;
+        }
+        true
+    }
+
     /// Reads once, at most `most` bytes, and adds to `input`, which must have spare capacity.
     #[inline]
     pub(super) fn receive(

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 use std::mem;
 use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::Waker;
 use std::time::{Duration, Instant};
 
@@ -15,6 +16,7 @@ use slab::Slab;
 use super::accept::Acceptor;
 use super::connection::Connection;
 use super::mailbox::{Mailbox, Message};
+use super::ring::{self, Ring};
 use super::round::{Round, Slot, Source};
 use super::shift::{Outcome, Shift};
 use super::udp::Datagrams;
@@ -47,6 +49,9 @@ pub(crate) struct Worker {
 
 /// Sets up all workers, to be run on a thread each.
 pub(crate) fn workers(state: &Arc<State>, listeners: Vec<Listener>) -> io::Result<Vec<Worker>> {
+    let mut rings = ring::rings(&state.config)
+        .map_err(|error| io::Error::other(format!("io_uring is not available: {error}")))?;
+    state.has_rings.store(!rings.is_empty(), Relaxed);
     let polls = (0..state.config.threads)
         .map(|_| Poll::new())
         .collect::<io::Result<Vec<_>>>()?;
@@ -64,7 +69,7 @@ pub(crate) fn workers(state: &Arc<State>, listeners: Vec<Listener>) -> io::Resul
         slots: Slab::new(),
         ready: Vec::new(),
         timers: BTreeSet::new(),
-        round: Round::new(),
+        round: Round::new(rings.pop()),
         sampler: Sampler::new(number as u64),
     };
     let mut workers: Vec<_> = polls.into_iter().enumerate().map(worker).collect();
@@ -97,35 +102,64 @@ impl Worker {
     /// Serves until the server stops.
     pub(crate) fn run(mut self) -> io::Result<()> {
         let mut events = Events::with_capacity(EVENTS_PER_POLL);
+        self.round.ring.iter().try_for_each(Ring::enable)?;
         self.check_idle();
         while !self.state.lifecycle.is_stopping() {
             let timeout = match self.timers.first() {
                 _ if !self.ready.is_empty() => Some(Duration::ZERO),
                 timer => timer.map(|(at, _)| at.saturating_duration_since(Instant::now())),
             };
-            match self.poll.poll(&mut events, timeout) {
-                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
-                result => result?,
-            }
-            for event in &events {
-                if let Some(Slot {
-                    source: Source::Connection(connection),
-                    ..
-                }) = self.slots.get_mut(event.token().0)
-                {
-                    connection.note(event);
-                }
-                self.wake(event.token());
-            }
+            self.wait(&mut events, timeout)?;
             while let Some(&(at, token)) = self.timers.first()
                 && at <= Instant::now()
             {
                 self.timers.pop_first();
                 self.wake(token);
             }
-            self.serve_ready();
+            self.serve_ready()?;
         }
         self.close_where(CloseReason::Shutdown, |_| true);
+        Ok(())
+    }
+
+    /// Waits on the ring if that has any connections, and on the poller otherwise.
+    #[inline]
+    fn wait(&mut self, events: &mut Events, timeout: Option<Duration>) -> io::Result<()> {
+        let Some(ring) = self.round.ring.as_mut().filter(|ring| ring.is_receiving()) else {
+            return self.poll(events, timeout);
+        };
+        if self.state.budget.is_tight(&self.state.store) {
+            ring.cancel_all();
+        }
+        let has_events = ring.wait(self.poll.as_raw_fd(), timeout)?;
+        while let Some(ring) = &mut self.round.ring
+            && let Some(arrival) = ring.next_arrival()
+        {
+            let token = arrival.ticket.token();
+            if let Some(connection) = self.slots.get_mut(token.0).and_then(Slot::connection) {
+                connection.note_arrival(arrival, ring, self.state.counters.of_worker(self.number));
+                self.wake(token);
+            }
+        }
+        match has_events {
+            true => self.poll(events, Some(Duration::ZERO)),
+            false => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn poll(&mut self, events: &mut Events, timeout: Option<Duration>) -> io::Result<()> {
+        match self.poll.poll(events, timeout) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(()),
+            result => result?,
+        }
+        for event in &*events {
+            let token = event.token();
+            if let Some(connection) = self.slots.get_mut(token.0).and_then(Slot::connection) {
+                connection.note(event);
+            }
+            self.wake(token);
+        }
         Ok(())
     }
 
@@ -177,7 +211,7 @@ impl Worker {
     /// Gives a turn to each source that is ready now. One that has more to do waits until after the
     /// next poll, so it cannot keep others out.
     #[inline]
-    fn serve_ready(&mut self) {
+    fn serve_ready(&mut self) -> io::Result<()> {
         let shift = Shift {
             state: &self.state,
             counters: self.state.counters.of_worker(self.number),
@@ -186,7 +220,7 @@ impl Worker {
             mailbox: &self.mailboxes[self.number],
         };
         self.round
-            .run(self.ready.drain(..), &mut self.slots, &shift);
+            .run(self.ready.drain(..), &mut self.slots, &shift)?;
         while let Some((token, outcome)) = self.round.outcomes.pop() {
             match outcome {
                 Outcome::Wait => {}
@@ -198,6 +232,7 @@ impl Worker {
         for connection in mem::take(&mut self.round.accepted) {
             self.deal(connection);
         }
+        Ok(())
     }
 
     fn deal(&mut self, connection: Connection) {
@@ -213,7 +248,7 @@ impl Worker {
     fn close(&mut self, token: Token, reason: CloseReason) {
         if let Source::Connection(connection) = self.slots.remove(token.0).source {
             self.ready.retain(|&ready| ready != token);
-            connection.close(reason, &self.state);
+            connection.close(reason, &self.state, self.round.ring.as_mut());
         }
     }
 

@@ -176,11 +176,19 @@ impl Session {
         }
     }
 
-    /// The memory that an unfinished request takes.
+    /// The memory that the keys of an unfinished `get` take.
     #[inline]
-    pub(crate) fn size(&self) -> usize {
+    pub(crate) fn keys_size(&self) -> usize {
         match self.task.as_deref() {
             Some(Task::Get(get)) => get.size(),
+            _ => 0,
+        }
+    }
+
+    /// The memory that an unfinished pass over the store takes.
+    #[inline]
+    pub(crate) fn scan_size(&self) -> usize {
+        match self.task.as_deref() {
             Some(Task::Dump(dump)) => dump.scan.size(),
             Some(Task::DeletePrefix(deletion)) => deletion.scan.size(),
             _ => 0,
@@ -319,9 +327,8 @@ impl Session {
                     break;
                 }
             }
-            state.store.prefetch(&keys);
 
-            let mut keys = keys.iter().copied();
+            let mut keys = state.store.prefetched(&keys);
             let is_plain = state.verbosity() < 2 && state.harness.is_none();
             for (frame, has_key) in &frames {
                 let key = if *has_key { keys.next() } else { None };

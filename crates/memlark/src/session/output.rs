@@ -47,6 +47,12 @@ impl Output {
         self.pages.push_back((self.bytes.len(), pages.clone()));
     }
 
+    /// What is still to be sent, if that is in one piece.
+    #[inline]
+    pub(crate) fn as_slice(&self) -> Option<&[u8]> {
+        self.pages.is_empty().then(|| &self.bytes[self.sent..])
+    }
+
     /// What is still to be sent, in order.
     pub(crate) fn chunks(&self) -> impl Iterator<Item = &[u8]> {
         let (mut start, mut skip) = (self.sent, self.sent_of_pages);
@@ -66,9 +72,9 @@ impl Output {
         &mut self,
         send: impl FnOnce(&[IoSlice<'_>]) -> Result<usize, E>,
     ) -> Result<usize, E> {
-        let sent = match self.pages.is_empty() {
-            true => send(&[IoSlice::new(&self.bytes[self.sent..])])?,
-            false => {
+        let sent = match self.as_slice() {
+            Some(bytes) => send(&[IoSlice::new(bytes)])?,
+            None => {
                 let slices = self.chunks().map(IoSlice::new).take(MOST_SLICES);
                 send(&slices.collect::<ArrayVec<_, MOST_SLICES>>())?
             }

@@ -1,6 +1,7 @@
 //! `stats settings`.
 
 use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Report, yes_or_no};
 use crate::config::{Endpoint, Persist, Protocol, TlsOptions};
@@ -132,6 +133,10 @@ pub(super) fn report(state: &State, report: &mut Report) {
             ),
             ("memory_file", &path_or_null(&memory_file)),
             ("memlark_data_dir", &path_or_null(&data_dir)),
+            (
+                "memlark_io_uring",
+                &yes_or_no(state.has_rings.load(Relaxed)),
+            ),
         ],
     );
     FIXED

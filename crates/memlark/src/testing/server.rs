@@ -120,6 +120,8 @@ impl TestServer {
     pub fn builder() -> Builder {
         let config = Config {
             threads: 1,
+            // A ring would cost more to set up than a test wins from it.
+            event_loop: crate::config::EventLoop::Epoll,
             test_mode: true,
             clock_stopped: true,
             ..Config::standard()

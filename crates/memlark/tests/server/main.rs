@@ -4,6 +4,7 @@ mod auth;
 mod binary;
 mod connections;
 mod dumps;
+mod event_loops;
 mod expiry;
 mod flags;
 mod hot_keys;

@@ -94,3 +94,8 @@ impl Scratch {
         path
     }
 }
+
+/// `MEMLARK_EVENT_LOOP` runs the tests on another event loop than the default.
+fn event_loop_flag() -> String {
+    std::env::var("MEMLARK_EVENT_LOOP").map_or(String::new(), |kind| format!("--event-loop {kind}"))
+}

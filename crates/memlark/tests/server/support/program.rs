@@ -7,7 +7,7 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::{Client, Scratch, eventually};
+use super::{Client, Scratch, event_loop_flag, eventually};
 
 /// It is killed when it is dropped.
 pub(crate) struct Program {
@@ -17,12 +17,13 @@ pub(crate) struct Program {
 }
 
 impl Program {
-    /// Runs it with these arguments and no others.
+    /// Runs it with these arguments, and no others but the choice of event loop.
     pub(crate) fn run(args: &str, env: &[(&str, &str)]) -> Self {
         let files = Scratch::new();
         // With -u, another user writes the list of ports.
         fs::set_permissions(files.root(), Permissions::from_mode(0o1777)).unwrap();
         let child = Command::new(env!("CARGO_BIN_EXE_memlark"))
+            .args(event_loop_flag().split_whitespace())
             .args(args.split_whitespace())
             .current_dir(files.root())
             .env_remove("MEMCACHED_SASL_PWDB")

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use memlark::{Address, Config, Server};
 
-use super::Client;
+use super::{Client, event_loop_flag};
 
 /// Starts a server with its clock stopped, and connects to it.
 pub(crate) fn start(flags: &str) -> (TestServer, Client) {
@@ -34,7 +34,7 @@ impl TestServer {
     fn try_new(flags: &str) -> Result<Self, String> {
         let has_address = flags.split_whitespace().any(|word| word == "-l");
         let address = if has_address { "" } else { "-l 127.0.0.1" };
-        let line = format!("memlark -p -1 -t 2 {address} {flags}");
+        let line = format!("memlark -p -1 -t 2 {} {address} {flags}", event_loop_flag());
         let config = Config::from_args(line.split_whitespace()).map_err(|it| it.to_string())?;
         Server::start(config).map(Self).map_err(|it| it.to_string())
     }
