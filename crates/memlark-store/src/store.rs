@@ -16,8 +16,8 @@ use crate::{Item, Journal, Key, MAX_KEY_LEN, Stats, Time};
 /// Locations reach 4 GiB in a shard. The last quarter is left for waste.
 pub(crate) const MOST_PER_SHARD: usize = 3 << 30;
 
-/// A shard has two part-filled segments, which is under 2% of this.
-const LEAST_PER_SHARD: usize = 4 << 20;
+/// A shard has two part-filled segments, which is on average under 1% of this.
+const LEAST_PER_SHARD: usize = 8 << 20;
 
 /// Enough that a lock's cache line is seldom taken by another core between its prefetch and its use.
 const SHARDS_PER_THREAD: usize = 64;

@@ -1,10 +1,10 @@
 //! How an item is laid out in a segment.
 //!
 //! ```text
-//! | word 4 | last access | expiry | CAS | flags | pages 0 or 4 | key | tail of the value |
+//! | word 3 or 4 | last access | expiry | CAS | flags | pages 0 or 4 | key | tail of the value |
 //!
-//! word: | key length 8 | tail length 12 | form 2 | flags width 2 | has pages 1 |
-//!       | uses 2 | fetched 1 | stale 1 | leased 1 | binary key 1 | dead 1 |
+//! word: | key length 8 | tail length 8 | form 2 | flags width 2 | long 1 | uses 2 | fetched 1 |
+//! and if long: | more of the tail length 4 | has pages 1 | stale 1 | leased 1 | binary key 1 |
 //!
 //! form      last access  expiry  CAS
 //! lasting        3          0     4
@@ -14,8 +14,8 @@
 //! ```
 //!
 //! Times and the CAS are offsets from the segment's [`Base`]. A record whose offsets do not fit
-//! takes a wider form, so nothing is ever rounded. Flags take 0, 1, 2 or 4 bytes. A usual header
-//! is 11 bytes, or 14 with an expiry.
+//! takes a wider form, so nothing is ever rounded. Flags take 0, 1, 2 or 4 bytes. The header of a
+//! value under 256 bytes is usually 10 bytes, or 13 with an expiry.
 
 use std::ops::Range;
 
@@ -30,30 +30,34 @@ pub(super) const MAX_RECORD_LEN: usize = 4 + 24 + 4 + 4 + MAX_KEY_LEN + PAGE_LEN
 /// much must follow the last record of a segment.
 pub(super) const READ_AHEAD: usize = 48;
 
-const TAIL_LEN_SHIFT: u32 = 8;
-const FORM_SHIFT: u32 = 20;
-const FLAGS_SHIFT: u32 = 22;
-const HAS_PAGES: u32 = 1 << 24;
-const USES_SHIFT: u32 = 25;
-const FETCHED: u32 = 1 << 27;
-const STALE: u32 = 1 << 28;
-const LEASED: u32 = 1 << 29;
-const BINARY_KEY: u32 = 1 << 30;
-const DEAD: u32 = 1 << 31;
-const SHAPE_BITS: u32 = (1 << USES_SHIFT) - 1;
+const FORM_SHIFT: u32 = 16;
+const FLAGS_SHIFT: u32 = 18;
+const LONG: u32 = 1 << 20;
+const USES_SHIFT: u32 = 21;
+const USES: u32 = 3 << USES_SHIFT;
+const FETCHED: u32 = 1 << 23;
+const HAS_PAGES: u32 = 1 << 28;
+const STALE: u32 = 1 << 29;
+const LEASED: u32 = 1 << 30;
+const BINARY_KEY: u32 = 1 << 31;
+const SHAPE_BITS: u32 = !(USES | FETCHED | STALE | LEASED | BINARY_KEY);
+
+/// A dead record has no bit of its own. It has the most uses and was never fetched, and a live one
+/// of which that is true is written with a use fewer.
+const DEAD: u32 = USES;
 
 /// The widths of last access, expiry and CAS in each form.
 const FORMS: [[u8; 3]; 4] = [[3, 0, 4], [3, 3, 4], [3, 4, 4], [8, 8, 8]];
 const FLAGS_WIDTHS: [u8; 4] = [0, 1, 2, 4];
 
-/// The length of the header for each value of the five bits that decide it.
+/// The length of a header without pages, for each value of the five bits that decide it.
 const HEADER_LENS: [u8; 32] = {
     let mut lens = [0; 32];
     let mut bits = 0;
     while bits < lens.len() {
         let [access, expiry, cas] = FORMS[bits & 3];
-        let pages = if bits & 16 == 0 { 0 } else { 4 };
-        lens[bits] = 4 + access + expiry + cas + FLAGS_WIDTHS[bits >> 2 & 3] + pages;
+        let word = if bits & 16 == 0 { 3 } else { 4 };
+        lens[bits] = word + access + expiry + cas + FLAGS_WIDTHS[bits >> 2 & 3];
         bits += 1;
     }
     lens
@@ -88,8 +92,13 @@ impl Shape {
     /// The shape of the record that `bytes` start with, and whether that record is live.
     #[inline]
     pub(super) fn read(bytes: &[u8]) -> (Self, bool) {
-        let word = load(bytes, 0, 4) as u32;
-        (Self(word & SHAPE_BITS), word & DEAD == 0)
+        let word = read_word(bytes);
+        (Self(word & SHAPE_BITS), word & (USES | FETCHED) != DEAD)
+    }
+
+    #[inline]
+    fn word_width(self) -> u8 {
+        3 + u8::from(self.0 & LONG != 0)
     }
 
     #[inline]
@@ -111,13 +120,14 @@ impl Shape {
     #[inline]
     pub(crate) fn key(self) -> Range<usize> {
         let start = usize::from(HEADER_LENS[(self.0 >> FORM_SHIFT & 31) as usize]);
+        let start = start + bit(self.0 & HAS_PAGES != 0, 4) as usize;
         start..start + (self.0 & 0xff) as usize
     }
 
     #[inline]
     pub(super) fn tail(self) -> Range<usize> {
         let start = self.key().end;
-        start..start + (self.0 >> TAIL_LEN_SHIFT) as usize % PAGE_LEN
+        start..start + (self.0 >> 8 & 0xff | self.0 >> 16 & 0xf00) as usize
     }
 
     #[inline]
@@ -157,9 +167,20 @@ impl Header {
             0x100..=0xffff => 2,
             _ => 3,
         };
-        let lengths = key_len as u32 | (tail_len as u32) << TAIL_LEN_SHIFT;
-        let has_pages = bit(self.pages.is_some(), HAS_PAGES);
-        Shape(lengths | form << FORM_SHIFT | flags_width << FLAGS_SHIFT | has_pages)
+        let lengths = (key_len | (tail_len & 0xff) << 8 | (tail_len & 0xf00) << 16) as u32;
+        let word = lengths
+            | form << FORM_SHIFT
+            | flags_width << FLAGS_SHIFT
+            | bit(self.pages.is_some(), HAS_PAGES);
+        Shape(word | bit((word | self.rare_marks()) >> 24 != 0, LONG))
+    }
+
+    #[inline]
+    fn rare_marks(&self) -> u32 {
+        let attributes = &self.attributes;
+        bit(attributes.stale, STALE)
+            | bit(attributes.leased, LEASED)
+            | bit(attributes.binary_key, BINARY_KEY)
     }
 
     #[inline(always)]
@@ -175,13 +196,12 @@ impl Header {
     #[inline(always)]
     fn read_form(bytes: &[u8], shape: Shape, base: Base, widths: [u8; 3]) -> Self {
         let bytes: &[u8; READ_AHEAD] = bytes.first_chunk().expect("a segment has a margin");
-        let mut at = 0;
+        let (word, mut at) = (read_word(bytes), usize::from(shape.word_width()));
         let mut field = |width: u8| {
             at += usize::from(width);
             load(bytes, at - usize::from(width), width)
         };
         let [access_width, expiry_width, cas_width] = widths;
-        let word = field(4) as u32;
         let last_access = field(access_width).wrapping_add(base.time);
         let expiry = match expiry_width {
             0 => Expiry::NEVER,
@@ -206,12 +226,9 @@ impl Header {
     #[inline]
     pub(super) fn write(&self, bytes: &mut [u8], shape: Shape, base: Base) {
         let attributes = &self.attributes;
-        let word = shape.0
-            | u32::from(attributes.uses.count()) << USES_SHIFT
-            | bit(attributes.fetched, FETCHED)
-            | bit(attributes.stale, STALE)
-            | bit(attributes.leased, LEASED)
-            | bit(attributes.binary_key, BINARY_KEY);
+        let usage =
+            u32::from(attributes.uses.count()) << USES_SHIFT | bit(attributes.fetched, FETCHED);
+        let word = shape.0 | self.rare_marks() | (usage - bit(usage == DEAD, 1 << USES_SHIFT));
         // Each field is stored as 8 bytes and the next one overwrites the spare ones, which is
         // quicker than stores of varying width. The last would spill into the key, so that is kept.
         let end = shape.key().start;
@@ -222,7 +239,7 @@ impl Header {
             at += usize::from(width);
         };
         let [access_width, expiry_width, cas_width] = FORMS[shape.form()];
-        field(word.into(), 4);
+        field(word.into(), shape.word_width());
         field(attributes.last_access.wrapping_sub(base.time), access_width);
         field(
             attributes.expiry.deadline().wrapping_sub(base.time),
@@ -246,7 +263,8 @@ pub(super) fn mark_read(bytes: &mut [u8], base: Base, uses: Uses, now: Time) -> 
         return false;
     }
     let marks = u64::from(u32::from(uses.count()) << USES_SHIFT | FETCHED);
-    let new = old & !(0xff_ffff << 32 | 3 << USES_SHIFT) | access << 32 | marks;
+    let access_shift = 8 * Shape(old as u32).word_width();
+    let new = old & !(0xff_ffff << access_shift | u64::from(USES)) | access << access_shift | marks;
     // A hot item's line stays clean, and so can be shared between cores.
     if new != old {
         store(bytes, 0, new);
@@ -255,7 +273,14 @@ pub(super) fn mark_read(bytes: &mut [u8], base: Base, uses: Uses, now: Time) -> 
 }
 
 pub(super) fn mark_dead(bytes: &mut [u8]) {
-    bytes[3] |= (DEAD >> 24) as u8;
+    bytes[2] = bytes[2] & !(FETCHED >> 16) as u8 | (DEAD >> 16) as u8;
+}
+
+/// The fourth byte of a word that is not long reads as zeroes.
+#[inline(always)]
+fn read_word(bytes: &[u8]) -> u32 {
+    let word = load(bytes, 0, 4) as u32;
+    word & (0xff_ffff | bit(word & LONG != 0, 0xff << 24))
 }
 
 fn bit(set: bool, bit: u32) -> u32 {
@@ -309,7 +334,7 @@ mod tests {
             [fetched, stale, leased, binary_key] in any::<[bool; 4]>(),
             pages in any::<Option<u32>>(),
             key_len in 1..=MAX_KEY_LEN,
-            tail_len in 0..PAGE_LEN,
+            tail_len in prop_oneof![0..=256usize, 0..PAGE_LEN],
         ) {
             let attributes = Attributes {
                 flags: flags as u32,
@@ -324,10 +349,19 @@ mod tests {
             header.write(&mut bytes, shape, base);
 
             prop_assert_eq!(Shape::read(&bytes), (shape, true));
-            prop_assert_eq!(Header::read(&bytes, shape, base), header);
+            let uses = Uses::new(if fetched { uses } else { uses.min(2) });
+            let attributes = Attributes { uses, ..attributes };
+            prop_assert_eq!(Header::read(&bytes, shape, base), Header { attributes, ..header });
             prop_assert_eq!((shape.key().len(), shape.tail().len()), (key_len, tail_len));
             prop_assert!(shape.len() <= MAX_RECORD_LEN);
             prop_assert!(bytes[shape.key().start..].iter().all(|&byte| byte == 0xaa));
+
+            if mark_read(&mut bytes, base, uses.more(), NOW) {
+                let attributes = attributes.read_at(NOW);
+                prop_assert_eq!(Header::read(&bytes, shape, base), Header { attributes, ..header });
+            }
+            mark_dead(&mut bytes);
+            prop_assert_eq!(Shape::read(&bytes), (shape, false));
         }
     }
 
@@ -346,8 +380,8 @@ mod tests {
                 .shape(Base::around(NOW, CAS), 0, 0)
                 .len()
         };
-        assert_eq!(header_len(0, Expiry::NEVER), 11);
-        assert_eq!(header_len(0, Expiry::at(NOW + 86_400)), 14);
-        assert_eq!(header_len(16, Expiry::at(NOW + 365 * 86_400)), 16);
+        assert_eq!(header_len(0, Expiry::NEVER), 10);
+        assert_eq!(header_len(0, Expiry::at(NOW + 86_400)), 13);
+        assert_eq!(header_len(16, Expiry::at(NOW + 365 * 86_400)), 15);
     }
 }

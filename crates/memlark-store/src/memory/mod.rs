@@ -24,7 +24,7 @@ pub(crate) const PAGE_LEN: usize = 4 << 10;
 
 /// Free blocks may stay resident this far past the limit, so that a mixed load does not call the
 /// kernel for every block.
-const WARM_ALLOWANCE: usize = 1 << 20;
+const WARM_ALLOWANCE: usize = 512 << 10;
 
 pub(crate) type SegmentBlock = Block<SEGMENT_LEN>;
 pub(crate) type PageBlock = Block<PAGE_LEN>;

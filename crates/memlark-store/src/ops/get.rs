@@ -1,6 +1,6 @@
 //! Reading an item: `get`, `gat`, `touch` and `mg`.
 
-use crate::shard::{Entry, NewValue, Shard};
+use crate::shard::{Entry, LockedShard, NewValue, Shard};
 use crate::{Attributes, Expiry, Item, Key, Miss, Store, Time};
 
 /// The options of [`Store::get`]. The default is a plain read.
@@ -54,11 +54,30 @@ impl Store {
         }
         let mut shard = self.lock(key, now);
         if get.peek || get.lease.is_some() {
-            return get_locked(&mut shard, key, get, read);
+            return self.get_locked(shard, key, get, read);
         }
         shard
             .read_in_place(key, read)
-            .or_else(|read| get_locked(&mut shard, key, get, read))
+            .or_else(|read| self.get_locked(shard, key, get, read))
+    }
+
+    #[inline(never)]
+    fn get_locked<R>(
+        &self,
+        mut shard: LockedShard<'_>,
+        key: Key<'_>,
+        get: &Get,
+        read: impl FnOnce(Hit<'_>) -> R,
+    ) -> Result<R, Miss> {
+        let entry = shard.find_to_read(key)?;
+        let (result, now) = (
+            read_entry(&mut shard, &entry, get, false, read),
+            shard.now(),
+        );
+        drop(shard);
+        // Noting the read may have moved the record, to give it a longer header.
+        self.make_room(0, now);
+        Ok(result)
     }
 
     #[inline(never)]
@@ -93,17 +112,6 @@ impl Store {
         });
         result
     }
-}
-
-#[inline(never)]
-fn get_locked<R>(
-    shard: &mut Shard,
-    key: Key<'_>,
-    get: &Get,
-    read: impl FnOnce(Hit<'_>) -> R,
-) -> Result<R, Miss> {
-    let entry = shard.find_to_read(key)?;
-    Ok(read_entry(shard, &entry, get, false, read))
 }
 
 fn create(shard: &mut Shard, key: Key<'_>, lease: &Lease) -> Option<Entry> {

@@ -11,7 +11,7 @@ use super::progress::Progress;
 use super::record::{Reading, Record};
 
 /// About what an item costs in memory besides its key and value, on the low side.
-const ITEM_OVERHEAD: usize = 17;
+const ITEM_OVERHEAD: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Survey {
