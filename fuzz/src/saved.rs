@@ -26,7 +26,9 @@ pub fn file(kind: u32, input: &[u8]) -> Vec<u8> {
     let mut file = sealed(&[&b"MEMLARK\n\x01\0\0\0"[..], &kind.to_le_bytes()].concat());
     for records in split(input, "<frame>") {
         let (len, checksum) = (records.len() as u64, crc32fast::hash(records));
-        file.extend(sealed(&[&len.to_le_bytes()[..], &checksum.to_le_bytes()].concat()));
+        file.extend(sealed(
+            &[&len.to_le_bytes()[..], &checksum.to_le_bytes()].concat(),
+        ));
         file.extend(records);
     }
     file
@@ -34,19 +36,33 @@ pub fn file(kind: u32, input: &[u8]) -> Vec<u8> {
 
 /// In memory where the system has such a place, since every start syncs.
 pub fn scratch() -> tempfile::TempDir {
-    tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap()
+    tempfile::tempdir_in("/dev/shm")
+        .or_else(|_| tempfile::tempdir())
+        .unwrap()
 }
 
 fn files_in(directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
-    let paths = fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());
+    let paths = fs::read_dir(directory)
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let paths = paths.filter(|path| !path.to_string_lossy().ends_with("lock"));
-    paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
+    paths
+        .map(|path| (path.clone(), fs::read(path).unwrap()))
+        .collect()
 }
 
 /// `flag` and `path` tell a server of the files in `directory`. What it loads, it must also save in
 /// a form that loads, and that brings nothing back.
 pub fn check(directory: &Path, flag: &str, path: &Path) {
-    let flags = ["memlark", "-m", "2", "-t", "1", flag, path.to_str().unwrap()];
+    let flags = [
+        "memlark",
+        "-m",
+        "2",
+        "-t",
+        "1",
+        flag,
+        path.to_str().unwrap(),
+    ];
     let (config, before) = (Config::from_args(flags).unwrap(), files_in(directory));
     let cache = match Cache::open(&config) {
         Ok(cache) => cache,
@@ -59,6 +75,9 @@ pub fn check(directory: &Path, flag: &str, path: &Path) {
     cache.close().unwrap();
     for (key, (attributes, value)) in checked_contents(&Cache::open(&config).unwrap()) {
         let (old_attributes, old_value) = first.get(&key).expect("an item has come back");
-        assert_eq!((attributes.flags, &value), (old_attributes.flags, old_value));
+        assert_eq!(
+            (attributes.flags, &value),
+            (old_attributes.flags, old_value)
+        );
     }
 }

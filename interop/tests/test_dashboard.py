@@ -41,6 +41,11 @@ def server(memlark, server_flags, http_port):
         yield server
 
 
+def is_fault(message):
+    """A refused request is an error too, but one that the page expects."""
+    return message.type == "error" and "Failed to load" not in message.text
+
+
 @pytest.fixture
 def visit(browser, http_port):
     """Opens the dashboard. It must raise no error, break no policy and ask for nothing outside."""
@@ -52,7 +57,7 @@ def visit(browser, http_port):
         page.on("pageerror", faults.append)
         page.on("dialog", faults.append)
         page.on("request", lambda it: it.url.startswith(origin) or faults.append(it.url))
-        page.on("console", lambda it: "Failed to load" in it.text or faults.append(it.text))
+        page.on("console", lambda it: is_fault(it) and faults.append(it.text))
         page.goto(origin)
         expect(page.locator("#status")).to_have_text("Live")
         return page

@@ -56,7 +56,7 @@ pub(crate) fn word_len(bytes: &[u8]) -> usize {
 /// Words are too short to repay a call to `memchr`.
 #[inline(always)]
 pub(crate) fn first_match(bytes: &[u8], matches: impl Fn(u8x16) -> u8x16) -> usize {
-    let marks = |chunk: &[u8; 16]| matches(u8x16::new(*chunk)).to_bitmask();
+    let marks = |chunk: &[u8; 16]| matches(u8x16::from(*chunk)).to_bitmask();
     let Some(last) = bytes.last_chunk() else {
         let is_match = |&byte: &u8| marks(&[byte; 16]) != 0;
         return bytes.iter().position(is_match).unwrap_or(bytes.len());

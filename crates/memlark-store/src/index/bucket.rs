@@ -100,7 +100,7 @@ impl Bucket<'_> {
     /// Compares all tags at once.
     #[inline]
     pub(super) fn tagged(self, tag: u8) -> Slots {
-        let tags = u8x16::new(*self.0.first_chunk().expect("inside the bucket"));
+        let tags = u8x16::from(*self.0.first_chunk::<16>().expect("inside the bucket"));
         Slots(tags.simd_eq(u8x16::splat(tag)).to_bitmask() & ALL_SLOTS)
     }
 

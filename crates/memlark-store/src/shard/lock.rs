@@ -54,7 +54,7 @@ impl ShardLock {
     }
 
     /// Runs `hint` unless that would mean waiting.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn if_free(&self, hint: impl FnOnce(&Shard)) {
         if let Some(shard) = self.shard.try_lock() {
             hint(&shard);

@@ -155,8 +155,14 @@ impl Shard {
     #[inline(always)]
     fn lookup(&mut self, key: Key<'_>, is_write: bool) -> Result<Entry, Miss> {
         let hash = key.hash;
-        let matching = |at| self.log.record_if(at, |stored| key.is(stored));
-        let record = self.index.find(hash, matching).ok_or(Miss::Absent)?;
+        let record = self
+            .index
+            .find(
+                hash,
+                #[inline(always)]
+                |at| self.log.record_if(at, |stored| key.is(stored)),
+            )
+            .ok_or(Miss::Absent)?;
         let entry = Entry { hash, record };
         let Some(miss) = self.lapse(&record) else {
             return Ok(entry);
@@ -175,8 +181,11 @@ impl Shard {
     where
         F: FnOnce(Hit<'_>) -> R,
     {
-        let matching = |at| self.log.shape_if(at, |stored| key.is(stored));
-        match self.index.find(key.hash, matching) {
+        match self.index.find(
+            key.hash,
+            #[inline(always)]
+            |at| self.log.shape_if(at, |stored| key.is(stored)),
+        ) {
             Some((at, shape)) => self.log.read_in_place(at, shape, read),
             None => Err(read),
         }
