@@ -13,6 +13,9 @@ use super::record::{Reading, Record};
 /// About what an item costs in memory besides its key and value, on the low side.
 const ITEM_OVERHEAD: usize = 16;
 
+/// More than a server can use. What a start adds to this still fits in a record.
+const HIGHEST_CAS: u64 = 1 << 62;
+
 #[derive(Default)]
 pub(super) struct Survey {
     /// The server's time at start-up.
@@ -157,7 +160,7 @@ impl Survey {
                     self.journal_start.get_or_insert(reading.now);
                 }
             }
-            Record::Cas(cas) => self.cas = self.cas.max(cas),
+            Record::Cas(cas) => self.cas = self.cas.max(cas.min(HIGHEST_CAS)),
             Record::Rebase(seconds) => {
                 self.rebase = self.rebase.saturating_add(seconds);
                 self.flush_at = self.flush_at.map(|at| at.saturating_sub(seconds));

@@ -167,3 +167,21 @@ fn other_files_in_the_directory_are_left_alone() {
         assert_eq!(fs::read(site.file(name)).unwrap(), b"mine");
     }
 }
+
+#[test]
+fn the_highest_cas_that_a_file_can_have_does_not_spoil_the_next_file() {
+    let sealed = |bytes: &[u8]| [bytes, &crc32fast::hash(bytes).to_le_bytes()].concat();
+    let records = b"\x07\xff\xff\xff\xff\xff\xff\xff\xff\x7f";
+    for (site, name, kind, end) in [
+        (Site::warm(), "cache", 1, "\n"),
+        (Site::durable(), FIRST, 2, ""),
+    ] {
+        let records = [records, end.as_bytes()].concat();
+        let (len, checksum) = (records.len() as u64, crc32fast::hash(&records));
+        let header = sealed(&[&b"MEMLARK\n\x01\0\0\0"[..], &[kind, 0, 0, 0]].concat());
+        let frame = sealed(&[&len.to_le_bytes()[..], &checksum.to_le_bytes()].concat());
+        site.restore(&[(name.into(), [header, frame, records].concat())].into());
+        site.play("", "set k 0 0 1|v => STORED");
+        site.play("", "mg k v => VA 1|v");
+    }
+}

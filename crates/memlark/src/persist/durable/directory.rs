@@ -40,9 +40,10 @@ fn stem(kind: Kind) -> &'static str {
 impl Directory {
     pub(super) fn open(path: &Path) -> Result<Self, Error> {
         if !path.is_dir() {
+            let missing: Vec<_> = path.ancestors().take_while(|it| !it.exists()).collect();
             let created = DirBuilder::new().recursive(true).mode(0o700).create(path);
             created
-                .and_then(|()| files::sync_parent(path))
+                .and_then(|()| missing.into_iter().try_for_each(files::sync_parent))
                 .context(format!("cannot create {}", path.display()))?;
         }
         let _lock = files::lock(&path.join("lock"), path)?;
