@@ -32,6 +32,7 @@ pub(crate) enum Metric {
     WaitFlushing,
     EarlyResident,
     LateResident,
+    ResidentGrowth,
     LongestWait,
     EmptyResident,
     BytesPerConnection,
@@ -74,6 +75,7 @@ impl Metric {
             Self::WaitFlushing => "Longest wait, flushing",
             Self::EarlyResident => "Resident, first 4 minutes",
             Self::LateResident => "Resident, last 4 minutes",
+            Self::ResidentGrowth => "Growth between those",
             Self::SeparateSpeedup => "With a store each",
             Self::LongestWait => "Longest wait of a get",
             Self::EmptyResident => "Resident when empty",
@@ -114,7 +116,11 @@ impl Metric {
             | Self::WaitExpiring
             | Self::LongestWait
             | Self::WaitFlushing => format!("{:.1} ms", value * 1e3),
-            Self::PeakResident | Self::EarlyResident | Self::LateResident | Self::EmptyResident => {
+            Self::PeakResident
+            | Self::ResidentGrowth
+            | Self::EarlyResident
+            | Self::LateResident
+            | Self::EmptyResident => {
                 format!("{value:.1} MiB")
             }
             Self::ResidentEach => format!("{} KiB", with_commas(value * 1024.0)),

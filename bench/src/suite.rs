@@ -273,14 +273,7 @@ pub(crate) fn groups() -> Vec<Group> {
         Group {
             name: "soak",
             method: "Twenty minutes of changing sizes, lifetimes and connections. `-m 64`, default threads.",
-            cases: vec![case(
-                "mixed",
-                Soak,
-                &[Target(
-                    Metric::PeakResident,
-                    Bound::AtMost((Soak::MEMORY_MIB + 8) as f64),
-                )],
-            )],
+            cases: vec![case("mixed", Soak, &[at_most(Metric::ResidentGrowth, 2.0)])],
         },
         Group {
             name: "test-server",

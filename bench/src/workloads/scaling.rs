@@ -88,7 +88,8 @@ fn rate(store: &Store, seed: u64, duration: Duration) -> Result<f64> {
         let items: [_; DEPTH] = array::from_fn(|_| Item::new(rng.random_range(0..KEYS), VALUE_LEN));
         let names = items.map(|item| joined::<KEY_LEN>(item.key()));
         let keys = names.each_ref().map(|name| store.key(name));
-        for (key, item) in store.prefetched(&keys).zip(&items) {
+        store.prefetch(&keys);
+        for (key, item) in keys.into_iter().zip(&items) {
             if rng.random_ratio(1, 10) {
                 set(store, key, item)?;
                 continue;

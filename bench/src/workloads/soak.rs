@@ -13,6 +13,7 @@ use crate::item::Item;
 use crate::procfs;
 use crate::server::{Program, Server};
 
+const MEMORY_MIB: usize = 64;
 const MINUTE: Duration = Duration::from_secs(60);
 const MINUTES: u32 = 20;
 const KEYS: u64 = 1_000_000;
@@ -20,22 +21,20 @@ const PAUSE: Duration = Duration::from_millis(10);
 
 pub(crate) struct Soak;
 
-impl Soak {
-    pub(crate) const MEMORY_MIB: usize = 64;
-}
-
 impl Workload for Soak {
     fn prepare<'a>(&'a self, program: &'a Program) -> Result<Runner<'a>> {
         Ok(Box::new(|round| {
-            let server = program.start(Self::MEMORY_MIB)?;
+            let server = program.start(MEMORY_MIB)?;
             let mut rng = SmallRng::seed_from_u64(round.seed);
             let minutes = (0..MINUTES).map(|minute| run_minute(&server, minute, &mut rng));
             let resident = minutes.collect::<Result<Vec<_>>>()?;
             let (early, late) = (&resident[..4], &resident[resident.len() - 4..]);
+            let (early, late) = (median(early.to_vec()), median(late.to_vec()));
             let peak = procfs::peak_resident_mib(server.process.id)?;
             Ok(Figures::from([
-                (Metric::EarlyResident, median(early.to_vec())),
-                (Metric::LateResident, median(late.to_vec())),
+                (Metric::EarlyResident, early),
+                (Metric::LateResident, late),
+                (Metric::ResidentGrowth, late - early),
                 (Metric::PeakResident, peak),
             ]))
         }))

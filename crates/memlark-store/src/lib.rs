@@ -13,7 +13,6 @@ mod item;
 mod journal;
 mod key;
 mod log;
-mod lookahead;
 mod memory;
 mod ops;
 mod prefetch;

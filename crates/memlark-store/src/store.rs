@@ -157,8 +157,28 @@ impl Store {
         Key { bytes, hash }
     }
 
+    /// Brings the locks, then the buckets and then the records of a batch of keys into the
+    /// processor's cache, so that their misses overlap. Spreading that among the work on the keys
+    /// is slower in a server: walks of the page table overlap only if they are close together.
     #[inline]
-    pub(crate) fn shard_of(&self, hash: KeyHash) -> &ShardLock {
+    pub fn prefetch(&self, keys: &[Key<'_>]) {
+        if keys.len() < 2 {
+            return;
+        }
+        let shards = || keys.iter().map(|key| (self.shard_of(key.hash), key.hash));
+        if self.common.options.threads > 1 {
+            shards().for_each(|(shard, _)| shard.prefetch());
+        }
+        for (shard, hash) in shards() {
+            shard.if_free(|shard| shard.prefetch_bucket(hash));
+        }
+        for (shard, hash) in shards() {
+            shard.if_free(|shard| shard.prefetch_item(hash));
+        }
+    }
+
+    #[inline]
+    fn shard_of(&self, hash: KeyHash) -> &ShardLock {
         &self.shards[hash.shard() & (self.shards.len() - 1)]
     }
 

@@ -4,8 +4,8 @@
 //! misses of clients that send one request at a time overlap, as those of a pipeline do. In
 //! durable mode, replies are held until the round's changes have been written, all at once.
 
+use std::io;
 use std::ops::Range;
-use std::{io, mem};
 
 use arrayvec::ArrayVec;
 use mio::Token;
@@ -106,10 +106,10 @@ impl Round {
                 }
             }
             if self.group.is_full() || self.input.len() >= GROUP_INPUT_LEN {
-                self.finish_group(slots, shift)?;
+                self.serve_group(slots, shift)?;
             }
         }
-        self.finish_group(slots, shift)?;
+        self.serve_group(slots, shift)?;
 
         if let Some(journal) = journal.filter(|_| !self.held.is_empty()) {
             let is_safe = journal.make_safe_since(self.losses, shift.state);
@@ -124,36 +124,20 @@ impl Round {
         Ok(())
     }
 
-    fn finish_group(&mut self, slots: &mut Slab<Slot>, shift: &Shift<'_>) -> io::Result<()> {
-        let input = mem::take(&mut self.input);
-        let served = self.serve_group(&input, slots, shift);
-        self.input = input;
-        self.input.clear();
-        served
-    }
-
-    fn serve_group(
-        &mut self,
-        input: &[u8],
-        slots: &mut Slab<Slot>,
-        shift: &Shift<'_>,
-    ) -> io::Result<()> {
+    fn serve_group(&mut self, slots: &mut Slab<Slot>, shift: &Shift<'_>) -> io::Result<()> {
         let (store, is_crowd) = (&shift.state.store, self.group.len() > 1);
-        let keys = self
-            .group
-            .iter()
-            .filter(|_| is_crowd)
-            .filter_map(|(token, received)| {
-                connection(slots, *token).first_key(&input[received.clone()])
+        if is_crowd {
+            let keys = self.group.iter().filter_map(|(token, received)| {
+                connection(slots, *token).first_key(&self.input[received.clone()])
             });
-        let keys: ArrayVec<_, GROUP_LEN> = keys.map(|key| store.key(key)).collect();
+            let keys: ArrayVec<_, GROUP_LEN> = keys.map(|key| store.key(key)).collect();
+            store.prefetch(&keys);
+        }
         let mut by_ring = ArrayVec::<_, GROUP_LEN>::new();
-        let mut prefetched = store.prefetched(&keys);
         for (token, received) in self.group.take() {
-            prefetched.next();
             let (connection, waker) = (connection(slots, token), || shift.mailbox.waker(token));
             let mut turn = shift.turn(connection.info.id, &mut self.output, Some(&waker));
-            connection.serve(&input[received], &mut turn);
+            connection.serve(&self.input[received], &mut turn);
             let journal = shift.state.journal.get();
             if journal.is_some_and(|journal| !journal.is_safe_since(self.losses)) {
                 connection.hold(&mut self.output);
@@ -167,6 +151,7 @@ impl Round {
                 self.end_turn(connection, token, shift);
             }
         }
+        self.input.clear();
         self.send_by_ring(&by_ring, slots, shift)
     }
 

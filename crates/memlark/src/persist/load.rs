@@ -79,9 +79,10 @@ impl Loader<'_> {
                     keys.push(self.store.key(record.key().unwrap_or_default()));
                     batch.push(record);
                 }
+                self.store.prefetch(&keys);
                 batch
                     .iter()
-                    .zip(self.store.prefetched(&keys))
+                    .zip(keys)
                     .for_each(|(record, key)| self.apply(record, key, file.kind));
             }
             progress.advance(start, file.whole_len);

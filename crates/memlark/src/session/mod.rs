@@ -327,8 +327,9 @@ impl Session {
                     break;
                 }
             }
+            state.store.prefetch(&keys);
 
-            let mut keys = state.store.prefetched(&keys);
+            let mut keys = keys.iter().copied();
             let is_plain = state.verbosity() < 2 && state.harness.is_none();
             for (frame, has_key) in &frames {
                 let key = if *has_key { keys.next() } else { None };

@@ -272,7 +272,8 @@ fn get_many(keys: &mut Words<'_>, get: &Get, with_cas: bool, turn: &mut Turn<'_>
             .take(BATCH)
             .map(|key| store.key(key))
             .collect();
-        for (done, key) in store.prefetched(&batch).enumerate() {
+        store.prefetch(&batch);
+        for (done, &key) in batch.iter().enumerate() {
             if turn.is_output_full() {
                 keys.take(done).for_each(drop);
                 return Flow::Break(Next::Continue);
