@@ -18,8 +18,18 @@ pub(super) fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
-/// Locks `path` until the file is dropped or the process ends. `guarded` is what it stands for.
-pub(super) fn lock(path: &Path, guarded: &Path) -> Result<File, Error> {
+/// Held until it is dropped or the process ends.
+pub(super) struct Lock(File);
+
+impl Drop for Lock {
+    /// Closing is not enough: a child that another thread is spawning has the file open too.
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
+
+/// Locks `path`, which stands for `guarded`.
+pub(super) fn lock(path: &Path, guarded: &Path) -> Result<Lock, Error> {
     let what = format!("cannot lock {}", path.display());
     let file = File::options()
         .create(true)
@@ -28,7 +38,7 @@ pub(super) fn lock(path: &Path, guarded: &Path) -> Result<File, Error> {
         .open(path)
         .context(&what)?;
     match file.try_lock() {
-        Ok(()) => Ok(file),
+        Ok(()) => Ok(Lock(file)),
         Err(TryLockError::WouldBlock) => Err(Error::new(format!(
             "{} is in use by another server",
             guarded.display()
@@ -63,4 +73,20 @@ pub(super) fn sync_parent(path: &Path) -> io::Result<()> {
         .parent()
         .filter(|parent| !parent.as_os_str().is_empty());
     File::open(parent.unwrap_or(Path::new(".")))?.sync_all()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lock_ends_with_its_owner_though_a_child_has_the_file_open() {
+        let directory = tempfile::tempdir().unwrap();
+        let path = directory.path().join("lock");
+        let held = lock(&path, &path).unwrap();
+        let _inherited = held.0.try_clone().unwrap();
+        assert!(lock(&path, &path).is_err());
+        drop(held);
+        assert!(lock(&path, &path).is_ok());
+    }
 }

@@ -1,6 +1,5 @@
 //! Warm restart: one file, which holds a snapshot only while no server is running on it.
 
-use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -19,7 +18,7 @@ const CAS_MARGIN: u64 = 1 << 36;
 
 pub(crate) struct Warm {
     path: PathBuf,
-    _lock: File,
+    _lock: files::Lock,
 }
 
 impl Warm {

@@ -4,7 +4,7 @@
 //! later ones bring it up to date, and the earlier files can go. A journal is ended only once the
 //! next exists, so a missing file always shows.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs::{self, DirBuilder};
 use std::io;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
@@ -18,7 +18,7 @@ use crate::persist::survey::Survey;
 
 pub(super) struct Directory {
     pub(super) path: PathBuf,
-    _lock: File,
+    _lock: files::Lock,
 }
 
 /// The numbers of the files that make up the cache.
