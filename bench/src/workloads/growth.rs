@@ -18,6 +18,9 @@ use crate::server::{Program, Server};
 /// Far longer than a sweep of the largest cache takes.
 const LONGEST_PHASE: Duration = Duration::from_secs(300);
 
+/// The index shrinks as flushed items are swept up, in the end to a page for each of 16 shards.
+const EMPTY_INDEX_BYTES: u64 = 16 << 12;
+
 /// Its keys are the items of the cache.
 pub(crate) struct Growth(pub(crate) Speed);
 
@@ -60,9 +63,8 @@ impl Growth {
         })?;
 
         client.command("flush_all", "OK")?;
-        let index_bytes = client.statistic("hash_bytes")?.unwrap_or(0);
         let flushing = probe_until(&mut client, |client| {
-            Ok(client.statistic("hash_bytes")? <= Some(index_bytes / 50))
+            Ok(client.statistic("hash_bytes")? <= Some(EMPTY_INDEX_BYTES))
         })?;
         Ok(Figures::from([
             (Metric::PerCpuSecond, speed),

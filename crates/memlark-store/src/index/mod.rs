@@ -18,6 +18,8 @@ use crate::memory::{Memory, PAGE_LEN};
 /// A table is split off for every so many keys, so none holds much over twice that, and a rebuild
 /// takes under a millisecond.
 const KEYS_PER_TABLE: usize = 16 << 10;
+/// Below this, tables are merged again: each takes a page, however few keys it has.
+const FEWEST_KEYS_PER_TABLE: usize = KEYS_PER_TABLE / 8;
 const MOST_TABLES: usize = 1 << KeyHash::TABLE_BITS;
 
 /// The share of slots in use that a rebuild aims for, and the bounds that set one off. Above the
@@ -114,6 +116,9 @@ impl Index {
         if !is_loaded_above(table, LOWEST_LOAD) && table.pages() > 1 {
             resize(table, table.pages() / 2, records);
         }
+        if self.len < (self.tables.len() - 1) * FEWEST_KEYS_PER_TABLE {
+            self.merge(records);
+        }
     }
 
     pub(crate) fn add_ghost(&mut self, hash: KeyHash, ghost: Ghost) {
@@ -131,31 +136,42 @@ impl Index {
         let position = self.tables.len() - bit;
         let whole = mem::take(&mut self.tables[position]);
         let pages = pages_for(whole.len() / 2, records.memory());
-        let half = |side| copy(&whole, pages, records, |hash| hash.table() & bit == side);
+        let half = |side| copy(&[&whole], pages, records, |hash| hash.table() & bit == side);
         self.tables[position] = half(0);
         self.tables.push(half(bit));
         self.mask |= bit;
         whole.free(records.memory());
     }
 
-    /// Collects the hashes in the table at `cursor`, which starts at 0, and returns the next
-    /// cursor, if there is one. The cursor counts in reversed bits, in which order the halves of a
-    /// table are neighbours, so a split between two calls neither repeats nor skips a key.
+    /// Undoes the last split.
+    fn merge(&mut self, records: &impl Records) {
+        let last = self.tables.pop().expect("there is more than one table");
+        let position = self.tables.len() - (1 << self.tables.len().ilog2());
+        let first = &mut self.tables[position];
+        let pages = pages_for(first.len() + last.len(), records.memory());
+        let whole = copy(&[first, &last], pages, records, |_| true);
+        mem::replace(first, whole).free(records.memory());
+        last.free(records.memory());
+        self.mask = self.tables.len().next_power_of_two() - 1;
+    }
+
+    /// Collects the hashes from `cursor`, which starts at 0, to the end of its table, and returns
+    /// the next cursor, if there is one. The cursor counts in reversed bits, in which order the
+    /// halves of a table are neighbours, so no split or merge between calls repeats or skips a key.
     pub(crate) fn collect(
         &self,
         cursor: usize,
         records: &impl Records,
         hashes: &mut Vec<KeyHash>,
     ) -> Option<usize> {
-        let table_at = |cursor: usize| {
-            self.position(cursor.reverse_bits() >> (usize::BITS - KeyHash::TABLE_BITS))
-        };
-        let position = table_at(cursor);
-        hashes.extend(entries(&self.tables[position], records).map(|(hash, _)| hash));
+        let reversed = |bits: usize| bits.reverse_bits() >> (usize::BITS - KeyHash::TABLE_BITS);
+        let position = self.position(reversed(cursor));
+        let all = entries(&self.tables[position], records).map(|(hash, _)| hash);
+        hashes.extend(all.filter(|hash| reversed(hash.table()) >= cursor));
         let step = MOST_TABLES / (self.mask + 1);
-        (cursor..MOST_TABLES)
+        (cursor - cursor % step..MOST_TABLES)
             .step_by(step)
-            .find(|&next| table_at(next) != position)
+            .find(|&next| self.position(reversed(next)) != position)
     }
 }
 
@@ -172,20 +188,21 @@ fn pages_for(keys: usize, memory: &Memory) -> usize {
 }
 
 fn resize(table: &mut Table, pages: usize, records: &impl Records) {
-    let resized = copy(table, pages, records, |_| true);
+    let resized = copy(&[table], pages, records, |_| true);
     mem::replace(table, resized).free(records.memory());
 }
 
-/// A table of at least `pages` with the keys of `source` that `wanted` accepts.
+/// A table of at least `pages` with the keys of `sources` that `wanted` accepts.
 fn copy(
-    source: &Table,
+    sources: &[&Table],
     mut pages: usize,
     records: &impl Records,
     wanted: impl Fn(KeyHash) -> bool,
 ) -> Table {
     loop {
         let mut table = Table::new(records.memory(), pages);
-        let mut entries = entries(source, records).filter(|&(hash, _)| wanted(hash));
+        let all = sources.iter().flat_map(|source| entries(source, records));
+        let mut entries = all.filter(|&(hash, _)| wanted(hash));
         if entries.all(|(hash, location)| table.insert(hash, location)) {
             return table;
         }

@@ -48,6 +48,16 @@ fn the_limit_shrinks_and_grows() {
 }
 
 #[test]
+fn the_index_shrinks_back_to_one_page_a_shard() {
+    let cache = Cache::new(options(2));
+    cache.store.set_memory_limit(64 * MIB);
+    cache.fill('a', 200_000, 8);
+    (100..200_000).for_each(|n| cache.delete('a', n));
+    assert_eq!(cache.kept('a', 100), 100);
+    assert_eq!(cache.store.stats(cache.now).index_bytes, 4096);
+}
+
+#[test]
 fn expired_and_flushed_items_go_without_being_read() {
     let mut cache = Cache::new(options(64));
     for n in 0..100_000 {
