@@ -25,6 +25,7 @@ pub(crate) enum Metric {
     Speedup,
     SeparateSpeedup,
     BytesPerItem,
+    WaitResting,
     WaitGrowing,
     WaitDumping,
     WaitCompacting,
@@ -68,6 +69,7 @@ impl Metric {
             Self::TwoThreads => "Two threads, per second",
             Self::Speedup => "Two against one",
             Self::BytesPerItem => "Resident bytes per item",
+            Self::WaitResting => "Longest wait, at rest",
             Self::WaitGrowing => "Longest wait, growing",
             Self::WaitDumping => "Longest wait, dumping",
             Self::WaitCompacting => "Longest wait, compacting",
@@ -110,7 +112,8 @@ impl Metric {
             Self::MissRatio => format!("{value:.4}"),
             Self::Speedup | Self::SeparateSpeedup | Self::DiskPerMemory => format!("{value:.2}x"),
             Self::BytesPerItem => format!("{value:.1}"),
-            Self::WaitGrowing
+            Self::WaitResting
+            | Self::WaitGrowing
             | Self::WaitDumping
             | Self::WaitCompacting
             | Self::WaitExpiring

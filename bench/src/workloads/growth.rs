@@ -47,6 +47,9 @@ impl Growth {
         let resident = procfs::resident_mib(server.process.id)? * MIB as f64;
         let speed = self.0.measure(server, round, None)?[&Metric::PerCpuSecond];
         let dumping = dump(server, &mut client, count)?;
+        // The control: what the machine alone adds to a wait.
+        let rested = Instant::now() + filling_time;
+        let resting = probe_until(&mut client, |_| Ok(Instant::now() >= rested))?;
 
         // Three items in four move, which leaves segments that are mostly waste, and then expire
         // in the same second.
@@ -69,6 +72,7 @@ impl Growth {
         Ok(Figures::from([
             (Metric::PerCpuSecond, speed),
             (Metric::BytesPerItem, resident / count as f64),
+            (Metric::WaitResting, resting),
             (Metric::WaitGrowing, growing),
             (Metric::WaitDumping, dumping),
             (Metric::WaitCompacting, compacting),
