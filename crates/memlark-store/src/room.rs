@@ -129,7 +129,7 @@ impl Store {
 
     /// Does a slice of the background work: it sweeps up expired and flushed items, compacts what
     /// is mostly waste, and shrinks towards a lowered limit. Call it every second, and again at
-    /// once while it returns true. No lock is held for more than about a millisecond.
+    /// once while it returns true. No lock is held for more than a millisecond or two.
     pub fn tidy(&self, now: Time) -> bool {
         let mut busy = false;
         for shard in &self.shards {

@@ -16,7 +16,7 @@ use crate::log::Location;
 use crate::memory::{Memory, PAGE_LEN};
 
 /// A table is split off for every so many keys, so none holds much over twice that, and a rebuild
-/// takes under a millisecond.
+/// takes about a millisecond.
 const KEYS_PER_TABLE: usize = 16 << 10;
 /// Below this, tables are merged again: each takes a page, however few keys it has.
 const FEWEST_KEYS_PER_TABLE: usize = KEYS_PER_TABLE / 8;
@@ -27,6 +27,10 @@ const MOST_TABLES: usize = 1 << KeyHash::TABLE_BITS;
 const PLANNED_LOAD: f64 = 0.89;
 const HIGHEST_LOAD: f64 = 0.93;
 const LOWEST_LOAD: f64 = 0.25;
+
+/// Tables of one size empty at the same rate, so in a mass expiry they would all shrink at once.
+/// Each waits instead for one removal for every so many keys that it has to copy.
+const COPIES_PER_REMOVAL: usize = 4;
 
 /// The records that an index points to. A slot keeps only a tag, so a rebuild asks for the hashes.
 pub(crate) trait Records {
@@ -40,6 +44,7 @@ pub(crate) struct Index {
     /// One less than the number of tables, rounded up to a power of two.
     mask: usize,
     len: usize,
+    removals_since_shrinking: usize,
 }
 
 impl Index {
@@ -48,6 +53,7 @@ impl Index {
             tables: vec![Table::default()],
             mask: 0,
             len: 0,
+            removals_since_shrinking: 0,
         }
     }
 
@@ -111,10 +117,15 @@ impl Index {
 
     pub(crate) fn remove(&mut self, hash: KeyHash, location: Location, records: &impl Records) {
         self.len -= 1;
+        self.removals_since_shrinking += 1;
+        let affordable = self
+            .removals_since_shrinking
+            .saturating_mul(COPIES_PER_REMOVAL);
         let table = self.table_mut(hash);
         table.remove(hash, location);
-        if !is_loaded_above(table, LOWEST_LOAD) && table.pages() > 1 {
+        if !is_loaded_above(table, LOWEST_LOAD) && table.pages() > 1 && table.len() <= affordable {
             resize(table, table.pages() / 2, records);
+            self.removals_since_shrinking = 0;
         }
         if self.len < (self.tables.len() - 1) * FEWEST_KEYS_PER_TABLE {
             self.merge(records);
@@ -136,9 +147,10 @@ impl Index {
         let position = self.tables.len() - bit;
         let whole = mem::take(&mut self.tables[position]);
         let pages = pages_for(whole.len() / 2, records.memory());
-        let half = |side| copy(&[&whole], pages, records, |hash| hash.table() & bit == side);
-        self.tables[position] = half(0);
-        self.tables.push(half(bit));
+        let side = |hash: KeyHash| usize::from(hash.table() & bit != 0);
+        let [first, last] = copy(&[&whole], pages, records, side);
+        self.tables[position] = first;
+        self.tables.push(last);
         self.mask |= bit;
         whole.free(records.memory());
     }
@@ -149,7 +161,7 @@ impl Index {
         let position = self.tables.len() - (1 << self.tables.len().ilog2());
         let first = &mut self.tables[position];
         let pages = pages_for(first.len() + last.len(), records.memory());
-        let whole = copy(&[first, &last], pages, records, |_| true);
+        let [whole] = copy(&[first, &last], pages, records, |_| 0);
         mem::replace(first, whole).free(records.memory());
         last.free(records.memory());
         self.mask = self.tables.len().next_power_of_two() - 1;
@@ -188,26 +200,30 @@ fn pages_for(keys: usize, memory: &Memory) -> usize {
 }
 
 fn resize(table: &mut Table, pages: usize, records: &impl Records) {
-    let resized = copy(&[table], pages, records, |_| true);
+    let [resized] = copy(&[table], pages, records, |_| 0);
     mem::replace(table, resized).free(records.memory());
 }
 
-/// A table of at least `pages` with the keys of `sources` that `wanted` accepts.
-fn copy(
+/// Tables of at least `pages`, with each key of `sources` in the one that `pick` says.
+fn copy<const COUNT: usize>(
     sources: &[&Table],
-    mut pages: usize,
+    pages: usize,
     records: &impl Records,
-    wanted: impl Fn(KeyHash) -> bool,
-) -> Table {
+    pick: impl Fn(KeyHash) -> usize,
+) -> [Table; COUNT] {
+    let mut pages = [pages; COUNT];
     loop {
-        let mut table = Table::new(records.memory(), pages);
-        let all = sources.iter().flat_map(|source| entries(source, records));
-        let mut entries = all.filter(|&(hash, _)| wanted(hash));
-        if entries.all(|(hash, location)| table.insert(hash, location)) {
-            return table;
+        let mut tables = pages.map(|pages| Table::new(records.memory(), pages));
+        let mut entries = sources.iter().flat_map(|source| entries(source, records));
+        let Some((refused, _)) = entries.find(|&(hash, at)| !tables[pick(hash)].insert(hash, at))
+        else {
+            return tables;
+        };
+        for table in tables {
+            table.free(records.memory());
         }
-        table.free(records.memory());
-        pages += 1 + pages / 8;
+        let too_few = &mut pages[pick(refused)];
+        *too_few += 1 + *too_few / 8;
     }
 }
 
