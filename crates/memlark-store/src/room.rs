@@ -131,10 +131,15 @@ impl Store {
     /// is mostly waste, and shrinks towards a lowered limit. Call it every second, and again at
     /// once while it returns true. No lock is held for more than a millisecond or two.
     pub fn tidy(&self, now: Time) -> bool {
-        let mut busy = false;
-        for shard in &self.shards {
-            busy |= self.lock_shard(shard, now).reclaim(false).is_some();
-        }
+        // One shard's step at most, so that the caller can give way to a worker on its core.
+        let first = self.next_to_tidy.load(Relaxed);
+        let tidied = (first..self.shards.len()).chain(0..first).find(|&shard| {
+            let mut shard = self.lock_shard(&self.shards[shard], now);
+            shard.reclaim(false).is_some()
+        });
+        self.next_to_tidy
+            .store(tidied.map_or(0, |shard| shard + 1), Relaxed);
+        let mut busy = tidied.is_some();
         let (memory, wanted) = (&self.common.memory, self.memory_limit());
         if memory.limit() != wanted {
             let step = memory

@@ -116,6 +116,7 @@ pub struct Store {
     pub(crate) flush_at: AtomicU64,
     pub(crate) flushing: Mutex<()>,
     pub(crate) balance: Box<Mutex<Balance>>,
+    pub(crate) next_to_tidy: AtomicUsize,
 }
 
 impl Store {
@@ -143,6 +144,7 @@ impl Store {
             flush_at: AtomicU64::new(Time::MAX),
             flushing: Mutex::new(()),
             balance: Box::new(Mutex::new(Balance::new())),
+            next_to_tidy: AtomicUsize::new(0),
         }
     }
 
