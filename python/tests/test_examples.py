@@ -11,7 +11,7 @@ REPOSITORY = Path(__file__).parents[2]
 
 
 def examples():
-    for name in ["docs/testing.md", "python/README.md"]:
+    for name in ["README.md", "docs/testing.md", "python/README.md"]:
         text = (REPOSITORY / name).read_text()
         blocks = list(re.finditer(r"^```python\n(.*?)^```$", text, re.MULTILINE | re.DOTALL))
         assert blocks, f"{name} has no examples"
