@@ -248,12 +248,19 @@ impl Worker {
     fn close(&mut self, token: Token, reason: CloseReason) {
         if let Source::Connection(connection) = self.slots.remove(token.0).source {
             self.ready.retain(|&ready| ready != token);
+            // Before the client can see the close, and ask why.
+            if matches!(reason, CloseReason::IdleTimeout) {
+                self.state
+                    .counters
+                    .of_worker(self.number)
+                    .count(Counter::IdleKicks);
+            }
             connection.close(reason, &self.state, self.round.ring.as_mut());
         }
     }
 
-    /// Closes the connections that `is_due` picks, and says how many.
-    fn close_where(&mut self, reason: CloseReason, is_due: impl Fn(&Connection) -> bool) -> usize {
+    /// Closes the connections that `is_due` picks.
+    fn close_where(&mut self, reason: CloseReason, is_due: impl Fn(&Connection) -> bool) {
         let due = self
             .slots
             .iter()
@@ -263,7 +270,6 @@ impl Worker {
             });
         let due: Vec<_> = due.collect();
         due.iter().for_each(|&token| self.close(token, reason));
-        due.len()
     }
 
     fn check_idle(&mut self) {
@@ -271,13 +277,9 @@ impl Worker {
             return;
         };
         let now = self.state.clock.now();
-        let closed = self.close_where(CloseReason::IdleTimeout, |connection| {
+        self.close_where(CloseReason::IdleTimeout, |connection| {
             connection.can_be_idle() && connection.info.idle_seconds(now) > timeout.as_secs()
         });
-        self.state
-            .counters
-            .of_worker(self.number)
-            .add(Counter::IdleKicks, closed);
         self.timers
             .insert((Instant::now() + IDLE_CHECK_INTERVAL, IDLE_CHECK));
     }
