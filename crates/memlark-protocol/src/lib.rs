@@ -11,6 +11,7 @@
 pub mod binary;
 mod escape;
 mod frame;
+mod line;
 pub mod meta;
 mod request;
 pub mod text;

@@ -1,7 +1,7 @@
 //! The parts of requests that the protocols have in common.
 
 use crate::Words;
-use crate::text::Error;
+use crate::line::Error;
 use crate::words::number;
 
 /// A request to store a value.

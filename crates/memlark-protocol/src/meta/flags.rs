@@ -1,7 +1,7 @@
 //! The flags of a meta command: each a letter, some with a token after it.
 
 use crate::Words;
-use crate::text::Error;
+use crate::line::Error;
 use crate::words::{number, signed};
 
 /// memcached's limit of 20 words, less the command and the key.

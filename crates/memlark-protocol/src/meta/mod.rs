@@ -9,8 +9,8 @@ use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 pub use flags::Flags;
 pub use reply::{Facts, Status, write_key, write_reply};
 
-use crate::text::{self, Block, Command, Error, block_len};
-use crate::{Data, Direction, MAX_KEY_LEN, Parsed, StorageMode, Words};
+use crate::line::Error;
+use crate::{Data, Direction, MAX_KEY_LEN, StorageMode, Words};
 
 /// As in memcached, a key needs its padding, but the spare bits need not be zero.
 const BASE64: GeneralPurpose = GeneralPurpose::new(
@@ -106,29 +106,24 @@ pub(crate) fn parse<'a>(verb: &[u8], mut words: Words<'a>) -> Result<Request<'a>
     })
 }
 
-/// Reads what follows `ms`.
+/// Reads the key and the flags of an `ms`. What it returns makes the request, given the data.
 #[inline]
-pub(crate) fn parse_set<'a>(mut words: Words<'a>, block: Block<'a>) -> Parsed<text::Request<'a>> {
-    let Some((written_key, len)) = words.next().zip(block_len(&mut words)) else {
-        return Ok(block.without(Error::BAD_FORMAT));
+pub(crate) fn parse_set<'a>(
+    written_key: &'a [u8],
+    words: Words<'a>,
+) -> Result<impl FnOnce(Data<'a>) -> Request<'a>, Error> {
+    let flags = check(written_key, words)?;
+    let mode = match flags.mode() {
+        None | Some(b'S') => StorageMode::Set,
+        Some(b'E') => StorageMode::Add,
+        Some(b'R') => StorageMode::Replace,
+        Some(b'A') => StorageMode::Append,
+        Some(b'P') => StorageMode::Prepend,
+        _ => return Err(Error("CLIENT_ERROR invalid mode for ms M token")),
     };
-    let header = check(written_key, words).and_then(|flags| {
-        let mode = match flags.mode() {
-            None | Some(b'S') => StorageMode::Set,
-            Some(b'E') => StorageMode::Add,
-            Some(b'R') => StorageMode::Replace,
-            Some(b'A') => StorageMode::Append,
-            Some(b'P') => StorageMode::Prepend,
-            _ => return Err(Error("CLIENT_ERROR invalid mode for ms M token")),
-        };
-        Ok((mode, flags))
-    });
-    block.read(len, false, header, |(mode, flags), data| {
-        let verb = Verb::Set(mode, data);
-        Command::Meta(Request {
-            verb,
-            written_key,
-            flags,
-        })
+    Ok(move |data| Request {
+        verb: Verb::Set(mode, data),
+        written_key,
+        flags,
     })
 }

@@ -4,7 +4,7 @@ use base64::Engine;
 
 use super::{BASE64, Request, Verb};
 use crate::escape::is_plain_key;
-use crate::text::reply::line_end;
+use crate::line::line_end;
 use crate::words::push_number;
 
 /// How a reply starts.

@@ -65,7 +65,7 @@ pub(super) fn parse_request<'a>(
         b"decr" => keyed(words, |key, words| count(key, words, Direction::Down)),
         b"touch" => keyed(words, touch),
         b"delete_prefix" => keyed(words, delete_prefix),
-        b"ms" => return meta::parse_set(words, block),
+        b"ms" => return meta_set(words, block),
         b"mg" | b"md" | b"ma" | b"me" => (meta::parse(verb, words).map(Command::Meta), false),
         b"mn" => (Ok(Command::MetaNoop), false),
         _ if line_len < 4 => (Err(Error::BAD_FORMAT), false),
@@ -244,13 +244,24 @@ fn storage<'a>(
 }
 
 #[inline]
-pub(crate) fn block_len(words: &mut Words<'_>) -> Option<usize> {
+fn meta_set<'a>(mut words: Words<'a>, block: Block<'a>) -> Parsed<Request<'a>> {
+    let Some((written_key, len)) = words.next().zip(block_len(&mut words)) else {
+        return Ok(block.without(Error::BAD_FORMAT));
+    };
+    let header = meta::parse_set(written_key, words);
+    block.read(len, false, header, |request, data| {
+        Command::Meta(request(data))
+    })
+}
+
+#[inline]
+pub(super) fn block_len(words: &mut Words<'_>) -> Option<usize> {
     number(words.next()?).filter(|&len| len <= LONGEST_BLOCK)
 }
 
 /// The place after a storage command's line.
 #[derive(Clone, Copy)]
-pub(crate) struct Block<'a> {
+pub(super) struct Block<'a> {
     input: &'a [u8],
     pub(super) line_len: usize,
     limit: usize,
@@ -259,13 +270,13 @@ pub(crate) struct Block<'a> {
 
 impl<'a> Block<'a> {
     /// For a line so malformed that there is no telling whether a block follows.
-    pub(crate) fn without(self, error: Error) -> Frame<Request<'a>> {
+    pub(super) fn without(self, error: Error) -> Frame<Request<'a>> {
         frame(Command::Invalid(error), false, self.line_len)
     }
 
     /// Reads a block of `len` bytes, or has it skipped if it is too long or its line is at fault.
     #[inline]
-    pub(crate) fn read<H>(
+    pub(super) fn read<H>(
         self,
         len: usize,
         noreply: bool,

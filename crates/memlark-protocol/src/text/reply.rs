@@ -1,5 +1,6 @@
 //! Replies in the text protocol.
 
+pub use crate::line::line_end;
 use crate::words::push_number;
 
 /// Writes a line and its end.
@@ -7,12 +8,6 @@ use crate::words::push_number;
 pub fn line(out: &mut Vec<u8>, text: &str) {
     out.extend_from_slice(text.as_bytes());
     line_end(out);
-}
-
-/// Ends a line or a data block.
-#[inline]
-pub fn line_end(out: &mut Vec<u8>) {
-    out.extend_from_slice(b"\r\n");
 }
 
 /// Writes the result of `incr` or `decr`.
