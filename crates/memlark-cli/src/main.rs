@@ -8,6 +8,7 @@ mod args;
 mod cluster;
 mod command;
 mod escape;
+mod framing;
 mod interrupt;
 mod key;
 mod net;
@@ -15,7 +16,9 @@ mod output;
 mod placement;
 mod prompt;
 mod protocol;
+mod reply;
 mod run;
+mod status;
 mod time;
 mod transfer;
 
@@ -29,7 +32,8 @@ use args::{Action, Args};
 use cluster::Cluster;
 use command::Command;
 use output::{ClosedPipe, Output, Style};
-use run::{Client, Status};
+use run::Client;
+use status::Status;
 
 fn main() -> ExitCode {
     let status = match start() {

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, ErrorKind, Write};
 use anyhow::{Result, anyhow, bail, ensure};
 
 use super::tls::Stream;
-use crate::protocol::framing::{self, Ending};
+use crate::framing::{self, Ending};
 
 const READ_BUFFER: usize = 64 << 10;
 

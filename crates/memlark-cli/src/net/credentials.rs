@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::{Connection, read_text_file};
-use crate::protocol::{self, UNAUTHENTICATED};
+use crate::reply::{self, UNAUTHENTICATED};
 
 #[derive(Clone)]
 #[cfg_attr(test, derive(Debug, PartialEq))]
@@ -70,7 +70,7 @@ impl Credentials {
         match connection.ask(b"version")? {
             UNAUTHENTICATED => {}
             line if line.starts_with(b"VERSION ") => return Ok(()),
-            line => return Err(protocol::unexpected(line)),
+            line => return Err(reply::unexpected(line)),
         }
         let token = [&self.user[..], b" ", &self.password].concat();
         connection.queue_line(format!("set auth 0 0 {}", token.len()).as_bytes());

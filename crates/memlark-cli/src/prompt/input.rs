@@ -10,8 +10,8 @@ use rustyline::history::FileHistory;
 use rustyline::{Behavior, CompletionType, Config, Editor};
 
 use super::complete::Completion;
+use crate::framing::{self, Ending};
 use crate::net::Servers;
-use crate::protocol::framing::{self, Ending};
 use crate::{interrupt, output};
 
 const HISTORY_LINES: usize = 1000;

@@ -13,7 +13,8 @@ use clap::{Parser, Subcommand};
 
 use crate::command::Command;
 use crate::output::{self, ClosedPipe};
-use crate::run::{Client, Status};
+use crate::run::Client;
+use crate::status::Status;
 use crate::{args, interrupt};
 use input::Input;
 use raw::Request;

@@ -8,8 +8,9 @@ use crate::escape::{Escaped, Quoted};
 use crate::net::Connection;
 use crate::output::with_bytes;
 use crate::protocol::items::value_header;
-use crate::protocol::{self, number};
-use crate::run::{Client, Report, Status};
+use crate::reply::{self, number};
+use crate::run::{Client, Report};
+use crate::status::Status;
 use crate::time::LONGEST_RELATIVE;
 
 pub(super) struct Request<'a> {
@@ -35,7 +36,7 @@ impl<'a> Request<'a> {
     /// the line is raw if it has a form that only the protocol has.
     pub(super) fn recognise(line: &'a [u8], is_command: fn(&str) -> bool) -> Option<Self> {
         let line = line.trim_ascii_start();
-        let words: Vec<_> = protocol::words(line).collect();
+        let words: Vec<_> = reply::words(line).collect();
         let are_numbers = |words: &[&[u8]]| words.iter().all(|it| number::<i128>(it).is_some());
         let is_date = |word| number::<u64>(word).is_none_or(|it| it > LONGEST_RELATIVE);
         let (fields, has_noreply) = match &words[..] {
@@ -128,7 +129,7 @@ fn relay(connection: &mut Connection, report: &mut Report<'_>, end: End) -> Resu
         if end == End::Marker && line.starts_with(b"VERSION ") {
             return Ok(());
         }
-        ensure!(!protocol::is_error(line), protocol::unexpected(line));
+        ensure!(!reply::is_error(line), reply::unexpected(line));
         let (server, label) = (&report.server, &report.label);
         let json = |name, bytes| with_bytes(json!({"server": server}), name, bytes);
         let text = format_args!("{label}{}", Escaped(line));

@@ -7,9 +7,9 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use super::{number, unexpected, words};
 use crate::key::{Key, Spelling};
 use crate::net::Connection;
+use crate::reply::{number, unexpected, words};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Mode {

@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use percent_encoding::percent_decode;
 
-use super::{number, unexpected, words};
 use crate::key::Key;
 use crate::net::Connection;
+use crate::reply::{number, unexpected, words};
 
 /// memcached has one crawler, which its own search for expired items can occupy for a while.
 const BUSY_PATIENCE: Duration = Duration::from_secs(60);

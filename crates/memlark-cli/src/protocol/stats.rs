@@ -2,8 +2,8 @@
 
 use anyhow::{Result, ensure};
 
-use super::{number, unexpected};
 use crate::net::Connection;
+use crate::reply::{number, unexpected};
 
 /// Several times `stats conns` for ten thousand connections.
 const MAX_REPLY_LEN: usize = 16 << 20;

@@ -6,13 +6,14 @@ use std::os::unix::ffi::OsStringExt;
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 
-use super::{Client, Status};
+use super::Client;
 use crate::command::{Entry, Write};
 use crate::escape::Quoted;
+use crate::framing::MAX_VALUE_LEN;
 use crate::key::Key;
 use crate::output::{self, Style, with_bytes};
-use crate::protocol::framing::MAX_VALUE_LEN;
 use crate::protocol::items::{self, Change, Hit, Mode, Outcome};
+use crate::status::Status;
 use crate::time::{self, Seconds};
 
 impl Client {

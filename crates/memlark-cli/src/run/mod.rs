@@ -3,23 +3,15 @@
 mod items;
 mod servers;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
 use crate::cluster::Cluster;
 use crate::command::Command;
 use crate::output::Output;
 use crate::protocol::items::{Change, Mode};
+use crate::status::Status;
 use crate::{time, transfer};
 pub(crate) use servers::Report;
-
-/// The exit status, from best to worst.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Status {
-    Success = 0,
-    /// A miss, or a condition that did not hold.
-    Unmet = 1,
-    Error = 2,
-}
 
 pub(crate) struct Client {
     pub(crate) cluster: Cluster,
@@ -57,13 +49,26 @@ impl Client {
             Command::Keys { prefix, limit } => self.keys(&prefix.unwrap_or_default(), limit),
             Command::Version => self.version(),
             Command::Ping => self.ping(),
-            Command::Dump { file } => transfer::dump(self, &file),
-            Command::Load { file, overwrite } => transfer::load(self, &file, overwrite),
+            Command::Dump { file } => transfer::dump(&self.cluster, &file, &mut self.output),
+            Command::Load { file, .. }
+                if self.is_at_prompt && transfer::is_standard_stream(&file) =>
+            {
+                bail!("the prompt cannot load standard input")
+            }
+            Command::Load { file, overwrite } => {
+                transfer::load(&self.cluster, &file, overwrite, &mut self.output)
+            }
             Command::Copy {
                 to,
                 to_auth_file,
                 overwrite,
-            } => transfer::copy(self, &to, to_auth_file.as_deref(), overwrite),
+            } => transfer::copy(
+                &self.cluster,
+                &to,
+                to_auth_file.as_deref(),
+                overwrite,
+                &mut self.output,
+            ),
         }
     }
 }

@@ -7,14 +7,15 @@ use std::time::Instant;
 use anyhow::{Result, ensure};
 use serde_json::{Map, Value, json};
 
+use super::Client;
 use super::items::with_fields;
-use super::{Client, Status};
 use crate::escape::Escaped;
 use crate::net::Connection;
 use crate::output::{ClosedPipe, Output, Style};
 use crate::protocol::listing::Listing;
 use crate::protocol::stats::{self, Stats};
-use crate::protocol::{number, unexpected};
+use crate::reply::{number, unexpected};
+use crate::status::Status;
 use crate::time::{self, Seconds};
 
 /// Where one server's results go.

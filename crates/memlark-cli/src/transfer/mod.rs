@@ -12,12 +12,14 @@ mod target;
 use std::io::{self, Write};
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
+use crate::cluster::Cluster;
 use crate::key::Key;
 use crate::net::Servers;
 use crate::output::{self, ClosedPipe, Output, Style};
-use crate::run::{Client, Status};
+use crate::status::Status;
+pub(crate) use file::is_standard_stream;
 use pipeline::{Feed, Sink};
 use source::Sources;
 use tally::Tally;
@@ -32,16 +34,16 @@ struct Item {
     expires_at: Option<u64>,
 }
 
-pub(crate) fn dump(client: &mut Client, path: &Path) -> Result<Status> {
-    let sources = Sources::connect(&client.cluster)?;
+pub(crate) fn dump(cluster: &Cluster, path: &Path, output: &mut Output) -> Result<Status> {
+    let sources = Sources::connect(cluster)?;
     let sink = file::DumpFile::create(path)?;
     let (tally, result) = pipeline::run("dumped", |feed| sources.read(feed), sink);
-    if !file::is_standard_stream(path) {
-        return conclude(&mut client.output, &tally, result);
+    if !is_standard_stream(path) {
+        return conclude(output, &tally, result);
     }
     if result.is_ok() {
         // Standard output holds the dump.
-        let _ = match client.output.style {
+        let _ = match output.style {
             Style::Json => writeln!(io::stderr(), "{}", tally.json(true)),
             _ => writeln!(io::stderr(), "{tally}"),
         };
@@ -49,13 +51,13 @@ pub(crate) fn dump(client: &mut Client, path: &Path) -> Result<Status> {
     result.map(|()| status(&tally))
 }
 
-pub(crate) fn load(client: &mut Client, path: &Path, overwrite: bool) -> Result<Status> {
-    ensure!(
-        !(client.is_at_prompt && file::is_standard_stream(path)),
-        "the prompt cannot load standard input"
-    );
+pub(crate) fn load(
+    cluster: &Cluster,
+    path: &Path,
+    overwrite: bool,
+    output: &mut Output,
+) -> Result<Status> {
     let source = file::SavedItems::open(path)?;
-    let cluster = &client.cluster;
     let sink = Targets::connect(
         &cluster.servers,
         cluster.distribution,
@@ -63,21 +65,21 @@ pub(crate) fn load(client: &mut Client, path: &Path, overwrite: bool) -> Result<
         overwrite,
     )?;
     let (tally, result) = pipeline::run("loaded", |feed| source.read(feed), sink);
-    conclude(&mut client.output, &tally, result)
+    conclude(output, &tally, result)
 }
 
 pub(crate) fn copy(
-    client: &mut Client,
+    cluster: &Cluster,
     targets: &Servers,
     auth_file: Option<&Path>,
     overwrite: bool,
+    output: &mut Output,
 ) -> Result<Status> {
-    let cluster = &client.cluster;
     let dialer = cluster.dialer.clone().with_auth_file(auth_file)?;
     let sources = Sources::connect(cluster)?;
     let sink = Targets::connect(targets, cluster.distribution, &dialer, overwrite)?;
     let (tally, result) = pipeline::run("copied", |feed| sources.read(feed), sink);
-    conclude(&mut client.output, &tally, result)
+    conclude(output, &tally, result)
 }
 
 /// The count is printed after an error too, to say how far the work got.

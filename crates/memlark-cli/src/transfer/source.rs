@@ -12,7 +12,7 @@ use crate::net::{Address, Connection, Dialer, Servers};
 use crate::protocol::items::{MetaValue, queue_meta};
 use crate::protocol::listing::Listing;
 use crate::protocol::stats::Stats;
-use crate::protocol::{number, unexpected};
+use crate::reply::{number, unexpected};
 use crate::time;
 
 /// A server stops reading while its replies go unread, so a round's requests have to fit in the

@@ -8,7 +8,7 @@ use crate::net::{Address, Connection, Dialer, Servers};
 use crate::placement::{Distribution, Placement};
 use crate::protocol::items::{Change, Mode, Outcome};
 use crate::protocol::stats::{self, Stats};
-use crate::protocol::unexpected;
+use crate::reply::unexpected;
 use crate::time::{self, Seconds};
 
 pub(super) struct Targets {

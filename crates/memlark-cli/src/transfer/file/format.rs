@@ -15,8 +15,8 @@ use std::io::{self, BufRead, ErrorKind, Write};
 
 use anyhow::{Result, anyhow, bail, ensure};
 
+use crate::framing::read_up_to;
 use crate::key::Key;
-use crate::protocol::framing::read_up_to;
 use crate::transfer::Item;
 
 /// As in PNG, the first byte is not text and the last shows any change of line ends.

@@ -5,9 +5,9 @@ use std::io::BufRead;
 use anyhow::{Context, Result, bail};
 
 use super::format::CUT_OFF;
+use crate::framing::{self, Ending};
 use crate::key::Key;
-use crate::protocol::framing::{self, Ending};
-use crate::protocol::{number, words};
+use crate::reply::{number, words};
 use crate::time::{self, LONGEST_RELATIVE};
 use crate::transfer::Item;
 

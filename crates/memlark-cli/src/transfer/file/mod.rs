@@ -17,7 +17,7 @@ use replacement::Destination;
 
 const BUFFER: usize = 256 << 10;
 
-pub(super) fn is_standard_stream(path: &Path) -> bool {
+pub(crate) fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
