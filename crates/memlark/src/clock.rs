@@ -5,7 +5,7 @@ use std::time::{Duration, Instant, SystemTime};
 use memlark_store::Time;
 use parking_lot::Mutex;
 
-use crate::Config;
+use crate::config::Settings;
 
 /// Unix time as it was at start-up, plus monotonic time since. Setting the system's clock neither
 /// expires items nor keeps them alive.
@@ -52,17 +52,17 @@ impl Reading {
 }
 
 impl Clock {
-    pub(crate) fn new(config: &Config) -> Self {
-        match config.test_mode {
-            true => Self::Movable(Mutex::new(Reading::of_system(!config.clock_stopped))),
+    pub(crate) fn new(settings: &Settings) -> Self {
+        match settings.test_mode {
+            true => Self::Movable(Mutex::new(Reading::of_system(!settings.clock_stopped))),
             false => Self::Steady(Reading::of_system(true)),
         }
     }
 
     /// Sets a movable clock to the system's time again, which may be earlier.
-    pub(crate) fn reset(&self, config: &Config) {
+    pub(crate) fn reset(&self, settings: &Settings) {
         if let Self::Movable(reading) = self {
-            *reading.lock() = Reading::of_system(!config.clock_stopped);
+            *reading.lock() = Reading::of_system(!settings.clock_stopped);
         }
     }
 

@@ -1,66 +1,82 @@
 //! The way in for the targets in `fuzz/`. No other build has it.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::task::Waker;
 use std::time::Duration;
 
 use memlark_store::{Store, Time};
 
 use crate::auth::Users;
-use crate::persist::Saved;
-use crate::session::{Next, Output, Session, Turn};
-use crate::state::State;
-use crate::stats::Sampler;
-use crate::{Config, Error};
+use crate::error::Error;
+use crate::persist::{Journal, Saved};
+use crate::server::{Config, Parts};
+use crate::session::{Allowance, Controls, Handler, Next, Output, Session};
 
 /// A server with no sockets and no threads, whose clock stands still.
 pub struct Cache {
-    state: State,
+    parts: Parts,
     saved: Option<Saved>,
+    journal: Option<Arc<Journal>>,
+    controls: Controls,
 }
 
 impl Cache {
     /// Loads whatever files the options name.
     pub fn open(config: &Config) -> Result<Self, Error> {
-        let mut state = State::new(Config {
-            test_mode: true,
-            clock_stopped: true,
-            ..config.clone()
-        });
+        let mut stopped = config.clone();
+        (stopped.settings.test_mode, stopped.settings.clock_stopped) = (true, true);
+        let mut parts = Parts::new(stopped);
         // Test mode gives it a movable clock, but would take requests off their usual path.
-        state.harness = state.harness.take().filter(|_| config.test_mode);
-        let saved = Saved::load(&state)?;
-        saved.as_ref().map(|it| it.begin(&state)).transpose()?;
-        Ok(Self { state, saved })
+        parts.test_mode.take_if(|_| !config.settings.test_mode);
+
+        let shutdown = Arc::default();
+        let saved = Saved::load(parts.settings.persist.as_ref(), &parts.cache)?;
+        if let Some(saved) = &saved {
+            saved.begin(&parts.cache, &shutdown)?;
+        }
+        let journal = saved.as_ref().and_then(Saved::journal);
+        let controls = parts.controls(&parts.reporter(journal.clone(), false), &shutdown);
+        Ok(Self {
+            parts,
+            saved,
+            journal,
+            controls,
+        })
     }
 
     /// Stops cleanly. Dropping it is a crash.
     pub fn close(self) -> Result<(), Error> {
-        self.saved.map_or(Ok(()), |it| it.finish(&self.state))
+        self.saved.map_or(Ok(()), |it| it.finish(&self.parts.cache))
     }
 
     pub fn store(&self) -> &Store {
-        &self.state.store
+        &self.parts.cache.store
     }
 
     pub fn now(&self) -> Time {
-        self.state.clock.now()
+        self.parts.cache.clock.now()
     }
 
     /// Moves the clock on, and does the housekeeper's work.
     pub fn advance_to(&self, time: Time) {
-        let clock = &self.state.clock;
+        let clock = &self.parts.cache.clock;
         clock.advance(Duration::from_secs(time).saturating_sub(clock.precisely()));
         while self.store().tidy(self.now()) {}
     }
 
     /// A connection whose turns end once they have this much to send.
     pub fn connect(&self, output_high_water: usize) -> Connection<'_> {
+        let handler = self
+            .parts
+            .handler(0, self.journal.as_deref(), &self.controls);
         Connection {
-            state: &self.state,
-            session: Some(Session::new(self.state.config.protocol, &self.state)),
-            sampler: Sampler::new(0),
-            output_high_water,
+            session: Some(handler.session(self.parts.settings.protocol)),
+            handler,
+            allowance: Allowance {
+                output_high_water,
+                may_write: true,
+            },
             unused: Vec::new(),
             replies: Vec::new(),
         }
@@ -68,11 +84,10 @@ impl Cache {
 }
 
 pub struct Connection<'a> {
-    state: &'a State,
+    handler: Handler<'a>,
     /// `None` once it has closed.
     session: Option<Session>,
-    sampler: Sampler,
-    output_high_water: usize,
+    allowance: Allowance,
     unused: Vec<u8>,
     pub replies: Vec<u8>,
 }
@@ -84,20 +99,11 @@ impl Connection<'_> {
         while let Some(session) = &mut self.session {
             let (mut input, mut output) = (&self.unused[..], Output::default());
             session.first_key(input);
-            let mut turn = Turn {
-                state: self.state,
-                counters: self.state.counters.of_worker(0),
-                sampler: &self.sampler,
-                output: &mut output,
-                output_high_water: self.output_high_water,
-                may_write: true,
-                now: 0,
-                id: 0,
-                waker: Some(&|| Waker::noop().clone()),
-                flushed: 0,
-                hidden: None,
-            };
-            let next = session.serve(&mut input, &mut turn);
+            let waker = || Waker::noop().clone();
+            let mut context = self
+                .handler
+                .context(0, &mut output, self.allowance, Some(&waker));
+            let next = session.serve(&mut input, &mut context);
             self.unused.drain(..self.unused.len() - input.len());
             output
                 .chunks()
@@ -115,7 +121,7 @@ impl Connection<'_> {
 /// The arguments that a `--config` file stands for.
 #[cfg(feature = "cli")]
 pub fn flags_in(contents: &[u8]) -> Result<Vec<String>, Error> {
-    crate::config::file::parse(contents)
+    crate::config::args::file::parse(contents)
 }
 
 /// Tells whether a name and a password are those of a user in the file.

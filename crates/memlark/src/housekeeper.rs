@@ -1,28 +1,49 @@
 //! The thread that tidies the store in the background.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::task::Wake;
 use std::thread;
 use std::time::Duration;
 
-use crate::alarm::Alarm;
-use crate::state::State;
+use crate::cache::Cache;
+use crate::shutdown::Shutdown;
+use crate::wakeup::Wakeup;
 
 /// Items expire on whole seconds, so there is nothing new to find more often.
 const INTERVAL: Duration = Duration::from_secs(1);
 
-/// How other threads ask for the housekeeper.
+/// One thread runs it, and others ask it for work.
 #[derive(Default)]
-pub(crate) struct Chores {
-    alarm: Alarm,
+pub(crate) struct Housekeeper {
+    wakeup: Wakeup,
     crawl_wanted: AtomicBool,
     crawling: AtomicBool,
     crawls: AtomicU64,
 }
 
-impl Chores {
-    /// Has the next round start now.
+impl Housekeeper {
+    /// Tidies until the server stops.
+    pub(crate) fn run(self: &Arc<Self>, cache: &Cache, shutdown: &Shutdown) {
+        shutdown.wake_on_request(Arc::clone(self).into());
+        while !shutdown.is_requested() {
+            self.wakeup.wait(INTERVAL);
+            if self.crawl_wanted.load(Relaxed) {
+                self.crawling.store(true, Relaxed);
+                self.crawl_wanted.store(false, Relaxed);
+                let _alone = cache.exclusively();
+                cache.store.sweep_soon(cache.clock.now());
+            }
+            while !shutdown.is_requested() && tidy(cache) {
+                thread::yield_now();
+            }
+            self.crawling.store(false, Relaxed);
+        }
+    }
+
+    /// Has it tidy without waiting for the interval to pass.
     pub(crate) fn hurry(&self) {
-        self.alarm.ring();
+        self.wakeup.notify();
     }
 
     /// Has every item that can expire looked at.
@@ -41,24 +62,13 @@ impl Chores {
     }
 }
 
-fn tidy(state: &State) -> bool {
-    let _alone = state.exclusively();
-    state.store.tidy(state.clock.now())
+impl Wake for Housekeeper {
+    fn wake(self: Arc<Self>) {
+        self.hurry();
+    }
 }
 
-pub(crate) fn run(state: &State) {
-    let chores = &state.chores;
-    while !state.lifecycle.is_stopping() {
-        chores.alarm.wait(INTERVAL);
-        if chores.crawl_wanted.load(Relaxed) {
-            chores.crawling.store(true, Relaxed);
-            chores.crawl_wanted.store(false, Relaxed);
-            let _alone = state.exclusively();
-            state.store.sweep_soon(state.clock.now());
-        }
-        while !state.lifecycle.is_stopping() && tidy(state) {
-            thread::yield_now();
-        }
-        chores.crawling.store(false, Relaxed);
-    }
+fn tidy(cache: &Cache) -> bool {
+    let _alone = cache.exclusively();
+    cache.store.tidy(cache.clock.now())
 }

@@ -20,11 +20,16 @@
 // Only flags ask for some of the options, such as UDP and passwords.
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
-mod alarm;
+// `docs/architecture.md` shows the layers that these form, and `tests/layers.rs` keeps them.
+mod address;
 mod auth;
+mod buffers;
+mod cache;
 mod clock;
 mod config;
+mod counters;
 mod error;
+mod faults;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
@@ -32,25 +37,26 @@ mod housekeeper;
 #[cfg(feature = "http")]
 mod http;
 mod net;
+mod notation;
 mod persist;
+mod platform;
+mod report;
 mod server;
 mod session;
-mod state;
-mod stats;
+mod shutdown;
 pub mod testing;
+mod tls;
+mod verbosity;
+mod wakeup;
 mod watch;
 
-pub use config::Config;
+pub use address::Address;
 #[cfg(feature = "cli")]
-pub use config::{ArgsError, ProcessOptions};
+pub use config::args::{ArgsError, ProcessOptions};
 pub use error::Error;
-pub use net::Address;
-pub use server::{Handle, Server};
+pub use server::{Config, Handle, Server};
 
 /// Runs the examples of the manual, by way of a link that puts it in the packaged crate too.
 #[cfg(doctest)]
 #[doc = include_str!("../testing.md")]
 struct TestingManual;
-
-/// Memlark's own version. Clients are told that of the memcached whose protocol it speaks.
-const VERSION: &str = env!("CARGO_PKG_VERSION");

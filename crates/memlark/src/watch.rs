@@ -12,7 +12,7 @@ use memlark_store::{Item, Observer, Time};
 use parking_lot::{Mutex, RwLock};
 
 use crate::clock::Clock;
-use crate::stats::{OrMinusOne, yes_or_no};
+use crate::notation::{OrMinusOne, yes_or_no};
 
 /// As in memcached.
 const MOST_WATCHERS: usize = 20;

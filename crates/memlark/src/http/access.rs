@@ -1,36 +1,45 @@
 //! Who may see keys and values: nobody who could not ask the cache itself for them.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
 use hyper::{StatusCode, header};
 
-use super::Options;
 use super::reply::Reply;
-use crate::config::{Auth, ClientAuth, Config, Listen};
-use crate::net::Address;
+use crate::address::Address;
+use crate::auth::Users;
+use crate::config::{ClientAuth, HttpOptions, Listen, Settings};
 
-pub(super) struct Gate {
+pub(crate) struct AccessPolicy {
     /// Why no one is let in, if so.
     closed: Option<&'static str>,
-    auth: Option<Auth>,
+    users: Option<Arc<Users>>,
+    /// Names may have a realm, as in SASL.
+    takes_sasl: bool,
     /// The names that this server goes by.
     names: Vec<String>,
     /// Where the cache is served over TCP or UDP.
     interfaces: Vec<IpAddr>,
 }
 
-impl Gate {
-    pub(super) fn new(config: &Config, options: &Options, cache: &[Address]) -> Self {
+impl AccessPolicy {
+    /// `cache` is where the cache itself is served.
+    pub(crate) fn new(
+        settings: &Settings,
+        options: &HttpOptions,
+        users: Option<Arc<Users>>,
+        cache: &[Address],
+    ) -> Self {
         let needs_certificate = |listen: &Listen| listen.tls == Some(ClientAuth::Required);
         let is_unix = |address: &Address| matches!(address, Address::Unix(_));
-        let closed = if !config.allow_dump {
+        let closed = if !settings.allow_dump {
             Some("keys are hidden: the server was started with -X")
-        } else if config.listen.iter().any(needs_certificate) {
+        } else if settings.listen.iter().any(needs_certificate) {
             Some("keys are hidden: the cache needs a client certificate, which HTTP cannot check")
-        } else if config.auth.is_none() && cache.iter().any(is_unix) {
+        } else if users.is_none() && cache.iter().any(is_unix) {
             Some("keys are hidden: the cache is on a Unix socket, and has no passwords (-Y)")
         } else {
             None
@@ -51,7 +60,8 @@ impl Gate {
         };
         Self {
             closed,
-            auth: config.auth.clone(),
+            users,
+            takes_sasl: settings.auth.sasl,
             names: names.filter(|name| !name.is_empty()).collect(),
             interfaces: cache.iter().filter_map(interface).collect(),
         }
@@ -70,8 +80,8 @@ impl Gate {
         if site.is_some_and(|site| site != "same-origin" && site != "none") {
             return forbid("keys are hidden from other sites");
         }
-        match &self.auth {
-            Some(auth) if !has_credentials(head, auth) => Err(challenge(head)),
+        match &self.users {
+            Some(users) if !has_credentials(head, users, self.takes_sasl) => Err(challenge(head)),
             None if !self.reaches_cache(local) => {
                 forbid("keys are hidden: the cache does not listen on this interface (-l)")
             }
@@ -107,16 +117,16 @@ impl Gate {
     }
 }
 
-fn has_credentials(head: &Parts, auth: &Auth) -> bool {
+fn has_credentials(head: &Parts, users: &Users, takes_sasl: bool) -> bool {
     let check = || {
         let value = head.headers.get(header::AUTHORIZATION)?.to_str().ok()?;
         let (scheme, token) = value.split_once(' ')?;
         let pair = BASE64_STANDARD.decode(token.trim()).ok()?;
         let colon = pair.iter().position(|&byte| byte == b':')?;
         let (name, password) = (&pair[..colon], &pair[colon + 1..]);
-        let is_accepted = match auth.sasl {
-            true => auth.users.accept_plain(&[b"", name, password].join(&0)),
-            false => auth.users.accept(name, password),
+        let is_accepted = match takes_sasl {
+            true => users.accept_plain(&[b"", name, password].join(&0)),
+            false => users.accept(name, password),
         };
         Some(is_accepted && scheme.eq_ignore_ascii_case("basic"))
     };
@@ -144,7 +154,7 @@ mod tests {
 
     #[test]
     fn keys_are_shown_only_on_interfaces_that_the_cache_listens_on() {
-        let options = Options {
+        let options = HttpOptions {
             host: "*".into(),
             port: 0,
             names: Vec::new(),
@@ -159,8 +169,8 @@ mod tests {
             ("0.0.0.0:1", "192.0.2.2", true),
         ] {
             let addresses = [Address::Tcp(cache.parse().unwrap())];
-            let gate = Gate::new(&Config::standard(), &options, &addresses);
-            let verdict = gate.admit(&head, local.parse().unwrap());
+            let policy = AccessPolicy::new(&Settings::standard(), &options, None, &addresses);
+            let verdict = policy.admit(&head, local.parse().unwrap());
             assert_eq!(verdict.is_ok(), is_admitted, "{cache} by way of {local}");
         }
     }

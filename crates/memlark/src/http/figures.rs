@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use memlark_protocol::StatsRequest;
 
-use crate::state::State;
-use crate::stats;
+use crate::cache::Cache;
+use crate::report::Reporter;
 
 /// Statistics of the server, or of one size band.
 #[derive(Default)]
@@ -40,13 +40,13 @@ pub(super) struct Figures {
 }
 
 impl Figures {
-    pub(super) fn read(state: &State) -> Self {
+    pub(super) fn read(reporter: &Reporter, cache: &Cache) -> Self {
         use StatsRequest::{General, Items, Settings, Slabs};
 
-        let (mut figures, _alone) = (Self::default(), state.exclusively());
+        let (mut figures, _alone) = (Self::default(), cache.exclusively());
         // Of two with one name the later counts: `evictions` is a setting too.
         for request in [Settings, General, Items, Slabs] {
-            for (name, value) in stats::report(state, request).unwrap_or_default().0 {
+            for (name, value) in reporter.report(request).unwrap_or_default().0 {
                 let name = name.trim_start_matches("items:");
                 let (table, name) = match name.split_once(':').map(|(id, name)| (id.parse(), name))
                 {

@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 
 use super::query::{self, Query};
 use super::reply::Reply;
-use crate::config::Hold;
-use crate::state::State;
+use crate::cache::Cache;
+use crate::counters::Statistics;
 
 /// No more of a value is copied, since its shard is locked meanwhile.
 const SHOWN_LEN: usize = 16 << 10;
@@ -21,10 +21,9 @@ pub(super) struct Summary {
 }
 
 impl Summary {
-    /// `None` for an old release's hold on a deleted key, which is kept as a stale item.
-    pub(super) fn of(item: &Item<'_>, state: &State) -> Option<Self> {
-        let is_hold = item.attributes.stale && state.config.dialect.hold == Hold::Kept;
-        (!is_hold).then(|| Self {
+    /// `None` for an old release's hold on a deleted key.
+    pub(super) fn of(item: &Item<'_>, cache: &Cache) -> Option<Self> {
+        (!cache.is_hold(item)).then(|| Self {
             len: item.value.len(),
             attributes: item.attributes,
         })
@@ -46,21 +45,21 @@ impl Summary {
     }
 }
 
-pub(super) fn item(state: &State, query: Query<'_>) -> Result<Reply, Reply> {
+pub(super) fn item(cache: &Cache, query: Query<'_>) -> Result<Reply, Reply> {
     let key = query.key("key")?;
     if key.is_empty() {
         return Err(query::refusal("give a key, as in ?key=user:1"));
     }
-    let (_alone, now) = (state.exclusively(), state.clock.now());
+    let (_alone, now) = (cache.exclusively(), cache.clock.now());
     let mut start = Vec::with_capacity(SHOWN_LEN);
-    let found = state.store.inspect(state.store.key(&key), now, |item| {
+    let found = cache.store.inspect(cache.store.key(&key), now, |item| {
         for chunk in item.value.chunks() {
             start.extend_from_slice(&chunk[..chunk.len().min(SHOWN_LEN - start.len())]);
             if start.len() == SHOWN_LEN {
                 break;
             }
         }
-        Summary::of(&item, state)
+        Summary::of(&item, cache)
     });
     let summary = found
         .flatten()
@@ -70,16 +69,16 @@ pub(super) fn item(state: &State, query: Query<'_>) -> Result<Reply, Reply> {
     Ok(Reply::json(&description))
 }
 
-pub(super) fn busiest(state: &State) -> Reply {
-    let (_alone, now) = (state.exclusively(), state.clock.now());
-    let [by_requests, by_bytes] = state.hot_keys.busiest(now).map(|ranking| {
+pub(super) fn busiest(statistics: &Statistics, cache: &Cache) -> Reply {
+    let (_alone, now) = (cache.exclusively(), cache.clock.now());
+    let [by_requests, by_bytes] = statistics.hot_keys.busiest(now).map(|ranking| {
         let rows = ranking.iter().map(|(key, tally)| {
             json!({"key": Readable(key).to_string(), "requests": tally.requests, "bytes": tally.bytes})
         });
         rows.collect::<Value>()
     });
     Reply::json(&json!({
-        "seconds": state.hot_keys.window(state.started, now),
+        "seconds": statistics.hot_keys.window(statistics.started, now),
         "byRequests": by_requests,
         "byBytes": by_bytes,
     }))

@@ -20,29 +20,26 @@ mod search;
 use std::future::poll_fn;
 use std::io;
 use std::net::TcpListener;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 
+pub(crate) use access::AccessPolicy;
+
+use crate::address::Address;
+use crate::cache::Cache;
+use crate::config::HttpOptions;
+use crate::counters::Statistics;
 use crate::error::{Context, Error};
-use crate::net::{self, Address};
-use crate::state::State;
+use crate::net;
+use crate::report::Reporter;
+use crate::shutdown::Shutdown;
 
 /// The connections, and a few for the listeners and the poller.
 pub(crate) const OPEN_FILES: usize = connections::MOST_CONNECTIONS + 8;
 
 const BACKLOG: i32 = 128;
 
-/// `--http` and `--http-host`.
-#[derive(Clone, Debug)]
-pub(crate) struct Options {
-    pub(crate) host: String,
-    pub(crate) port: u16,
-    pub(crate) names: Vec<String>,
-}
-
-pub(crate) fn listen(options: &Options) -> Result<(Vec<TcpListener>, Vec<Address>), Error> {
+pub(crate) fn listen(options: &HttpOptions) -> Result<(Vec<TcpListener>, Vec<Address>), Error> {
     let mut listening = (Vec::new(), Vec::new());
     for (socket, address) in net::bind_host(&options.host, options.port, Address::Http)? {
         socket
@@ -56,37 +53,47 @@ pub(crate) fn listen(options: &Options) -> Result<(Vec<TcpListener>, Vec<Address
 
 /// What all requests share.
 pub(crate) struct Site {
-    state: Arc<State>,
+    cache: Arc<Cache>,
+    statistics: Arc<Statistics>,
     /// Until this is set, the store belongs to whatever is loading it.
-    ready: AtomicBool,
-    gate: access::Gate,
+    reporter: OnceLock<Arc<Reporter>>,
+    access: AccessPolicy,
     history: overview::History,
     searches: search::Searches,
 }
 
 impl Site {
-    /// `cache` is where the cache itself is served.
-    pub(crate) fn new(state: &Arc<State>, options: &Options, cache: &[Address]) -> Self {
+    pub(crate) fn new(
+        cache: Arc<Cache>,
+        statistics: Arc<Statistics>,
+        access: AccessPolicy,
+    ) -> Self {
         Self {
-            state: Arc::clone(state),
-            ready: AtomicBool::new(false),
-            gate: access::Gate::new(&state.config, options, cache),
+            cache,
+            statistics,
+            reporter: OnceLock::new(),
+            access,
             history: overview::History::new(),
             searches: search::Searches::default(),
         }
     }
 
     /// Says that saved items are loaded and clients are being served.
-    pub(crate) fn set_ready(&self) {
-        self.ready.store(true, Release);
+    pub(crate) fn set_ready(&self, reporter: Arc<Reporter>) {
+        self.reporter.get_or_init(|| reporter);
     }
 
-    fn is_ready(&self) -> bool {
-        self.ready.load(Acquire)
+    /// `None` until it is ready.
+    fn reporter(&self) -> Option<&Reporter> {
+        self.reporter.get().map(Arc::as_ref)
     }
 
     /// Serves until the server stops.
-    pub(crate) fn run(self: Arc<Self>, listeners: Vec<TcpListener>) -> io::Result<()> {
+    pub(crate) fn run(
+        self: Arc<Self>,
+        listeners: Vec<TcpListener>,
+        shutdown: &Shutdown,
+    ) -> io::Result<()> {
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .build()?;
@@ -95,18 +102,17 @@ impl Site {
             let listeners = listeners.collect::<Result<_, _>>()?;
             tokio::spawn(connections::accept(Arc::clone(&self), listeners));
             tokio::spawn(overview::keep_history(Arc::clone(&self)));
-            self.stopped().await;
+            stopped(shutdown).await;
             Ok(())
         })
     }
+}
 
-    async fn stopped(&self) {
-        let lifecycle = &self.state.lifecycle;
-        lifecycle.wake_at_stop(poll_fn(|context| Poll::Ready(context.waker().clone())).await);
-        poll_fn(|_| match lifecycle.is_stopping() {
-            true => Poll::Ready(()),
-            false => Poll::Pending,
-        })
-        .await;
-    }
+async fn stopped(shutdown: &Shutdown) {
+    shutdown.wake_on_request(poll_fn(|context| Poll::Ready(context.waker().clone())).await);
+    poll_fn(|_| match shutdown.is_requested() {
+        true => Poll::Ready(()),
+        false => Poll::Pending,
+    })
+    .await;
 }

@@ -12,7 +12,6 @@ use super::Site;
 use super::figures::{Figures, Table};
 use super::query::Query;
 use super::reply::Reply;
-use crate::state::State;
 
 /// A quarter of an hour, so that the charts are full when someone comes to look.
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -93,16 +92,17 @@ pub(super) async fn keep_history(site: Arc<Site>) {
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         ticks.tick().await;
-        if site.is_ready() {
-            site.history.record(&Figures::read(&site.state).server);
+        if let Some(reporter) = site.reporter() {
+            site.history
+                .record(&Figures::read(reporter, &site.cache).server);
         }
     }
 }
 
 /// The samples are those `after` a time, or all.
-pub(super) fn page(state: &State, history: &History, query: Query<'_>) -> Result<Reply, Reply> {
+pub(super) fn page(figures: Figures, history: &History, query: Query<'_>) -> Result<Reply, Reply> {
     let after = query.number("after")?.unwrap_or(0);
-    let Figures { server, bands } = Figures::read(state);
+    let Figures { server, bands } = figures;
     let band = |band: &Table| {
         let columns = [
             ("bound", "chunk_size"),
@@ -126,11 +126,12 @@ pub(super) fn page(state: &State, history: &History, query: Query<'_>) -> Result
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Config;
+    use crate::report::Reporter;
 
     #[test]
     fn every_column_is_made_of_real_statistics_and_old_samples_go() {
-        let server = Figures::read(&State::new(Config::standard())).server;
+        let (reporter, cache) = Reporter::of_unused_server();
+        let server = Figures::read(&reporter, &cache).server;
         for name in COLUMNS.iter().flat_map(|(_, names)| *names) {
             assert!(server.number(name).is_some(), "{name}");
         }

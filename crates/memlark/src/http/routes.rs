@@ -6,6 +6,7 @@ use hyper::body::{Body, Incoming};
 use hyper::http::request::Parts;
 use hyper::{Method, Request, Response, StatusCode, header};
 
+use super::figures::Figures;
 use super::query::Query;
 use super::reply::Reply;
 use super::{Site, assets, keys, metrics, overview};
@@ -34,16 +35,21 @@ pub(super) async fn answer(
 
 async fn route(site: &Site, head: &Parts, local: IpAddr) -> Result<Reply, Reply> {
     let query = Query(head.uri.query().unwrap_or_default());
-    let ready = || match site.is_ready() {
-        true => Ok(&*site.state),
-        false => Err(Reply::line(StatusCode::SERVICE_UNAVAILABLE, "loading")),
+    let cache = &*site.cache;
+    let ready = || {
+        let loading = || Reply::line(StatusCode::SERVICE_UNAVAILABLE, "loading");
+        site.reporter().ok_or_else(loading)
     };
-    let admitted = || site.gate.admit(head, local).and_then(|()| ready());
+    let figures = || ready().map(|reporter| Figures::read(reporter, cache));
+    let admitted = || {
+        site.access.admit(head, local)?;
+        ready().map(|_| cache)
+    };
     match head.uri.path() {
         "/healthz" => ready().map(|_| Reply::line(StatusCode::OK, "ok")),
-        "/metrics" => Ok(metrics::page(ready().ok())),
-        "/api/overview" => overview::page(ready()?, &site.history, query),
-        "/api/hotkeys" => Ok(keys::busiest(admitted()?)),
+        "/metrics" => Ok(metrics::page(figures().ok())),
+        "/api/overview" => overview::page(figures()?, &site.history, query),
+        "/api/hotkeys" => Ok(keys::busiest(&site.statistics, admitted()?)),
         "/api/item" => keys::item(admitted()?, query),
         "/api/keys" => site.searches.page(admitted()?, query).await,
         path => {

@@ -16,7 +16,7 @@ use tokio::time::sleep;
 use super::keys::Summary;
 use super::query::Query;
 use super::reply::Reply;
-use crate::state::State;
+use crate::cache::Cache;
 
 const PAGE_LEN: usize = 25;
 
@@ -51,7 +51,7 @@ struct Search {
 }
 
 impl Searches {
-    pub(super) async fn page(&self, state: &State, query: Query<'_>) -> Result<Reply, Reply> {
+    pub(super) async fn page(&self, cache: &Cache, query: Query<'_>) -> Result<Reply, Reply> {
         let mut unfinished = self.0.lock().await;
         let mut search = match query.number("resume")? {
             None => Search::new(query.key("prefix")?, query.key("after")?),
@@ -64,8 +64,8 @@ impl Searches {
                     .ok_or_else(gone)?
             }
         };
-        let has_more = search.step(state).await;
-        let reply = Reply::json(&search.describe(state, has_more));
+        let has_more = search.step(cache).await;
+        let reply = Reply::json(&search.describe(cache, has_more));
         unfinished.extend(has_more.then_some(search));
         if unfinished.len() > MOST_UNFINISHED {
             unfinished.pop_front();
@@ -90,10 +90,10 @@ impl Search {
     }
 
     /// Returns false once the pass is complete.
-    async fn step(&mut self, state: &State) -> bool {
+    async fn step(&mut self, cache: &Cache) -> bool {
         let (goal, mut rested) = (self.examined + ITEMS_PER_STEP, Instant::now());
         while self.examined < goal {
-            if !self.slice(state) {
+            if !self.slice(cache) {
                 return false;
             }
             if rested.elapsed() >= BURST {
@@ -104,14 +104,14 @@ impl Search {
         true
     }
 
-    fn slice(&mut self, state: &State) -> bool {
-        let (_alone, now) = (state.exclusively(), state.clock.now());
-        state
+    fn slice(&mut self, cache: &Cache) -> bool {
+        let (_alone, now) = (cache.exclusively(), cache.clock.now());
+        cache
             .store
             .scan(&mut self.scan, now, ITEMS_PER_SLICE, |item| {
                 self.examined += 1;
                 let summary =
-                    Summary::of(&item, state).filter(|_| item.key.starts_with(&self.prefix));
+                    Summary::of(&item, cache).filter(|_| item.key.starts_with(&self.prefix));
                 let Some(summary) = summary else { return };
                 self.matches += 1;
                 let last = self
@@ -129,8 +129,8 @@ impl Search {
             })
     }
 
-    fn describe(&self, state: &State, has_more: bool) -> Value {
-        let now = state.clock.now();
+    fn describe(&self, cache: &Cache, has_more: bool) -> Value {
+        let now = cache.clock.now();
         let items = self
             .page
             .iter()

@@ -12,7 +12,7 @@ use std::io::{self, BufReader, ErrorKind, IoSlice, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use super::record::Record;
-use crate::Error;
+use crate::error::Error;
 
 const MAGIC: &[u8; 8] = b"MEMLARK\n";
 const VERSION: u32 = 1;

@@ -7,8 +7,8 @@ use super::frame::{Kind, Reader, Unreadable};
 use super::progress::Progress;
 use super::record::{Reading, Record};
 use super::survey::{Rank, Survey, Surveyed, memory_needed, rank};
+use crate::cache::Cache;
 use crate::error::{Context, Error};
-use crate::state::State;
 
 /// Records whose cache misses overlap.
 const BATCH: usize = 32;
@@ -17,8 +17,8 @@ const BATCH: usize = 32;
 /// overhead of items being a guess.
 const CUT_TO_PERCENT: usize = 90;
 
-pub(super) fn load(survey: &Survey, state: &State) -> Result<(), Error> {
-    let store = &state.store;
+pub(super) fn load(survey: &Survey, cache: &Cache) -> Result<(), Error> {
+    let store = &cache.store;
     store.skip_cas(survey.cas);
     let mut loader = Loader {
         store,
@@ -163,8 +163,8 @@ impl Loader<'_> {
 
 /// Sets the saved flush that is waiting, which happens now if it fell due meanwhile. Then it sweeps
 /// up what has lapsed, and returns how many items are left.
-pub(super) fn catch_up(flush_at: Option<Time>, state: &State) -> u64 {
-    let (store, now) = (&state.store, state.clock.now());
+pub(super) fn catch_up(flush_at: Option<Time>, cache: &Cache) -> u64 {
+    let (store, now) = (&cache.store, cache.clock.now());
     if let Some(at) = flush_at {
         store.flush(at, now);
     }

@@ -15,9 +15,11 @@ use std::sync::Arc;
 
 pub(crate) use durable::{Admission, Journal};
 
-use crate::Error;
+use crate::cache::Cache;
 use crate::config::Persist;
-use crate::state::State;
+use crate::error::Error;
+use crate::shutdown::Shutdown;
+use crate::verbosity::Verbosity;
 
 /// A server's files, locked and loaded.
 pub(crate) enum Saved {
@@ -26,34 +28,45 @@ pub(crate) enum Saved {
 }
 
 /// Work for a thread of its own, with the thread's name.
-pub(crate) type Job = (&'static str, Box<dyn FnOnce(&State) + Send>);
+pub(crate) type Job = (
+    &'static str,
+    Box<dyn FnOnce(&Cache, &Shutdown, &Verbosity) + Send>,
+);
 
 impl Saved {
     /// Fills the store, and changes no saved data.
-    pub(crate) fn load(state: &State) -> Result<Option<Self>, Error> {
-        Ok(match &state.config.persist {
+    pub(crate) fn load(mode: Option<&Persist>, cache: &Cache) -> Result<Option<Self>, Error> {
+        Ok(match mode {
             None => None,
-            Some(Persist::Warm(path)) => Some(Self::Warm(warm::Warm::load(path, state)?)),
+            Some(Persist::Warm(path)) => Some(Self::Warm(warm::Warm::load(path, cache)?)),
             Some(Persist::Durable(path, fsync)) => Some(Self::Durable(Arc::new(
-                durable::Durable::load(path, *fsync, state)?,
+                durable::Durable::load(path, *fsync, cache)?,
             ))),
         })
     }
 
-    /// The last step before serving, when nothing else can keep the server from starting.
-    pub(crate) fn begin(&self, state: &State) -> Result<Vec<Job>, Error> {
+    /// Present in durable mode. It hears of changes from [`Saved::begin`] on.
+    pub(crate) fn journal(&self) -> Option<Arc<Journal>> {
         match self {
-            Self::Warm(warm) => warm.begin(state).map(|()| Vec::new()),
-            Self::Durable(durable) => Ok(durable.begin(state)),
+            Self::Warm(_) => None,
+            Self::Durable(durable) => Some(Arc::clone(&durable.journal)),
+        }
+    }
+
+    /// The last step before serving, when nothing else can keep the server from starting.
+    pub(crate) fn begin(&self, cache: &Cache, shutdown: &Shutdown) -> Result<Vec<Job>, Error> {
+        match self {
+            Self::Warm(warm) => warm.begin(cache).map(|()| Vec::new()),
+            Self::Durable(durable) => Ok(durable.begin(cache, shutdown)),
         }
     }
 
     /// The first step after serving.
-    pub(crate) fn finish(self, state: &State) -> Result<(), Error> {
+    pub(crate) fn finish(self, cache: &Cache) -> Result<(), Error> {
         match self {
-            Self::Warm(warm) => warm.save(state),
+            Self::Warm(warm) => warm.save(cache),
             Self::Durable(durable) => {
-                durable.finish(state);
+                durable.finish(cache);
                 Ok(())
             }
         }

@@ -7,7 +7,7 @@ use memlark_store::Scan;
 
 use super::frame::{self, Kind};
 use super::record::{Reading, Record};
-use crate::state::State;
+use crate::cache::Cache;
 
 /// Long enough that headers and system calls cost nothing, short enough to stay in cache.
 const FRAME_LEN: usize = 256 << 10;
@@ -19,20 +19,20 @@ const ITEMS_PER_SLICE: usize = 128;
 /// frame, `progress` is told the items written and expected, and can call the snapshot off.
 pub(super) fn write(
     mut file: &File,
-    state: &State,
+    cache: &Cache,
     mut progress: impl FnMut(u64, u64) -> io::Result<()>,
 ) -> io::Result<u64> {
-    let store = &state.store;
-    let expected = store.stats(state.clock.now()).total().items;
+    let store = &cache.store;
+    let expected = store.stats(cache.clock.now()).total().items;
     file.write_all(&frame::header(Kind::Snapshot))?;
 
     let (mut scan, mut records, mut count) = (Scan::default(), Vec::new(), 0);
-    Record::Clock(Reading::of(&state.clock)).write(&mut records);
+    Record::Clock(Reading::of(&cache.clock)).write(&mut records);
     // Noted first: if it falls due on the way, it still applies to the items written by then.
     Record::FlushAt(store.pending_flush()).write(&mut records);
     loop {
-        let alone = state.exclusively();
-        let has_more = store.scan(&mut scan, state.clock.now(), ITEMS_PER_SLICE, |item| {
+        let alone = cache.exclusively();
+        let has_more = store.scan(&mut scan, cache.clock.now(), ITEMS_PER_SLICE, |item| {
             Record::Put(item.key, item.attributes, item.value).write(&mut records);
             count += 1;
         });
@@ -47,7 +47,7 @@ pub(super) fn write(
         }
     }
     let last = [
-        Record::Clock(Reading::of(&state.clock)),
+        Record::Clock(Reading::of(&cache.clock)),
         Record::Cas(store.highest_cas()),
         Record::End,
     ];

@@ -8,8 +8,8 @@ use super::progress::Progress;
 use super::record::{Reading, Record};
 use super::survey::Survey;
 use super::{files, load, snapshot};
+use crate::cache::Cache;
 use crate::error::{Context, Error};
-use crate::state::State;
 
 /// A server that crashed may have used any number of CAS values. These are more than it can have
 /// used in each second, and a margin for the system's clock having been set back.
@@ -22,10 +22,10 @@ pub(crate) struct Warm {
 }
 
 impl Warm {
-    pub(super) fn load(path: &Path, state: &State) -> Result<Self, Error> {
+    pub(super) fn load(path: &Path, cache: &Cache) -> Result<Self, Error> {
         // Saving replaces the file, which must not replace a link to it.
         let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        let (name, now) = (path.display(), state.clock.now());
+        let (name, now) = (path.display(), cache.clock.now());
         let _lock = files::lock(&files::with_suffix(&path, ".lock"), &path)?;
 
         let is_new = |metadata: std::fs::Metadata| metadata.is_file() && metadata.len() == 0;
@@ -45,12 +45,12 @@ impl Warm {
             let used = now
                 .saturating_sub(survey.clock.now)
                 .saturating_mul(CAS_PER_SECOND);
-            state
+            cache
                 .store
                 .skip_cas(survey.cas + CAS_MARGIN + used.min(1 << 60));
         } else {
-            load::load(&survey, state)?;
-            let items = load::catch_up(survey.due_flush(), state);
+            load::load(&survey, cache)?;
+            let items = load::catch_up(survey.due_flush(), cache);
             tracing::info!(
                 "loaded {items} items from {name} in {:.2} s",
                 progress.seconds()
@@ -60,9 +60,9 @@ impl Warm {
     }
 
     /// Gives up the snapshot, which the first write will make out of date.
-    pub(super) fn begin(&self, state: &State) -> Result<(), Error> {
-        let clock = Record::Clock(Reading::of(&state.clock));
-        let records = [clock, Record::Cas(state.store.highest_cas()), Record::End];
+    pub(super) fn begin(&self, cache: &Cache) -> Result<(), Error> {
+        let clock = Record::Clock(Reading::of(&cache.clock));
+        let records = [clock, Record::Cas(cache.store.highest_cas()), Record::End];
         let replaced = files::replace(&self.path, |mut file| {
             file.write_all(&frame::header(Kind::Running))?;
             frame::write_records(file, &records).map(drop)
@@ -72,11 +72,11 @@ impl Warm {
             .context(format!("cannot write {}", self.path.display()))
     }
 
-    pub(super) fn save(&self, state: &State) -> Result<(), Error> {
+    pub(super) fn save(&self, cache: &Cache) -> Result<(), Error> {
         let name = self.path.display();
         let (mut progress, mut items) = (Progress::new(format!("saving to {name}")), 0);
         let saved = files::replace(&self.path, |file| {
-            items = snapshot::write(file, state, |done, total| {
+            items = snapshot::write(file, cache, |done, total| {
                 progress.advance(done, total);
                 Ok(())
             })?;

@@ -4,49 +4,46 @@ use memlark_protocol::StatsRequest;
 use memlark_protocol::text::{Admin, Classes, DumpFormat, Watched, reply};
 
 use super::dump::{Dump, Format};
-use super::{CloseReason, Flow, Next, PROCEED, Session, Task, Turn};
+use super::{CloseReason, Context, Flow, Next, PROCEED, Session, Task};
 use crate::config::MIB;
-use crate::{net, stats};
 
 pub(super) const NEEDS_CONNECTION: &str = "CLIENT_ERROR not available over UDP";
 
 #[cold]
-pub(super) fn execute(session: &mut Session, command: Admin, turn: &mut Turn<'_>) -> Flow {
-    let (state, config) = (turn.state, &turn.state.config);
+pub(super) fn execute(session: &mut Session, command: Admin, context: &mut Context<'_>) -> Flow {
+    let (settings, controls) = (context.settings, context.controls);
     match command {
-        Admin::FlushAll(delay) => match turn.flush(delay) {
-            true => turn.say("OK"),
-            false => turn.say("CLIENT_ERROR flush_all not allowed"),
+        Admin::FlushAll(delay) => match context.flush(delay) {
+            true => context.say("OK"),
+            false => context.say("CLIENT_ERROR flush_all not allowed"),
         },
-        Admin::Version => turn.say(&format!("VERSION {}", config.dialect.version)),
+        Admin::Version => context.say(&format!("VERSION {}", settings.dialect.version)),
         Admin::Verbosity(level) => {
-            state.set_verbosity(level);
-            turn.say("OK")
+            controls.verbosity.set(level);
+            context.say("OK")
         }
         Admin::Quit => Flow::Break(Next::Close(CloseReason::Normal)),
-        Admin::Shutdown(_) if !config.allow_shutdown => {
-            turn.say("SERVER_ERROR: shutdown not enabled")
+        Admin::Shutdown(_) if !settings.allow_shutdown => {
+            context.say("SERVER_ERROR: shutdown not enabled")
         }
-        Admin::Shutdown(Err(error)) => turn.say(error.0),
+        Admin::Shutdown(Err(error)) => context.say(error.0),
         Admin::Shutdown(Ok(())) => {
-            state.stop();
+            controls.shutdown.request();
             Flow::Break(Next::Close(CloseReason::Shutdown))
         }
-        Admin::MemoryLimit(mib) => set_memory_limit(mib, turn),
-        Admin::Stats(request) => statistics(session, request, turn),
-        Admin::Dump(format, classes) => dump(session, format, classes, turn),
+        Admin::MemoryLimit(mib) => set_memory_limit(mib, context),
+        Admin::Stats(request) => statistics(session, request, context),
+        Admin::Dump(format, classes) => dump(session, format, classes, context),
         Admin::Crawl => {
-            state.chores.crawl();
-            turn.say("OK")
+            controls.housekeeper.crawl();
+            context.say("OK")
         }
-        Admin::Tuning => turn.say("OK"),
-        Admin::Watch(kinds) => watch(session, kinds, turn),
-        Admin::RefreshCerts if net::tls_status(config).is_none() => {
-            turn.say("Error TLS not enabled")
-        }
-        Admin::RefreshCerts => match net::reload_certificates(config) {
-            Ok(()) => turn.say("OK"),
-            Err(error) => turn.say(&format!(
+        Admin::Tuning => context.say("OK"),
+        Admin::Watch(kinds) => watch(session, kinds, context),
+        Admin::RefreshCerts => match controls.certificates.as_ref().map(|it| it.reload()) {
+            None => context.say("Error TLS not enabled"),
+            Some(Ok(())) => context.say("OK"),
+            Some(Err(error)) => context.say(&format!(
                 "SERVER_ERROR {}",
                 error.to_string().escape_debug()
             )),
@@ -54,10 +51,10 @@ pub(super) fn execute(session: &mut Session, command: Admin, turn: &mut Turn<'_>
     }
 }
 
-fn set_memory_limit(mib: u32, turn: &mut Turn<'_>) -> Flow {
-    let (store, limit) = (&turn.state.store, (mib as usize).saturating_mul(MIB));
-    let allowed = 2 * turn.state.config.max_value_len..=store.highest_memory_limit();
-    turn.say(match mib {
+fn set_memory_limit(mib: u32, context: &mut Context<'_>) -> Flow {
+    let (store, limit) = (&context.cache.store, (mib as usize).saturating_mul(MIB));
+    let allowed = 2 * context.settings.max_value_len..=store.highest_memory_limit();
+    context.say(match mib {
         ..8 => "MEMLIMIT_TOO_SMALL cannot set maxbytes to less than 8m",
         1_000_000_001.. => "MEMLIMIT_ADJUST_FAILED input value is megabytes not bytes",
         _ if !allowed.contains(&limit) => {
@@ -65,93 +62,101 @@ fn set_memory_limit(mib: u32, turn: &mut Turn<'_>) -> Flow {
         }
         _ => {
             store.set_memory_limit(limit);
-            turn.state.chores.hurry();
+            context.controls.housekeeper.hurry();
             "OK"
         }
     })
 }
 
-fn statistics(session: &mut Session, request: StatsRequest, turn: &mut Turn<'_>) -> Flow {
-    let state = turn.state;
-    let is_refused = request.shows_keys() && !state.config.allow_dump;
+fn statistics(session: &mut Session, request: StatsRequest, context: &mut Context<'_>) -> Flow {
+    let is_refused = request.shows_keys() && !context.settings.allow_dump;
     match request {
         StatsRequest::CacheDump { .. } if is_refused => {
-            turn.say("CLIENT_ERROR stats cachedump not allowed")
+            context.say("CLIENT_ERROR stats cachedump not allowed")
         }
-        StatsRequest::HotKeys if is_refused => turn.say("CLIENT_ERROR stats hotkeys not allowed"),
-        _ if is_refused => turn.say("CLIENT_ERROR stats detail not allowed"),
-        StatsRequest::CacheDump { .. } if turn.waker.is_none() => turn.say(NEEDS_CONNECTION),
+        StatsRequest::HotKeys if is_refused => {
+            context.say("CLIENT_ERROR stats hotkeys not allowed")
+        }
+        _ if is_refused => context.say("CLIENT_ERROR stats detail not allowed"),
+        StatsRequest::CacheDump { .. } if context.waker.is_none() => context.say(NEEDS_CONNECTION),
         StatsRequest::CacheDump { class, limit } => {
-            match Dump::new(Format::Item, Classes::only(class), limit, turn) {
+            match Dump::new(Format::Item, Classes::only(class), limit, context) {
                 Some(dump) => session.begin(Task::Dump(dump)),
-                None => turn.say("END"),
+                None => context.say("END"),
             }
         }
         StatsRequest::Reset => {
-            stats::reset(state);
-            turn.say("RESET")
+            context.statistics.reset(context.cache);
+            context.say("RESET")
         }
         StatsRequest::DetailOn | StatsRequest::DetailOff => {
-            state
+            context
+                .statistics
                 .prefixes
                 .set_enabled(request == StatsRequest::DetailOn);
-            turn.say("OK")
+            context.say("OK")
         }
         StatsRequest::DetailDump => {
-            state.prefixes.dump(&mut turn.output.bytes);
+            context.statistics.prefixes.dump(&mut context.output.bytes);
             PROCEED
         }
         _ => {
-            for (name, value) in stats::report(state, request).unwrap_or_default().0 {
-                reply::stat(&mut turn.output.bytes, &name, &value);
+            let report = context.controls.reporter.report(request);
+            for (name, value) in report.unwrap_or_default().0 {
+                reply::stat(&mut context.output.bytes, &name, &value);
             }
-            turn.say("END")
+            context.say("END")
         }
     }
 }
 
-fn dump(session: &mut Session, format: DumpFormat, classes: Classes, turn: &mut Turn<'_>) -> Flow {
+fn dump(
+    session: &mut Session,
+    format: DumpFormat,
+    classes: Classes,
+    context: &mut Context<'_>,
+) -> Flow {
     let (format, command, refusal) = match format {
         DumpFormat::Meta => (Format::Meta, "metadump", "ERROR metadump not allowed"),
         DumpFormat::MetaGet => (Format::MetaGet, "mgdump", "ERROR key dump not allowed"),
     };
-    if !turn.state.config.allow_dump {
-        return turn.say(refusal);
+    if !context.settings.allow_dump {
+        return context.say(refusal);
     }
-    if let Some(refusal) = why_not_stream(command, turn) {
-        return turn.say(&refusal);
+    if let Some(refusal) = why_not_stream(command, context) {
+        return context.say(&refusal);
     }
-    turn.say("OK")?;
-    match Dump::new(format, classes, 0, turn) {
+    context.say("OK")?;
+    match Dump::new(format, classes, 0, context) {
         Some(dump) => session.begin(Task::Dump(dump)),
-        None => turn.say(format.last_line()),
+        None => context.say(format.last_line()),
     }
 }
 
-fn watch(session: &mut Session, kinds: Watched, turn: &mut Turn<'_>) -> Flow {
-    if !turn.state.config.allow_watch {
-        return turn.say("CLIENT_ERROR watch commands not allowed");
+fn watch(session: &mut Session, kinds: Watched, context: &mut Context<'_>) -> Flow {
+    if !context.settings.allow_watch {
+        return context.say("CLIENT_ERROR watch commands not allowed");
     }
-    if let Some(refusal) = why_not_stream("watch", turn) {
-        return turn.say(&refusal);
+    if let Some(refusal) = why_not_stream("watch", context) {
+        return context.say(&refusal);
     }
-    match turn
+    match context
         .waker
-        .and_then(|waker| turn.state.watchers.subscribe(kinds, waker()))
+        .and_then(|waker| context.watchers.subscribe(kinds, waker()))
     {
         Some(subscription) => {
-            turn.say("OK")?;
+            context.say("OK")?;
             session.begin(Task::Watch(subscription))
         }
-        None => turn.say("WATCHER_TOO_MANY log watcher limit reached"),
+        None => context.say("WATCHER_TOO_MANY log watcher limit reached"),
     }
 }
 
 /// memcached refuses a stream behind other replies, so a client tested here must not rely on one.
-fn why_not_stream(command: &str, turn: &Turn<'_>) -> Option<String> {
-    if turn.waker.is_none() {
+fn why_not_stream(command: &str, context: &Context<'_>) -> Option<String> {
+    if context.waker.is_none() {
         return Some(NEEDS_CONNECTION.into());
     }
     let refusal = || format!("ERROR cannot pipeline other commands before {command}");
-    (turn.output.len() > turn.flushed).then(refusal)
+    (context.output.len() > context.flushed).then(refusal)
 }

@@ -2,19 +2,18 @@
 
 use memlark_protocol::binary::{self, Command, Reply, Request, Status};
 use memlark_protocol::{Limits, Parsed, StatsRequest, Storage, StorageMode};
-use memlark_store::{Count, CountError, Delete, DeleteError, Get, Key, SetError};
+use memlark_store::{Count, CountError, Delete, DeleteError, Get, Key, SetError, Store};
 
-use super::{CloseReason, Dialogue, Flow, Next, PROCEED, Session, Turn, items, summary};
+use super::{CloseReason, Context, Flow, Next, PROCEED, Session, WireProtocol, items, summary};
 use crate::config::Dialect;
-use crate::state::State;
-use crate::{stats, testing};
+use crate::faults;
 
 /// As in memcached.
 const LONGEST_MECHANISM: usize = 32;
 
 pub(super) struct Binary;
 
-impl Dialogue for Binary {
+impl WireProtocol for Binary {
     type Request<'a> = Request<'a>;
 
     #[inline]
@@ -38,13 +37,13 @@ impl Dialogue for Binary {
         session: &mut Session,
         request: &Request<'_>,
         hashed: Option<Key<'_>>,
-        turn: &mut Turn<'_>,
+        context: &mut Context<'_>,
     ) -> Flow {
-        let state = turn.state;
-        let hash = |key| hashed.unwrap_or_else(|| state.store.key(key));
-        let mut exchange = Exchange { request, turn };
+        let (settings, store) = (context.settings, &context.cache.store);
+        let hash = |key| hashed.unwrap_or_else(|| store.key(key));
+        let mut exchange = Exchange { request, context };
         match request.command {
-            Command::Version => exchange.succeed(0, state.config.dialect.version.as_bytes()),
+            Command::Version => exchange.succeed(0, settings.dialect.version.as_bytes()),
             Command::SaslList => exchange.list_mechanisms(),
             Command::SaslAuth { mechanism, message } => {
                 exchange.log_in(session, mechanism, message)
@@ -70,12 +69,13 @@ impl Dialogue for Binary {
             } => {
                 let count = Count {
                     if_cas: cas,
-                    create: create.map(|(number, exptime)| (number, exchange.turn.expiry(exptime))),
+                    create: create
+                        .map(|(number, exptime)| (number, exchange.context.expiry(exptime))),
                     ..Count::by(items::step(direction, delta))
                 };
                 exchange.count(hash(key), &count)
             }
-            Command::Flush(delay) => match exchange.turn.flush(delay) {
+            Command::Flush(delay) => match exchange.context.flush(delay) {
                 true => exchange.succeed(0, &[]),
                 false => exchange.fail(Status::AuthFailure),
             },
@@ -89,31 +89,31 @@ impl Dialogue for Binary {
         }
     }
 
-    fn summarize(request: &Request<'_>) -> Option<testing::Request> {
+    fn summarize(request: &Request<'_>) -> Option<faults::Request> {
         Some(summary::of_binary(&request.command))
     }
 
     #[inline]
-    fn change_len(request: &Request<'_>, state: &State) -> Option<usize> {
+    fn change_len(request: &Request<'_>, store: &Store) -> Option<usize> {
         match request.command {
             Command::Get { touch, .. } => touch.map(|_| 0),
             Command::Store(storage) => Some(items::stored_len(
                 storage.key,
                 storage.mode,
                 storage.data,
-                state,
+                store,
             )),
             Command::Delete { .. } | Command::Count { .. } | Command::Flush(_) => Some(0),
             _ => None,
         }
     }
 
-    fn refuse_write(request: &Request<'_>, turn: &mut Turn<'_>) {
-        Self::report_failure(request, turn);
+    fn refuse_write(request: &Request<'_>, context: &mut Context<'_>) {
+        Self::report_failure(request, context);
     }
 
-    fn report_failure(request: &Request<'_>, turn: &mut Turn<'_>) {
-        Reply::write_status(&mut turn.output.bytes, request, Status::InternalError);
+    fn report_failure(request: &Request<'_>, context: &mut Context<'_>) {
+        Reply::write_status(&mut context.output.bytes, request, Status::InternalError);
     }
 
     fn describe(request: &Request<'_>, _: &[u8], reply: &[u8]) -> (String, String) {
@@ -128,7 +128,7 @@ impl Dialogue for Binary {
 
 struct Exchange<'a, 't> {
     request: &'a Request<'a>,
-    turn: &'a mut Turn<'t>,
+    context: &'a mut Context<'t>,
 }
 
 impl Exchange<'_, '_> {
@@ -139,13 +139,13 @@ impl Exchange<'_, '_> {
                 cas,
                 ..Reply::default()
             }
-            .write(&mut self.turn.output.bytes, self.request, value);
+            .write(&mut self.context.output.bytes, self.request, value);
         }
         PROCEED
     }
 
     fn fail(&mut self, status: Status) -> Flow {
-        Reply::write_status(&mut self.turn.output.bytes, self.request, status);
+        Reply::write_status(&mut self.context.output.bytes, self.request, status);
         PROCEED
     }
 
@@ -159,12 +159,12 @@ impl Exchange<'_, '_> {
     #[inline]
     fn get(&mut self, key: Key<'_>, touch: Option<i64>, with_key: bool, with_value: bool) -> Flow {
         let request = self.request;
-        let touch = touch.map(|exptime| self.turn.expiry(exptime));
+        let touch = touch.map(|exptime| self.context.expiry(exptime));
         let reply = Reply {
             key: if with_key { key.bytes() } else { &[] },
             ..Reply::default()
         };
-        let found = self.turn.get(
+        let found = self.context.get(
             key,
             &Get {
                 touch,
@@ -191,7 +191,7 @@ impl Exchange<'_, '_> {
         match (found || request.quiet, with_key) {
             (true, _) => {}
             (false, true) => {
-                Reply { status, ..reply }.write(&mut self.turn.output.bytes, request, &[])
+                Reply { status, ..reply }.write(&mut self.context.output.bytes, request, &[])
             }
             (false, false) => self.fail(status)?,
         }
@@ -200,7 +200,7 @@ impl Exchange<'_, '_> {
 
     #[inline]
     fn store(&mut self, key: Key<'_>, storage: &Storage<'_>) -> Flow {
-        match self.turn.store(key, storage) {
+        match self.context.store(key, storage) {
             Ok(stored) => self.succeed(stored.cas, &[]),
             Err(error) => self.fail(match error {
                 SetError::Present | SetError::CasMismatch => Status::Exists,
@@ -214,7 +214,7 @@ impl Exchange<'_, '_> {
     }
 
     fn delete(&mut self, key: Key<'_>, if_cas: Option<u64>) -> Flow {
-        match self.turn.delete(
+        match self.context.delete(
             key,
             &Delete {
                 if_cas,
@@ -230,7 +230,7 @@ impl Exchange<'_, '_> {
     }
 
     fn count(&mut self, key: Key<'_>, count: &Count) -> Flow {
-        match self.turn.count(key, count) {
+        match self.context.count(key, count) {
             Ok(counted) => self.succeed(counted.cas, &counted.number.to_be_bytes()),
             Err(CountError::Absent) => self.fail(Status::NotFound),
             Err(CountError::CasMismatch) => self.fail(Status::Exists),
@@ -241,25 +241,32 @@ impl Exchange<'_, '_> {
 
     #[cold]
     fn stat(&mut self, topic: Option<StatsRequest>) -> Flow {
-        let (state, request) = (self.turn.state, self.request);
+        let Context {
+            settings,
+            cache,
+            statistics,
+            controls,
+            ..
+        } = *self.context;
+        let request = self.request;
         let mut send = |name: &str, value: &[u8]| {
             let key = name.as_bytes();
             Reply {
                 key,
                 ..Reply::default()
             }
-            .write(&mut self.turn.output.bytes, request, value);
+            .write(&mut self.context.output.bytes, request, value);
         };
-        match topic.filter(|topic| state.config.allow_dump || !topic.shows_keys()) {
-            Some(StatsRequest::Reset) => stats::reset(state),
-            Some(StatsRequest::DetailOn) => state.prefixes.set_enabled(true),
-            Some(StatsRequest::DetailOff) => state.prefixes.set_enabled(false),
+        match topic.filter(|topic| settings.allow_dump || !topic.shows_keys()) {
+            Some(StatsRequest::Reset) => statistics.reset(cache),
+            Some(StatsRequest::DetailOn) => statistics.prefixes.set_enabled(true),
+            Some(StatsRequest::DetailOff) => statistics.prefixes.set_enabled(false),
             Some(StatsRequest::DetailDump) => {
                 let mut dump = Vec::new();
-                state.prefixes.dump(&mut dump);
+                statistics.prefixes.dump(&mut dump);
                 send("detailed", &dump);
             }
-            topic => match topic.and_then(|topic| stats::report(state, topic)) {
+            topic => match topic.and_then(|topic| controls.reporter.report(topic)) {
                 Some(report) => report
                     .0
                     .iter()
@@ -271,14 +278,7 @@ impl Exchange<'_, '_> {
     }
 
     fn list_mechanisms(&mut self) -> Flow {
-        match self
-            .turn
-            .state
-            .config
-            .auth
-            .as_ref()
-            .is_some_and(|auth| auth.sasl)
-        {
+        match self.context.settings.auth.sasl {
             true => self.succeed(0, b"PLAIN"),
             false => self.fail(Status::UnknownCommand),
         }
@@ -286,21 +286,15 @@ impl Exchange<'_, '_> {
 
     #[cold]
     fn log_in(&mut self, session: &mut Session, mechanism: &[u8], message: &[u8]) -> Flow {
-        let Some(auth) = self
-            .turn
-            .state
-            .config
-            .auth
-            .as_ref()
-            .filter(|auth| auth.sasl)
-        else {
+        let users = self.context.controls.users.as_ref();
+        let Some(users) = users.filter(|_| self.context.settings.auth.sasl) else {
             return self.fail(Status::UnknownCommand);
         };
         if mechanism.len() > LONGEST_MECHANISM {
             return self.fail(Status::InvalidArguments);
         }
-        session.authenticated = mechanism == b"PLAIN" && auth.users.accept_plain(message);
-        self.turn.count_login(session.authenticated);
+        session.authenticated = mechanism == b"PLAIN" && users.accept_plain(message);
+        self.context.count_login(session.authenticated);
         match session.authenticated {
             true => self.succeed(0, b"Authenticated"),
             false => self.fail(Status::AuthFailure),

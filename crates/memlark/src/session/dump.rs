@@ -7,8 +7,8 @@ use memlark_protocol::text::Classes;
 use memlark_protocol::{PercentEncoded, write_listed_key};
 use memlark_store::{Band, Item, Scan};
 
-use super::{Flow, Next, Turn};
-use crate::stats::{OrMinusOne, yes_or_no};
+use super::{Context, Flow, Next};
+use crate::notation::{OrMinusOne, yes_or_no};
 
 /// Items for each hold of a shard's lock, and holds in a turn: a fraction of a millisecond.
 pub(super) const ITEMS_PER_SLICE: usize = 64;
@@ -38,9 +38,9 @@ impl Dump {
         format: Format,
         classes: Classes,
         limit: u32,
-        turn: &Turn<'_>,
+        context: &Context<'_>,
     ) -> Option<Self> {
-        let bands = turn.state.store.stats(turn.now).bands;
+        let bands = context.cache.store.stats(context.now).bands;
         let has_items = |band: Band| classes.contains(band.id()) && bands[band.index()].items > 0;
         Band::all().any(has_items).then(|| Self {
             format,
@@ -50,21 +50,22 @@ impl Dump {
         })
     }
 
-    pub(super) fn resume(&mut self, turn: &mut Turn<'_>) -> Flow {
+    pub(super) fn resume(&mut self, context: &mut Context<'_>) -> Flow {
         for _ in 0..SLICES_PER_TURN {
             let has_more =
-                turn.state
+                context
+                    .cache
                     .store
-                    .scan(&mut self.scan, turn.now, ITEMS_PER_SLICE, |item| {
+                    .scan(&mut self.scan, context.now, ITEMS_PER_SLICE, |item| {
                         if self.remaining > 0 && self.classes.contains(item.band().id()) {
                             self.remaining -= 1;
-                            self.format.write(&mut turn.output.bytes, &item);
+                            self.format.write(&mut context.output.bytes, &item);
                         }
                     });
             if !has_more || self.remaining == 0 {
-                return turn.say(self.format.last_line());
+                return context.say(self.format.last_line());
             }
-            if turn.is_output_full() {
+            if context.is_output_full() {
                 break;
             }
         }

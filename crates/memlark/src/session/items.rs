@@ -4,13 +4,12 @@ use memlark_protocol::text::Watched;
 use memlark_protocol::{Data, Direction, PercentEncoded, Storage, StorageMode};
 use memlark_store::{
     Band, Count, CountError, Counted, Delete, DeleteError, Expiry, Get, Hit, Key, Miss, Mode, Set,
-    SetError, Step, Stored,
+    SetError, Step, Store, Stored,
 };
 
-use super::{Output, Turn};
+use super::{Context, Output};
 use crate::config::Hold;
-use crate::state::State;
-use crate::stats::{BandCounter, Counter, PrefixEvent};
+use crate::counters::{BandCounter, Counter, PrefixEvent};
 
 pub(super) fn step(direction: Direction, delta: u64) -> Step {
     match direction {
@@ -31,12 +30,8 @@ pub(super) fn mode(mode: StorageMode) -> Mode {
 
 /// The length of the value that a write would leave.
 #[inline]
-pub(super) fn stored_len(key: &[u8], mode: StorageMode, data: Data<'_>, state: &State) -> usize {
-    let old_len = || {
-        state
-            .store
-            .inspect(state.store.key(key), 0, |item| item.value.len())
-    };
+pub(super) fn stored_len(key: &[u8], mode: StorageMode, data: Data<'_>, store: &Store) -> usize {
+    let old_len = || store.inspect(store.key(key), 0, |item| item.value.len());
     match (data, mode) {
         (Data::TooLarge(_), _) => 0,
         (_, StorageMode::Append | StorageMode::Prepend) => data.len() + old_len().unwrap_or(0),
@@ -44,7 +39,7 @@ pub(super) fn stored_len(key: &[u8], mode: StorageMode, data: Data<'_>, state: &
     }
 }
 
-impl Turn<'_> {
+impl Context<'_> {
     #[inline]
     pub(super) fn expiry(&self, exptime: i64) -> Expiry {
         Expiry::from_exptime(exptime, self.now)
@@ -53,7 +48,7 @@ impl Turn<'_> {
     /// Whether anyone wants to hear of single requests.
     #[inline]
     fn is_observed(&self) -> bool {
-        self.state.watchers.wanted() != Watched::default() || self.state.prefixes.is_enabled()
+        self.watchers.wanted() != Watched::default() || self.statistics.prefixes.is_enabled()
     }
 
     #[inline]
@@ -61,9 +56,9 @@ impl Turn<'_> {
         if let Some(weight) = self
             .sampler
             .pick(self.now)
-            .filter(|_| self.state.config.allow_dump)
+            .filter(|_| self.settings.allow_dump)
         {
-            self.state
+            self.statistics
                 .hot_keys
                 .count(key.bytes(), value_len, weight, self.now);
         }
@@ -73,13 +68,13 @@ impl Turn<'_> {
     /// deleted with a hold time. Those have no stale items, so that mark stands for a hold.
     #[inline(always)]
     fn is_hidden(&self, key: Key<'_>) -> bool {
-        let holds = self.state.config.dialect.hold == Hold::Kept;
+        let holds = self.settings.dialect.hold == Hold::Kept;
         (self.hidden.is_some() || holds) && self.looks_hidden(key, holds)
     }
 
     #[cold]
     fn looks_hidden(&self, key: Key<'_>, holds: bool) -> bool {
-        let store = &self.state.store;
+        let store = &self.cache.store;
         let is_held = || store.inspect(key, self.now, |item| item.attributes.stale);
         self.hidden
             .as_ref()
@@ -98,7 +93,7 @@ impl Turn<'_> {
         let start = self.output.len();
         let found = match self.is_hidden(key) {
             true => Err(Miss::Absent),
-            false => self.state.store.get(
+            false => self.cache.store.get(
                 key,
                 self.now,
                 get,
@@ -133,7 +128,7 @@ impl Turn<'_> {
             } else {
                 PrefixEvent::Miss
             };
-            self.state.prefixes.count(key.bytes(), event);
+            self.statistics.prefixes.count(key.bytes(), event);
             self.log_lookup(key, found);
         }
         found.is_ok()
@@ -144,7 +139,7 @@ impl Turn<'_> {
     pub(super) fn store(&self, key: Key<'_>, storage: &Storage<'_>) -> Result<Stored, SetError> {
         let set = Set {
             mode: mode(storage.mode),
-            flags: storage.flags & self.state.config.dialect.flags_mask,
+            flags: storage.flags & self.settings.dialect.flags_mask,
             expiry: self.expiry(storage.exptime),
             if_cas: storage.cas,
             ..Set::default()
@@ -162,10 +157,12 @@ impl Turn<'_> {
     ) -> Result<Stored, SetError> {
         let is_observed = self.is_observed();
         if is_observed {
-            self.state.prefixes.count(key.bytes(), PrefixEvent::Set);
+            self.statistics
+                .prefixes
+                .count(key.bytes(), PrefixEvent::Set);
             self.log_lookup_for_change(key);
         }
-        let store = &self.state.store;
+        let store = &self.cache.store;
         let is_cas = set.if_cas.is_some() && matches!(set.mode, Mode::Set | Mode::Replace);
         let needs_item = !matches!(set.mode, Mode::Set | Mode::Add);
         let result = match data {
@@ -205,13 +202,15 @@ impl Turn<'_> {
         command: &str,
     ) -> Result<(), DeleteError> {
         if self.is_observed() {
-            self.state.prefixes.count(key.bytes(), PrefixEvent::Delete);
+            self.statistics
+                .prefixes
+                .count(key.bytes(), PrefixEvent::Delete);
             self.log_lookup_for_change(key);
         }
         self.sample(key, 0);
         let deleted = match self.is_hidden(key) {
             true => Err(DeleteError::Absent),
-            false => self.state.store.delete(key, self.now, delete),
+            false => self.cache.store.delete(key, self.now, delete),
         };
         let len = deleted
             .inspect_err(|_| self.counters.count(Counter::DeleteMisses))?
@@ -233,7 +232,7 @@ impl Turn<'_> {
         self.sample(key, 0);
         let result = match self.is_hidden(key) {
             true => Err(CountError::Absent),
-            false => self.state.store.count(key, self.now, count),
+            false => self.cache.store.count(key, self.now, count),
         };
         match result {
             Ok(counted) if !counted.created => self.counters.count_in(band(key, counted.len), hits),
@@ -246,11 +245,11 @@ impl Turn<'_> {
     /// Flushes now or after a delay, and says whether that is allowed.
     pub(super) fn flush(&self, delay: i64) -> bool {
         self.counters.count(Counter::Flushes);
-        if self.state.config.allow_flush {
+        if self.settings.allow_flush {
             let at = self.expiry(delay).time().unwrap_or(self.now);
-            self.state.store.flush(at, self.now);
+            self.cache.store.flush(at, self.now);
         }
-        self.state.config.allow_flush
+        self.settings.allow_flush
     }
 
     /// Counts an attempt to log in.
@@ -262,15 +261,15 @@ impl Turn<'_> {
     pub(super) fn log_deletion(&self, key: &[u8], len: usize, command: &str) {
         let (class, key) = (Band::of(key.len(), len).id(), PercentEncoded(key));
         let event = format_args!("type=deleted key={key} cmd={command} clsid={class} size={len}");
-        self.state.watchers.log(Watched::DELETIONS, event);
+        self.watchers.log(Watched::DELETIONS, event);
     }
 
     /// As in memcached, `watch fetchers` shows the lookup that a change starts with.
     #[inline]
     fn log_lookup_for_change(&self, key: Key<'_>) {
-        if self.state.watchers.wanted().intersects(Watched::FETCHERS) {
+        if self.watchers.wanted().intersects(Watched::FETCHERS) {
             let found = self
-                .state
+                .cache
                 .store
                 .inspect(key, self.now, |item| item.value.len());
             self.log_lookup(key, found.ok_or(Miss::Absent));
@@ -289,7 +288,7 @@ impl Turn<'_> {
         let event = format_args!(
             "type=item_get key={key} status={status} clsid={class} cfd={id} size={len}"
         );
-        self.state.watchers.log(Watched::FETCHERS, event);
+        self.watchers.log(Watched::FETCHERS, event);
     }
 
     #[cold]
@@ -324,7 +323,7 @@ impl Turn<'_> {
             band(key, len).id(),
             self.id,
         );
-        self.state.watchers.log(Watched::MUTATIONS, event);
+        self.watchers.log(Watched::MUTATIONS, event);
     }
 }
 

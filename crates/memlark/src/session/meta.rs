@@ -6,30 +6,34 @@ use memlark_protocol::meta::{Facts, Flags, Request, Status, Verb, write_key, wri
 use memlark_protocol::text::{Error, reply};
 use memlark_protocol::{Data, Direction, MAX_KEY_LEN, StorageMode};
 use memlark_store::{
-    Count, CountError, Delete, DeleteError, Expiry, Get, Key, Lease, Mode, Set, SetError,
+    Count, CountError, Delete, DeleteError, Expiry, Get, Key, Lease, Mode, Set, SetError, Store,
 };
 
-use super::{Flow, PROCEED, Turn, items};
-use crate::state::State;
-use crate::stats::{Counter, OrMinusOne, yes_or_no};
+use super::{Context, Flow, PROCEED, items};
+use crate::counters::Counter;
+use crate::notation::{OrMinusOne, yes_or_no};
 
 /// `hashed` is the key, unless that is in base64.
 #[inline]
-pub(super) fn execute(request: &Request<'_>, hashed: Option<Key<'_>>, turn: &mut Turn<'_>) -> Flow {
+pub(super) fn execute(
+    request: &Request<'_>,
+    hashed: Option<Key<'_>>,
+    context: &mut Context<'_>,
+) -> Flow {
     let mut buffer;
     let key = match hashed {
         Some(key) => key,
         None => {
             buffer = [0; MAX_KEY_LEN];
-            turn.state.store.key(request.key(&mut buffer))
+            context.cache.store.key(request.key(&mut buffer))
         }
     };
-    turn.counters.count(Counter::MetaRequests);
+    context.counters.count(Counter::MetaRequests);
     let mut exchange = Exchange {
         request,
         flags: &request.flags,
         key,
-        turn,
+        context,
     };
     match request.verb {
         Verb::Get => exchange.get(),
@@ -40,16 +44,16 @@ pub(super) fn execute(request: &Request<'_>, hashed: Option<Key<'_>>, turn: &mut
     }
 }
 
-/// See [`Dialogue::change_len`](super::Dialogue::change_len).
+/// See [`WireProtocol::change_len`](super::WireProtocol::change_len).
 #[inline]
-pub(super) fn change_len(request: &Request<'_>, state: &State) -> Option<usize> {
+pub(super) fn change_len(request: &Request<'_>, store: &Store) -> Option<usize> {
     match request.verb {
         Verb::Get => (request.flags.has(b'T') || request.flags.has(b'N')).then_some(0),
         Verb::Set(mode, data) => Some(items::stored_len(
             request.key(&mut [0; MAX_KEY_LEN]),
             mode,
             data,
-            state,
+            store,
         )),
         Verb::Delete | Verb::Count(_) => Some(0),
         Verb::Examine => None,
@@ -60,7 +64,7 @@ struct Exchange<'a, 't> {
     request: &'a Request<'a>,
     flags: &'a Flags<'a>,
     key: Key<'a>,
-    turn: &'a mut Turn<'t>,
+    context: &'a mut Context<'t>,
 }
 
 impl Exchange<'_, '_> {
@@ -68,7 +72,7 @@ impl Exchange<'_, '_> {
     fn expiry(&self, flag: u8) -> Option<Expiry> {
         self.flags
             .exptime(flag)
-            .map(|exptime| self.turn.expiry(exptime))
+            .map(|exptime| self.context.expiry(exptime))
     }
 
     /// The expiry of an item that `N` creates, which a later `T` overrides.
@@ -84,7 +88,7 @@ impl Exchange<'_, '_> {
     /// The times to live that a `t` can report, wherever it stands among `N` and `T`.
     #[inline]
     fn lifetimes(&self) -> impl Fn(Expiry, bool) -> Facts + use<> {
-        let (now, touched, created) = (self.turn.now, self.expiry(b'T'), self.expiry(b'N'));
+        let (now, touched, created) = (self.context.now, self.expiry(b'T'), self.expiry(b'N'));
         move |before, is_new| Facts {
             ttl: before.remaining(now).filter(|_| !is_new),
             ttl_touched: touched.and_then(|expiry| expiry.remaining(now)),
@@ -100,7 +104,7 @@ impl Exchange<'_, '_> {
     fn reply(&mut self, status: Status, usual: bool, facts: Option<&Facts>) -> Flow {
         if !(usual && self.flags.has(b'q')) {
             write_reply(
-                &mut self.turn.output.bytes,
+                &mut self.context.output.bytes,
                 status,
                 self.request,
                 self.key.bytes(),
@@ -112,7 +116,7 @@ impl Exchange<'_, '_> {
 
     #[inline]
     fn get(&mut self) -> Flow {
-        let (request, flags, key, now) = (self.request, self.flags, self.key, self.turn.now);
+        let (request, flags, key, now) = (self.request, self.flags, self.key, self.context.now);
         let get = Get {
             touch: self.expiry(b'T'),
             peek: flags.has(b'u'),
@@ -124,7 +128,7 @@ impl Exchange<'_, '_> {
             }),
         };
         let lifetimes = self.lifetimes();
-        let found = self.turn.get(key, &get, |output, hit| {
+        let found = self.context.get(key, &get, |output, hit| {
             let (value, attributes) = (hit.item.value, &hit.item.attributes);
             let facts = Facts {
                 len: value.len(),
@@ -181,10 +185,10 @@ impl Exchange<'_, '_> {
             binary_key: flags.has(b'b'),
             ..Set::default()
         };
-        let (status, cas, len) = match self.turn.set(self.key, set, data) {
+        let (status, cas, len) = match self.context.set(self.key, set, data) {
             Ok(stored) => (Status::Done, stored.cas, stored.len),
-            Err(SetError::OutOfMemory) => return self.turn.say(Error::NO_MEMORY_TO_STORE.0),
-            Err(SetError::TooLarge) => return self.turn.say(Error::TOO_LARGE.0),
+            Err(SetError::OutOfMemory) => return self.context.say(Error::NO_MEMORY_TO_STORE.0),
+            Err(SetError::TooLarge) => return self.context.say(Error::TOO_LARGE.0),
             Err(SetError::CasAbsent) => (Status::NotFound, 0, data.len()),
             Err(SetError::CasMismatch) => (Status::Exists, 0, data.len()),
             Err(_) => (Status::NotStored, 0, data.len()),
@@ -206,11 +210,11 @@ impl Exchange<'_, '_> {
             expiry: self.expiry(b'T'),
             new_cas: flags.number(b'E'),
         };
-        match self.turn.delete(self.key, &delete, "md") {
+        match self.context.delete(self.key, &delete, "md") {
             Ok(()) => self.reply(Status::Done, true, None),
             Err(DeleteError::Absent) => self.reply(Status::NotFound, false, None),
             Err(DeleteError::CasMismatch) => self.reply(Status::Exists, false, None),
-            Err(DeleteError::OutOfMemory) => self.turn.say(Error::NO_MEMORY.0),
+            Err(DeleteError::OutOfMemory) => self.context.say(Error::NO_MEMORY.0),
         }
     }
 
@@ -225,13 +229,13 @@ impl Exchange<'_, '_> {
                 .map(|at| (flags.number(b'J').unwrap_or(0), at)),
             ..Count::by(items::step(direction, flags.number(b'D').unwrap_or(1)))
         };
-        let counted = match self.turn.count(self.key, &count) {
+        let counted = match self.context.count(self.key, &count) {
             Ok(_) if flags.has(b'q') => return PROCEED,
             Ok(counted) => counted,
             Err(CountError::Absent) => return self.reply(Status::NotFound, false, None),
             Err(CountError::CasMismatch) => return self.reply(Status::Exists, false, None),
-            Err(CountError::NotANumber) => return self.turn.say(Error::NOT_A_NUMBER.0),
-            Err(CountError::OutOfMemory) => return self.turn.say(Error::NO_MEMORY.0),
+            Err(CountError::NotANumber) => return self.context.say(Error::NOT_A_NUMBER.0),
+            Err(CountError::OutOfMemory) => return self.context.say(Error::NO_MEMORY.0),
         };
         let facts = Facts {
             cas: counted.cas,
@@ -241,13 +245,13 @@ impl Exchange<'_, '_> {
             return self.reply(Status::Done, false, Some(&facts));
         }
         self.reply(Status::Value(counted.len), false, Some(&facts))?;
-        reply::number(&mut self.turn.output.bytes, counted.number);
+        reply::number(&mut self.context.output.bytes, counted.number);
         PROCEED
     }
 
     fn examine(&mut self) -> Flow {
-        let (out, now) = (&mut self.turn.output.bytes, self.turn.now);
-        let found = self.turn.state.store.inspect(self.key, now, |item| {
+        let (out, now) = (&mut self.context.output.bytes, self.context.now);
+        let found = self.context.cache.store.inspect(self.key, now, |item| {
             let attributes = &item.attributes;
             out.extend_from_slice(b"ME ");
             write_key(out, item.key, attributes.binary_key);
@@ -262,6 +266,6 @@ impl Exchange<'_, '_> {
                 item.size,
             );
         });
-        found.map_or_else(|| self.turn.say("EN"), |()| PROCEED)
+        found.map_or_else(|| self.context.say("EN"), |()| PROCEED)
     }
 }

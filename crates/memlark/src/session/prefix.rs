@@ -4,7 +4,7 @@ use memlark_store::Scan;
 
 use super::admin::NEEDS_CONNECTION;
 use super::dump::{ITEMS_PER_SLICE, SLICES_PER_TURN};
-use super::{Flow, Next, PROCEED, Session, Task, Turn};
+use super::{Context, Flow, Next, PROCEED, Session, Task};
 
 pub(super) struct Deletion {
     prefix: Box<[u8]>,
@@ -14,16 +14,15 @@ pub(super) struct Deletion {
 }
 
 #[cold]
-pub(super) fn begin(session: &mut Session, prefix: &[u8], turn: &mut Turn<'_>) -> Flow {
-    if !turn.state.config.allow_flush {
-        return turn.say("CLIENT_ERROR delete_prefix not allowed");
+pub(super) fn begin(session: &mut Session, prefix: &[u8], context: &mut Context<'_>) -> Flow {
+    if !context.settings.allow_flush {
+        return context.say("CLIENT_ERROR delete_prefix not allowed");
     }
-    if turn.waker.is_none() {
-        return turn.say(NEEDS_CONNECTION);
+    if context.waker.is_none() {
+        return context.say(NEEDS_CONNECTION);
     }
-    turn.state
+    context
         .journal
-        .get()
         .inspect(|journal| journal.remove_prefix(prefix));
     session.begin(Task::DeletePrefix(Deletion {
         prefix: prefix.into(),
@@ -34,23 +33,23 @@ pub(super) fn begin(session: &mut Session, prefix: &[u8], turn: &mut Turn<'_>) -
 }
 
 impl Deletion {
-    pub(super) fn resume(&mut self, turn: &mut Turn<'_>) -> Flow {
-        let store = &turn.state.store;
+    pub(super) fn resume(&mut self, context: &mut Context<'_>) -> Flow {
+        let store = &context.cache.store;
         for _ in 0..SLICES_PER_TURN {
             let has_more = store.delete_by_prefix(
                 &mut self.scan,
-                turn.now,
+                context.now,
                 ITEMS_PER_SLICE,
                 &self.prefix,
                 |item| {
                     self.count += 1;
-                    turn.log_deletion(item.key, item.value.len(), "delete_prefix");
+                    context.log_deletion(item.key, item.value.len(), "delete_prefix");
                 },
             );
             match (has_more, self.noreply) {
                 (true, _) => {}
                 (false, true) => return PROCEED,
-                (false, false) => return turn.say(&format!("DELETED {}", self.count)),
+                (false, false) => return context.say(&format!("DELETED {}", self.count)),
             }
         }
         Flow::Break(Next::Continue)

@@ -4,7 +4,8 @@ use memlark_protocol::meta::{self, Verb};
 use memlark_protocol::text::{self, Admin, Retrieval};
 use memlark_protocol::{Data, Direction, MAX_KEY_LEN, Storage, StorageMode, binary};
 
-use crate::testing::{self, Protocol, Request};
+use super::control;
+use crate::faults::{Protocol, Request};
 
 pub(super) fn of_text(command: &text::Command<'_>) -> Option<Request> {
     use text::Command;
@@ -35,7 +36,7 @@ pub(super) fn of_text(command: &text::Command<'_>) -> Option<Request> {
             Admin::Quit => "quit",
             _ => "admin",
         }),
-        Command::Unknown(verb, _) if testing::is_control(verb) => return None,
+        Command::Unknown(verb, _) if control::is_command(verb) => return None,
         Command::Unknown(..) | Command::Invalid(_) | Command::Hopeless(_) => named("invalid"),
     })
 }

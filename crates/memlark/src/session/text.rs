@@ -5,15 +5,14 @@ use std::sync::Arc;
 use arrayvec::ArrayVec;
 use memlark_protocol::text::{self, Admin, Command, Error, Request, Retrieval, reply};
 use memlark_protocol::{Data, Limits, Parsed, Storage, StorageMode, Words};
-use memlark_store::{Count, CountError, Delete, Get, Key, SetError};
+use memlark_store::{Count, CountError, Delete, Get, Key, SetError, Store};
 
 use super::{
-    BATCH, CloseReason, Dialogue, Flow, Next, PROCEED, Session, Task, Turn, admin, items, meta,
-    prefix, summary, trace,
+    BATCH, CloseReason, Context, Flow, Next, PROCEED, Session, Task, WireProtocol, admin, control,
+    items, meta, prefix, summary, trace,
 };
 use crate::config::{Dialect, Hold};
-use crate::state::State;
-use crate::testing;
+use crate::faults;
 
 /// A `get` of more keys than this lets other connections have a turn in between.
 const KEYS_PER_TURN: usize = 4096;
@@ -22,7 +21,7 @@ const NO_HOLD: &str = "CLIENT_ERROR bad command line format.  Usage: delete <key
 
 pub(super) struct Text;
 
-impl Dialogue for Text {
+impl WireProtocol for Text {
     type Request<'a> = Request<'a>;
 
     #[inline(always)]
@@ -53,22 +52,22 @@ impl Dialogue for Text {
         session: &mut Session,
         request: &Request<'_>,
         key: Option<Key<'_>>,
-        turn: &mut Turn<'_>,
+        context: &mut Context<'_>,
     ) -> Flow {
         if let (Command::Get(retrieval @ Retrieval { touch: None, .. }), Some(key)) =
             (&request.command, key)
             && session.authenticated
         {
-            get_one(key, &Get::default(), retrieval.with_cas, turn);
-            return turn.say("END");
+            get_one(key, &Get::default(), retrieval.with_cas, context);
+            return context.say("END");
         }
-        let start = turn.output.bytes.len();
+        let start = context.output.bytes.len();
         let flow = match session.authenticated {
-            true => dispatch(session, &request.command, key, turn),
-            false => log_in(session, &request.command, turn),
+            true => dispatch(session, &request.command, key, context),
+            false => log_in(session, &request.command, context),
         };
         if request.noreply {
-            turn.output.bytes.truncate(start);
+            context.output.bytes.truncate(start);
             if let Some(Task::DeletePrefix(deletion)) = session.task.as_deref_mut() {
                 deletion.noreply = true;
             }
@@ -76,36 +75,39 @@ impl Dialogue for Text {
         flow
     }
 
-    fn summarize(request: &Request<'_>) -> Option<testing::Request> {
+    fn summarize(request: &Request<'_>) -> Option<faults::Request> {
         summary::of_text(&request.command)
     }
 
     #[inline]
-    fn change_len(request: &Request<'_>, state: &State) -> Option<usize> {
+    fn change_len(request: &Request<'_>, store: &Store) -> Option<usize> {
         match request.command {
             Command::Get(Retrieval { keys, touch, .. }) => touch.map(|_| 2 * keys.rest().len()),
             Command::Store(storage) => Some(items::stored_len(
                 storage.key,
                 storage.mode,
                 storage.data,
-                state,
+                store,
             )),
-            Command::Meta(request) => meta::change_len(&request, state),
+            Command::Meta(request) => meta::change_len(&request, store),
             Command::Delete { .. } | Command::Count { .. } | Command::Touch { .. } => Some(0),
             Command::DeletePrefix(_) | Command::Admin(Admin::FlushAll(_)) => Some(0),
             _ => None,
         }
     }
 
-    fn refuse_write(request: &Request<'_>, turn: &mut Turn<'_>) {
+    fn refuse_write(request: &Request<'_>, context: &mut Context<'_>) {
         if !request.noreply {
-            reply::line(&mut turn.output.bytes, "SERVER_ERROR cannot write to disk");
+            reply::line(
+                &mut context.output.bytes,
+                "SERVER_ERROR cannot write to disk",
+            );
         }
     }
 
-    fn report_failure(request: &Request<'_>, turn: &mut Turn<'_>) {
+    fn report_failure(request: &Request<'_>, context: &mut Context<'_>) {
         if !request.noreply {
-            reply::line(&mut turn.output.bytes, "SERVER_ERROR injected fault");
+            reply::line(&mut context.output.bytes, "SERVER_ERROR injected fault");
         }
     }
 
@@ -114,7 +116,7 @@ impl Dialogue for Text {
     }
 }
 
-impl Turn<'_> {
+impl Context<'_> {
     /// Replies with one line.
     #[inline(always)]
     pub(super) fn say(&mut self, line: &str) -> Flow {
@@ -128,9 +130,9 @@ fn dispatch(
     session: &mut Session,
     command: &Command<'_>,
     hashed: Option<Key<'_>>,
-    turn: &mut Turn<'_>,
+    context: &mut Context<'_>,
 ) -> Flow {
-    let store = &turn.state.store;
+    let store = &context.cache.store;
     let hash = |key| hashed.unwrap_or_else(|| store.key(key));
     match *command {
         Command::Get(Retrieval {
@@ -138,27 +140,27 @@ fn dispatch(
             with_cas,
             touch,
         }) => {
-            let touch = touch.map(|exptime| turn.expiry(exptime));
+            let touch = touch.map(|exptime| context.expiry(exptime));
             let get = Get {
                 touch,
                 ..Get::default()
             };
-            get_many(&mut keys, &get, with_cas, turn)
+            get_many(&mut keys, &get, with_cas, context)
                 .break_value()
                 .map_or(PROCEED, |_| {
                     let keys = keys.rest().to_vec();
                     session.begin(Task::Get(UnfinishedGet {
                         keys,
                         done: 0,
-                        hidden: turn.hidden.clone(),
+                        hidden: context.hidden.clone(),
                         get,
                         with_cas,
                     }))
                 })
         }
-        Command::Store(ref storage) => match turn.store(hash(storage.key), storage) {
-            Ok(_) => turn.say("STORED"),
-            Err(error) => turn.say(match error {
+        Command::Store(ref storage) => match context.store(hash(storage.key), storage) {
+            Ok(_) => context.say("STORED"),
+            Err(error) => context.say(match error {
                 SetError::Present | SetError::Absent | SetError::JoinedTooLarge => "NOT_STORED",
                 SetError::CasAbsent => "NOT_FOUND",
                 SetError::CasMismatch => "EXISTS",
@@ -167,41 +169,41 @@ fn dispatch(
             }),
         },
         Command::Delete { key, hold } => {
-            let delete = match (turn.state.config.dialect.hold, hold) {
+            let delete = match (context.settings.dialect.hold, hold) {
                 (_, 0) | (Hold::Ignored, _) => Delete::default(),
-                (Hold::Refused, _) => return turn.say(NO_HOLD),
+                (Hold::Refused, _) => return context.say(NO_HOLD),
                 (Hold::Kept, _) => Delete {
                     invalidate: true,
                     leave_empty: Some(0),
-                    expiry: Some(turn.expiry(hold)),
+                    expiry: Some(context.expiry(hold)),
                     ..Delete::default()
                 },
             };
-            let deleted = turn.delete(hash(key), &delete, "delete");
-            turn.say(deleted.map_or("NOT_FOUND", |()| "DELETED"))
+            let deleted = context.delete(hash(key), &delete, "delete");
+            context.say(deleted.map_or("NOT_FOUND", |()| "DELETED"))
         }
         Command::Count {
             key,
             direction,
             delta,
-        } => match turn.count(
+        } => match context.count(
             hash(key),
             &Count {
-                arithmetic: turn.state.config.dialect.arithmetic,
+                arithmetic: context.settings.dialect.arithmetic,
                 ..Count::by(items::step(direction, delta))
             },
         ) {
             Ok(counted) => {
-                reply::number(&mut turn.output.bytes, counted.number);
+                reply::number(&mut context.output.bytes, counted.number);
                 PROCEED
             }
-            Err(CountError::Absent | CountError::CasMismatch) => turn.say("NOT_FOUND"),
-            Err(CountError::NotANumber) => turn.say(Error::NOT_A_NUMBER.0),
-            Err(CountError::OutOfMemory) => turn.say(Error::NO_MEMORY.0),
+            Err(CountError::Absent | CountError::CasMismatch) => context.say("NOT_FOUND"),
+            Err(CountError::NotANumber) => context.say(Error::NOT_A_NUMBER.0),
+            Err(CountError::OutOfMemory) => context.say(Error::NO_MEMORY.0),
         },
         Command::Touch { key, exptime } => {
-            let touch = Some(turn.expiry(exptime));
-            let found = turn.get(
+            let touch = Some(context.expiry(exptime));
+            let found = context.get(
                 hash(key),
                 &Get {
                     touch,
@@ -209,40 +211,39 @@ fn dispatch(
                 },
                 |_, _| (),
             );
-            turn.say(if found { "TOUCHED" } else { "NOT_FOUND" })
+            context.say(if found { "TOUCHED" } else { "NOT_FOUND" })
         }
-        Command::DeletePrefix(prefix) => prefix::begin(session, prefix, turn),
-        Command::Meta(ref request) => meta::execute(request, hashed, turn),
+        Command::DeletePrefix(prefix) => prefix::begin(session, prefix, context),
+        Command::Meta(ref request) => meta::execute(request, hashed, context),
         Command::MetaNoop => {
-            turn.say("MN")?;
-            turn.flushed = turn.output.len();
+            context.say("MN")?;
+            context.flushed = context.output.len();
             PROCEED
         }
-        Command::Admin(command) => admin::execute(session, command, turn),
+        Command::Admin(command) => admin::execute(session, command, context),
         Command::Unknown(verb, words) => {
-            testing::control(verb, words, turn.state, &mut turn.output.bytes);
-            turn.state
+            control::execute(verb, words, context);
+            context
                 .journal
-                .get()
-                .inspect(|journal| journal.note_clock(turn.state));
-            turn.now = turn.state.clock.now();
+                .inspect(|journal| journal.note_clock(context.cache));
+            context.now = context.cache.clock.now();
             PROCEED
         }
-        Command::Invalid(error) => turn.say(error.0),
-        Command::Hopeless(error) => give_up(error, turn),
+        Command::Invalid(error) => context.say(error.0),
+        Command::Hopeless(error) => give_up(error, context),
     }
 }
 
-fn give_up(error: Option<Error>, turn: &mut Turn<'_>) -> Flow {
+fn give_up(error: Option<Error>, context: &mut Context<'_>) -> Flow {
     if let Some(error) = error {
-        turn.say(error.0)?;
+        context.say(error.0)?;
     }
     Flow::Break(Next::Close(CloseReason::Error))
 }
 
 #[inline(always)]
-fn get_one(key: Key<'_>, get: &Get, with_cas: bool, turn: &mut Turn<'_>) {
-    turn.get(
+fn get_one(key: Key<'_>, get: &Get, with_cas: bool, context: &mut Context<'_>) {
+    context.get(
         key,
         get,
         #[inline(always)]
@@ -263,8 +264,8 @@ fn get_one(key: Key<'_>, get: &Get, with_cas: bool, turn: &mut Turn<'_>) {
 }
 
 /// Answers for `keys` and ends the reply, or breaks off with `keys` at those that are left.
-fn get_many(keys: &mut Words<'_>, get: &Get, with_cas: bool, turn: &mut Turn<'_>) -> Flow {
-    let store = &turn.state.store;
+fn get_many(keys: &mut Words<'_>, get: &Get, with_cas: bool, context: &mut Context<'_>) -> Flow {
+    let store = &context.cache.store;
     for _ in 0..KEYS_PER_TURN / BATCH {
         let mut ahead = *keys;
         let batch: ArrayVec<_, BATCH> = ahead
@@ -274,14 +275,14 @@ fn get_many(keys: &mut Words<'_>, get: &Get, with_cas: bool, turn: &mut Turn<'_>
             .collect();
         store.prefetch(&batch);
         for (done, &key) in batch.iter().enumerate() {
-            if turn.is_output_full() {
+            if context.is_output_full() {
                 keys.take(done).for_each(drop);
                 return Flow::Break(Next::Continue);
             }
-            get_one(key, get, with_cas, turn);
+            get_one(key, get, with_cas, context);
         }
         if !batch.is_full() {
-            return turn.say("END");
+            return context.say("END");
         }
         *keys = ahead;
     }
@@ -303,11 +304,11 @@ impl UnfinishedGet {
         self.keys.len()
     }
 
-    pub(super) fn resume(&mut self, turn: &mut Turn<'_>) -> Flow {
+    pub(super) fn resume(&mut self, context: &mut Context<'_>) -> Flow {
         let mut keys = Words::new(&self.keys[self.done..]);
-        turn.hidden = self.hidden.take();
-        let flow = get_many(&mut keys, &self.get, self.with_cas, turn);
-        self.hidden = turn.hidden.take();
+        context.hidden = self.hidden.take();
+        let flow = get_many(&mut keys, &self.get, self.with_cas, context);
+        self.hidden = context.hidden.take();
         self.done = self.keys.len() - keys.rest().len();
         flow
     }
@@ -315,9 +316,13 @@ impl UnfinishedGet {
 
 /// A client logs in with a `set` of any key to its name, a space and its password.
 #[cold]
-fn log_in(session: &mut Session, command: &Command<'_>, turn: &mut Turn<'_>) -> Flow {
-    let auth = turn.state.config.auth.as_ref().filter(|auth| auth.text);
-    let (data, auth) = match (*command, auth) {
+fn log_in(session: &mut Session, command: &Command<'_>, context: &mut Context<'_>) -> Flow {
+    let users = context
+        .controls
+        .users
+        .as_ref()
+        .filter(|_| context.settings.auth.text);
+    let (data, users) = match (*command, users) {
         (
             Command::Store(Storage {
                 mode: StorageMode::Set,
@@ -325,23 +330,23 @@ fn log_in(session: &mut Session, command: &Command<'_>, turn: &mut Turn<'_>) -> 
                 data,
                 ..
             }),
-            Some(auth),
-        ) => (data, auth),
+            Some(users),
+        ) => (data, users),
         (Command::Invalid(Error::BAD_CHUNK), _) => {
-            return turn.say("CLIENT_ERROR bad command line termination");
+            return context.say("CLIENT_ERROR bad command line termination");
         }
-        (Command::Hopeless(error), _) => return give_up(error, turn),
-        _ => return turn.say("CLIENT_ERROR unauthenticated"),
+        (Command::Hopeless(error), _) => return give_up(error, context),
+        _ => return context.say("CLIENT_ERROR unauthenticated"),
     };
     let Data::Bytes(token) = data else {
-        return turn.say("CLIENT_ERROR auth token too long");
+        return context.say("CLIENT_ERROR auth token too long");
     };
     let Some(space) = memchr::memchr(b' ', token) else {
-        return turn.say("CLIENT_ERROR bad authentication token format");
+        return context.say("CLIENT_ERROR bad authentication token format");
     };
-    session.authenticated = auth.users.accept(&token[..space], &token[space + 1..]);
-    turn.count_login(session.authenticated);
-    turn.say(if session.authenticated {
+    session.authenticated = users.accept(&token[..space], &token[space + 1..]);
+    context.count_login(session.authenticated);
+    context.say(if session.authenticated {
         "STORED"
     } else {
         "CLIENT_ERROR authentication failure"

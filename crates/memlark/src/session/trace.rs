@@ -3,29 +3,29 @@
 use memlark_protocol::Frame;
 use memlark_store::Key;
 
-use super::{Dialogue, Flow, Next, Session, Turn, faults};
+use super::{Context, Flow, Next, Session, WireProtocol, injection};
 
 /// Enough for the longest key and the rest of its line.
 const LONGEST_SHOWN: usize = 400;
 
 /// Executes a request with any fault that it is due, and logs it if that is wanted.
 #[cold]
-pub(super) fn execute<D: Dialogue>(
+pub(super) fn execute<P: WireProtocol>(
     session: &mut Session,
-    frame: &Frame<D::Request<'_>>,
+    frame: &Frame<P::Request<'_>>,
     bytes: &[u8],
     key: Option<Key<'_>>,
-    turn: &mut Turn<'_>,
+    context: &mut Context<'_>,
 ) -> Flow {
-    let (start, was_authenticated) = (turn.output.bytes.len(), session.authenticated);
-    let flow = faults::execute::<D>(session, &frame.request, key, turn);
-    if turn.state.verbosity() < 2 || matches!(flow, Flow::Break(Next::Sleep(_))) {
+    let (start, was_authenticated) = (context.output.bytes.len(), session.authenticated);
+    let flow = injection::execute::<P>(session, &frame.request, key, context);
+    if context.controls.verbosity.level() < 2 || matches!(flow, Flow::Break(Next::Sleep(_))) {
         return flow;
     }
-    let (request, reply) = D::describe(
+    let (request, reply) = P::describe(
         &frame.request,
         bytes,
-        turn.output.bytes.get(start..).unwrap_or_default(),
+        context.output.bytes.get(start..).unwrap_or_default(),
     );
     // A client that is confused about logging in may send its password as a command.
     let request = if was_authenticated {
@@ -33,9 +33,9 @@ pub(super) fn execute<D: Dialogue>(
     } else {
         "(before logging in)"
     };
-    tracing::trace!("<{} {request}", turn.id);
+    tracing::trace!("<{} {request}", context.id);
     if !reply.is_empty() {
-        tracing::trace!(">{} {reply}", turn.id);
+        tracing::trace!(">{} {reply}", context.id);
     }
     flow
 }

@@ -15,20 +15,9 @@
 //! server.inject(Fault::error().command("set").count(1));
 //! ```
 
-mod contents;
-mod control;
-mod fault;
-mod harness;
-mod item;
-mod request;
 mod server;
-mod word;
+
+pub use server::{Builder, TestServer};
 
 pub use crate::config::Release;
-pub(crate) use control::{control, is_control};
-pub use fault::Fault;
-pub(crate) use fault::FaultKind;
-pub(crate) use harness::{Harness, Strike};
-pub use item::Item;
-pub use request::{Protocol, Request};
-pub use server::{Builder, TestServer};
+pub use crate::faults::{Fault, Item, Protocol, Request};

@@ -7,12 +7,11 @@ use std::time::{Duration, SystemTime};
 
 use socket2::{Domain, Socket, Type};
 
-use super::contents::Contents;
-use super::{Fault, Harness, Item, Release, Request};
-use crate::config::{Config, Dialect, Listen};
+use crate::config::{Dialect, EventLoop, Listen, Release, Settings};
 use crate::error::Context;
-use crate::state::State;
-use crate::{Server, net};
+use crate::faults::{Contents, Fault, Item, Request, TestMode};
+use crate::server::{Config, Parts, Server};
+use crate::{net, platform};
 
 /// A server on a free loopback port, which stops when it is dropped.
 ///
@@ -22,7 +21,7 @@ use crate::{Server, net};
 pub struct TestServer {
     /// `None` while it is stopped.
     running: Option<Server>,
-    state: Arc<State>,
+    parts: Arc<Parts>,
     address: SocketAddr,
     /// Keeps the port from being given to anyone else while the server is stopped.
     _reservation: Option<Socket>,
@@ -56,13 +55,13 @@ impl Builder {
 
     /// Sets the memory for items, in bytes. It is 64 MiB otherwise, taken only as needed.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
-        self.config.memory_limit = bytes;
+        self.config.settings.memory_limit = bytes;
         self
     }
 
     /// Sets the length of the longest value. It is 1 MiB otherwise, as in memcached.
     pub fn max_value_len(mut self, bytes: usize) -> Self {
-        self.config.max_value_len = bytes;
+        self.config.settings.max_value_len = bytes;
         self
     }
 
@@ -70,22 +69,22 @@ impl Builder {
     #[track_caller]
     pub fn start(self) -> TestServer {
         let mut config = self.config;
-        config.dialect = Dialect::of(self.release, self.lenient);
+        let settings = &mut config.settings;
+        settings.dialect = Dialect::of(self.release, self.lenient);
         let fits =
-            config.max_value_len <= config.memory_limit / 2 && config.memory_limit >= 1 << 20;
+            settings.max_value_len <= settings.memory_limit / 2 && settings.memory_limit >= 1 << 20;
         assert!(
             fits,
             "the memory limit must be at least 1 MiB, and twice the longest value"
         );
 
         let (reservation, address) = or_panic(reserve_port().context("cannot find a free port"));
-        config.listen = vec![Listen::tcp(&address.ip().to_string(), address.port())];
+        settings.listen = vec![Listen::tcp(&address.ip().to_string(), address.port())];
         let mut server = TestServer {
             running: None,
-            state: Arc::new(State::new(config)),
+            parts: Arc::new(Parts::new(config)),
             address,
-            // Only Linux lets a listener share its address with a socket that is merely bound.
-            _reservation: cfg!(target_os = "linux").then_some(reservation),
+            _reservation: platform::CAN_RESERVE_PORT.then_some(reservation),
         };
         server.restart();
         server
@@ -118,16 +117,16 @@ impl TestServer {
 
     /// Sets up a server with other options.
     pub fn builder() -> Builder {
-        let config = Config {
+        let settings = Settings {
             threads: 1,
             // A ring would cost more to set up than a test wins from it.
-            event_loop: crate::config::EventLoop::Epoll,
+            event_loop: EventLoop::Epoll,
             test_mode: true,
             clock_stopped: true,
-            ..Config::standard()
+            ..Settings::standard()
         };
         Builder {
-            config,
+            config: Config::without_files(settings),
             release: None,
             lenient: false,
         }
@@ -140,12 +139,12 @@ impl TestServer {
 
     /// The time on its clock.
     pub fn now(&self) -> SystemTime {
-        SystemTime::UNIX_EPOCH + self.state.clock.precisely()
+        SystemTime::UNIX_EPOCH + self.parts.cache.clock.precisely()
     }
 
     /// Moves its clock on. Items whose time has come are gone when this returns.
     pub fn advance(&self, by: Duration) {
-        self.state.clock.advance(by);
+        self.parts.cache.clock.advance(by);
     }
 
     /// Stores a value with no flags that never expires. See [`TestServer::insert`].
@@ -185,36 +184,44 @@ impl TestServer {
 
     /// The requests received, oldest first: the last 10,000, or fewer if their keys exceed 8 MiB.
     pub fn requests(&self) -> Vec<Request> {
-        self.harness().requests()
+        self.test_mode().requests.list()
     }
 
     /// Empties the request log.
     pub fn clear_requests(&self) {
-        self.harness().clear_requests();
+        self.test_mode().requests.clear();
     }
 
     /// Adds a fault. A request suffers at most one: the oldest that strikes it.
     #[track_caller]
     pub fn inject(&self, fault: Fault) {
-        or_panic(self.harness().inject(fault));
+        or_panic(self.test_mode().faults.add(fault));
     }
 
     /// The faults that are in force, with the counts that they have left.
     pub fn faults(&self) -> Vec<Fault> {
-        self.harness().faults()
+        self.test_mode().faults.list()
     }
 
     /// Removes all faults.
     pub fn clear_faults(&self) {
-        self.harness().clear_faults();
+        self.test_mode().faults.clear();
     }
 
     /// Drops all items, faults, statistics and logged requests, and sets the clock back to the
     /// present. Connections stay open, but a request that is being delayed is never executed: its
     /// connection closes when its time comes.
     pub fn reset(&self) {
-        let _alone = self.state.exclusively();
-        self.harness().reset(&self.state);
+        let Parts {
+            settings,
+            cache,
+            statistics,
+            verbosity,
+            ..
+        } = &*self.parts;
+        let _alone = cache.exclusively();
+        self.test_mode()
+            .reset(settings, cache, statistics, verbosity);
     }
 
     /// Closes all connections and refuses new ones, until it is restarted. Its other methods go on
@@ -227,8 +234,8 @@ impl TestServer {
     #[track_caller]
     pub fn restart(&mut self) {
         self.stop();
-        let listeners = or_panic(net::bind(&self.state.config));
-        self.running = Some(or_panic(Server::run(Arc::clone(&self.state), listeners)));
+        let listeners = or_panic(net::bind(&self.parts.settings.listen));
+        self.running = Some(or_panic(Server::run(&self.parts, listeners)));
     }
 
     /// Restarts as memcached does, with no items and no statistics. The clock, the faults and the
@@ -236,20 +243,21 @@ impl TestServer {
     #[track_caller]
     pub fn restart_empty(&mut self) {
         self.stop();
-        self.state.store.clear(self.state.clock.now());
-        crate::stats::reset(&self.state);
+        let cache = &self.parts.cache;
+        cache.store.clear(cache.clock.now());
+        self.parts.statistics.reset(cache);
         self.restart();
     }
 
     fn with_contents<R>(&self, action: impl FnOnce(&Contents<'_>) -> R) -> R {
-        let _alone = self.state.exclusively();
-        action(&Contents::of(&self.state))
+        let _alone = self.parts.cache.exclusively();
+        action(&Contents::of(&self.parts.cache))
     }
 
-    fn harness(&self) -> &Harness {
-        self.state
-            .harness
-            .as_ref()
+    fn test_mode(&self) -> &TestMode {
+        self.parts
+            .test_mode
+            .as_deref()
             .expect("a test server is in test mode")
     }
 }

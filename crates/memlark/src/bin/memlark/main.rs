@@ -2,6 +2,7 @@
 
 mod daemon;
 mod files;
+mod platform;
 mod process;
 
 use std::error::Error;
@@ -53,7 +54,7 @@ fn run(config: Config) -> Result<(), Failure> {
 
     let mut warnings = process::prepare(&options)?;
     let background = options.daemon.then(daemon::fork).transpose()?;
-    warnings.extend(options.lock_memory.then(process::lock_memory).flatten());
+    warnings.extend(options.lock_memory.then(platform::lock_memory).flatten());
     let signals = Signals::new([SIGINT, SIGTERM, SIGUSR1, SIGHUP, SIGXFSZ])?;
     let server = Server::start(config)?;
     let handle = server.handle();

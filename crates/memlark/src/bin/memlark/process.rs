@@ -4,7 +4,7 @@ use memlark::ProcessOptions;
 use nix::unistd::{self, User};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use crate::Failure;
+use crate::{Failure, platform};
 
 /// Raises limits while that is still allowed, then gives up root. Returns what to warn of.
 pub(crate) fn prepare(options: &ProcessOptions) -> Result<Vec<String>, Failure> {
@@ -27,9 +27,8 @@ pub(crate) fn prepare(options: &ProcessOptions) -> Result<Vec<String>, Failure> 
         None => warnings.push("running as root; use -u to name a user to run as".into()),
     }
     // A change of user turns core dumps off.
-    #[cfg(target_os = "linux")]
     if options.core_dumps {
-        rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::Dumpable)?;
+        platform::allow_core_dumps()?;
     }
     Ok(warnings)
 }
@@ -62,32 +61,7 @@ fn raise(resource: Resource, wanted: Option<u64>) -> Option<u64> {
 
 fn become_user(name: &str) -> Result<(), Failure> {
     let user = User::from_name(name)?.ok_or("no such user")?;
-    // A user namespace may forbid this, and then has no groups to drop.
-    #[cfg(not(target_vendor = "apple"))]
-    match unistd::setgroups(&[]) {
-        Ok(()) | Err(nix::Error::EPERM) => {}
-        Err(error) => return Err(error.into()),
-    }
+    platform::drop_groups()?;
     unistd::setgid(user.gid)?;
     Ok(unistd::setuid(user.uid)?)
-}
-
-/// Keeps memory from being swapped out once it is used. Returns a warning if it cannot.
-#[cfg(target_os = "linux")]
-pub(crate) fn lock_memory() -> Option<String> {
-    use rustix::mm::{MlockAllFlags, mlockall};
-
-    // Under a limit, locking future memory would succeed now and make the cache fail as it fills.
-    if getrlimit(Resource::Memlock).current.is_some() && !unistd::geteuid().is_root() {
-        return Some("-k has no effect: it needs an unlimited `ulimit -l`".into());
-    }
-    let locked = mlockall(MlockAllFlags::CURRENT | MlockAllFlags::FUTURE | MlockAllFlags::ONFAULT);
-    locked
-        .err()
-        .map(|error| format!("-k has no effect: {error}"))
-}
-
-#[cfg(not(target_os = "linux"))]
-pub(crate) fn lock_memory() -> Option<String> {
-    Some("-k has no effect on this system".into())
 }

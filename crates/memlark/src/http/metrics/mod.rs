@@ -8,13 +8,12 @@ use families::{BY_BAND, Family, OF_SERVER, Source, UP};
 
 use super::figures::{Figures, Table};
 use super::reply::Reply;
-use crate::state::State;
 
-/// With no state the server is loading, and is down as far as any client can tell.
-pub(super) fn page(state: Option<&State>) -> Reply {
+/// With no figures the server is loading, and is down as far as any client can tell.
+pub(super) fn page(figures: Option<Figures>) -> Reply {
     let mut page = String::new();
-    UP.write(&mut page, [(String::new(), state.is_some().into())]);
-    if let Some(Figures { server, bands }) = state.map(Figures::read) {
+    UP.write(&mut page, [(String::new(), figures.is_some().into())]);
+    if let Some(Figures { server, bands }) = figures {
         for family in OF_SERVER {
             family.write(&mut page, family.source.series(&server));
         }

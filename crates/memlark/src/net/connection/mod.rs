@@ -1,11 +1,18 @@
-//! One client: its socket, its session, and what is left over between turns.
+//! One client: its socket, its session, and what it keeps between turns.
 //!
 //! A turn is one read, every complete request in it, and one write, all in the worker's buffers.
 //! A connection has buffers of its own only while a request or a reply is partial.
+//!
+//! The steps of a turn are `receive`, [`Connection::serve`], `reply` and `finish`.
 
-mod plan;
+mod finish;
+mod pending_input;
 mod receive;
 mod reply;
+mod socket;
+#[cfg(feature = "tls")]
+mod tls;
+mod transport;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,19 +20,19 @@ use std::{fmt, io};
 
 use memlark_protocol::text::Watched;
 
-use super::Address;
-use super::holding::Holding;
-use super::intake::Intake;
-use super::leftover::Leftover;
-use super::ring::Ring;
-use super::shift::Shift;
-use super::transport::{Inflow, Transport};
-use crate::config::Protocol;
-use crate::session::{CloseReason, Next, Output, Session, Turn};
-use crate::state::State;
-use crate::stats::{Activity, ConnectionInfo, Counter, WorkerCounters};
+use pending_input::PendingInput;
+use socket::ReadState;
+pub(super) use socket::send;
+pub(super) use transport::Transport;
 
-/// Up to this many bytes in a turn, its system calls cost more than copying them for the ring.
+use super::context::WorkerContext;
+use super::poller::{Poller, Registration};
+use crate::address::Address;
+use crate::buffers::Account;
+use crate::counters::{Activity, ConnectionInfo, Counter, WorkerCounters};
+use crate::session::{self, CloseReason, Next, Output, Session};
+
+/// Up to this many bytes in a turn, its system calls cost more than copying them for the poller.
 const SHORT_TURN: usize = 8 << 10;
 
 pub(super) struct Connection {
@@ -33,15 +40,15 @@ pub(super) struct Connection {
     session: Session,
     pub(super) info: Arc<ConnectionInfo>,
     next: Next,
-    leftover: Leftover,
-    holding: Holding,
+    pending: PendingInput,
+    account: Account,
     /// Replies that the socket has not taken. Nothing more is served until it has.
     unsent: Option<Box<Output>>,
-    inflow: Inflow,
+    read_state: ReadState,
     /// The peer has closed its side. No event will follow, so a short read is not the last.
     is_peer_done: bool,
-    intake: Intake,
-    /// What the ring has received for this turn. It comes after the leftover.
+    registration: Registration,
+    /// What the poller has received for this turn. It comes after the pending input.
     arrived: Range<usize>,
     /// The bytes that have come or gone in this turn.
     moved: usize,
@@ -50,30 +57,35 @@ pub(super) struct Connection {
 impl Connection {
     pub(super) fn open(
         transport: Transport,
-        protocol: Protocol,
+        session: Session,
         info: Arc<ConnectionInfo>,
-        state: &State,
+        context: &WorkerContext<'_>,
     ) -> Self {
-        log(state, &info, "conn_new", format_args!(""));
+        log(context, &info, "conn_new", format_args!(""));
         Self {
             transport,
-            session: Session::new(protocol, state),
+            session,
             info,
             next: Next::Read,
-            leftover: Leftover::default(),
-            holding: Holding::default(),
+            pending: PendingInput::default(),
+            account: Account::default(),
             unsent: None,
-            inflow: Inflow::Drained,
+            read_state: ReadState::Drained,
             is_peer_done: false,
-            intake: Intake::new(),
+            registration: Registration::new(),
             arrived: 0..0,
             moved: 0,
         }
     }
 
     /// Closing the socket also takes it out of the poller.
-    pub(super) fn close(mut self, reason: CloseReason, state: &State, ring: Option<&mut Ring>) {
-        ring.into_iter().for_each(|ring| self.intake.leave(ring));
+    pub(super) fn close(
+        mut self,
+        reason: CloseReason,
+        context: &WorkerContext<'_>,
+        poller: &mut Poller,
+    ) {
+        self.registration.stop_receiving(poller);
         let reason = match reason {
             CloseReason::Normal => "normal",
             CloseReason::Error => "error",
@@ -81,13 +93,13 @@ impl Connection {
             CloseReason::Shutdown => "shutdown",
         };
         log(
-            state,
+            context,
             &self.info,
             "conn_close",
             format_args!(" reason={reason}"),
         );
-        self.holding.release(state);
-        state.connections.close(&self.info);
+        self.account.release(context.budget, &context.cache.store);
+        context.connections.close(&self.info);
     }
 
     /// Whether it is waiting for its client to send or to read, rather than for the server.
@@ -101,43 +113,48 @@ impl Connection {
         self.session.first_key(received)
     }
 
-    /// The second step: serves the requests in what was received, or else in the leftover.
+    /// The second step: serves the requests in what was received, or else in the pending input.
     #[inline]
-    pub(super) fn serve(&mut self, received: &[u8], turn: &mut Turn<'_>) {
+    pub(super) fn serve(
+        &mut self,
+        received: &[u8],
+        serving: &mut session::Context<'_>,
+        context: &WorkerContext<'_>,
+    ) {
         self.info.set_activity(Activity::Serving);
-        let leftover = self.leftover.unused();
-        let mut input = if leftover.is_empty() {
+        let pending = self.pending.unused();
+        let mut input = if pending.is_empty() {
             received
         } else {
-            leftover
+            pending
         };
         if self.next != Next::Read {
-            self.info.set_last_active(turn.state.clock.now());
+            self.info.set_last_active(context.cache.clock.now());
         }
         let had_keys = self.session.keys_size() > 0;
-        self.next = self.session.serve(&mut input, turn);
-        let is_used = input.len() < leftover.len();
-        match (leftover.len(), input.len()) {
-            (0, unused @ 1..) => self.leftover.keep(&received[received.len() - unused..]),
-            (_, unused) if is_used => self.leftover.keep_last(unused),
+        self.next = self.session.serve(&mut input, serving);
+        let is_used = input.len() < pending.len();
+        match (pending.len(), input.len()) {
+            (0, unused @ 1..) => self.pending.keep(&received[received.len() - unused..]),
+            (_, unused) if is_used => self.pending.keep_last(unused),
             _ => {}
         }
         // A request that goes on in later turns keeps its room, for the keys that it has left.
         if (is_used || had_keys) && self.session.keys_size() == 0 {
-            self.holding.give_back(turn.state);
+            self.account.give_back(context.budget, &context.cache.store);
         }
     }
 
     #[inline]
     fn note_moved(&mut self, counter: Counter, len: usize, counters: &WorkerCounters) {
         counters.add(counter, len);
-        self.holding.note_moved(len);
+        self.account.note_moved(len);
         self.moved += len;
     }
 
     #[cold]
-    fn fail(&mut self, error: &io::Error, shift: &Shift<'_>) {
-        if shift.state.verbosity() > 0 {
+    fn fail(&mut self, error: &io::Error, context: &WorkerContext<'_>) {
+        if context.verbosity.level() > 0 {
             tracing::debug!("connection {} failed: {error}", self.info.id);
         }
         (self.next, self.unsent) = (Next::Close(CloseReason::Error), None);
@@ -145,9 +162,14 @@ impl Connection {
 }
 
 /// Tells watchers and the verbose log that a connection has opened or closed.
-fn log(state: &State, info: &ConnectionInfo, event: &str, detail: fmt::Arguments<'_>) {
+fn log(
+    context: &WorkerContext<'_>,
+    info: &ConnectionInfo,
+    event: &str,
+    detail: fmt::Arguments<'_>,
+) {
     let id = info.id;
-    if state.verbosity() > 0 {
+    if context.verbosity.level() > 0 {
         tracing::debug!("{event} {id} {}{detail}", info.address);
     }
     let (ip, port, transport): (&dyn fmt::Display, _, _) = match &info.address {
@@ -158,5 +180,5 @@ fn log(state: &State, info: &ConnectionInfo, event: &str, detail: fmt::Arguments
     };
     let line =
         format_args!("type={event} rip={ip} rport={port} transport={transport}{detail} cfd={id}");
-    state.watchers.log(Watched::CONNEVENTS, line);
+    context.watchers.log(Watched::CONNEVENTS, line);
 }

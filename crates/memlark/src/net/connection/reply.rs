@@ -1,28 +1,28 @@
-//! The third step of a turn: sending the replies, by the socket or the ring, or holding them back.
+//! The third step of a turn: sending the replies, alone or along with others, or holding them back.
 
 use std::io::{self, ErrorKind};
 
 use super::{Connection, SHORT_TURN};
-use crate::net::ring::Ring;
-use crate::net::shift::Shift;
+use crate::counters::Counter;
+use crate::net::context::WorkerContext;
+use crate::net::poller::Poller;
 use crate::session::Output;
-use crate::stats::Counter;
 
 impl Connection {
     /// Sends the replies, and keeps what the socket does not take.
     #[inline]
-    pub(in crate::net) fn reply(&mut self, output: &mut Output, shift: &Shift<'_>) {
-        match self.send(output, shift) {
+    pub(in crate::net) fn reply(&mut self, output: &mut Output, context: &WorkerContext<'_>) {
+        match self.send(output, context) {
             Ok(true) => {}
             Ok(false) => self.hold(output),
-            Err(error) => self.fail(&error, shift),
+            Err(error) => self.fail(&error, context),
         }
         output.reset();
     }
 
-    /// Leaves short replies for the ring to send, and says if it has.
+    /// Leaves short replies for the poller to send, and says if it has.
     #[inline]
-    pub(in crate::net) fn reply_by(&self, ring: &mut Ring, output: &mut Output) -> bool {
+    pub(in crate::net) fn queue_reply(&self, poller: &mut Poller, output: &mut Output) -> bool {
         let is_short = |bytes: &&[u8]| (1..=SHORT_TURN).contains(&bytes.len());
         let Some(bytes) = output
             .as_slice()
@@ -31,19 +31,26 @@ impl Connection {
         else {
             return false;
         };
-        ring.add_reply(self.info.id, bytes);
-        output.reset();
-        true
+        let is_queued = poller.queue_reply(self.info.id, bytes);
+        if is_queued {
+            output.reset();
+        }
+        is_queued
     }
 
-    /// Takes over what the ring has not sent, and so finds out why it has not.
+    /// Takes over what the poller has not sent, and so finds out why it has not.
     #[inline]
-    pub(in crate::net) fn note_sent(&mut self, sent: usize, unsent: &[u8], shift: &Shift<'_>) {
-        self.note_moved(Counter::BytesWritten, sent, shift.counters);
+    pub(in crate::net) fn note_sent(
+        &mut self,
+        sent: usize,
+        unsent: &[u8],
+        context: &WorkerContext<'_>,
+    ) {
+        self.note_moved(Counter::BytesWritten, sent, context.counters);
         if !unsent.is_empty() {
             let mut output = Output::default();
             output.bytes.extend_from_slice(unsent);
-            self.reply(&mut output, shift);
+            self.reply(&mut output, context);
         }
     }
 
@@ -53,28 +60,31 @@ impl Connection {
     }
 
     /// Sends the replies that were held, or if they may be untrue, closes without them.
-    pub(in crate::net) fn release(&mut self, are_true: bool, shift: &Shift<'_>) {
+    pub(in crate::net) fn release(&mut self, are_true: bool, context: &WorkerContext<'_>) {
         match self.unsent.take().filter(|_| are_true) {
-            Some(mut held) => self.reply(&mut held, shift),
+            Some(mut held) => self.reply(&mut held, context),
             None => {
-                let mut excuse = Output::default();
-                excuse.bytes.extend(self.session.excuse());
-                let _ = self.send(&mut excuse, shift);
+                let mut failure = Output::default();
+                failure.bytes.extend(self.session.journal_failure_reply());
+                let _ = self.send(&mut failure, context);
                 let error = io::Error::other("its changes could not be journalled");
-                self.fail(&error, shift);
+                self.fail(&error, context);
             }
         }
     }
 
     /// Sends as much as the socket takes, and says whether that was all.
     #[inline]
-    pub(super) fn send(&mut self, output: &mut Output, shift: &Shift<'_>) -> io::Result<bool> {
-        self.transport
-            .limit_backlog(|| shift.state.budget.is_tight(&shift.state.store));
+    pub(super) fn send(
+        &mut self,
+        output: &mut Output,
+        context: &WorkerContext<'_>,
+    ) -> io::Result<bool> {
+        self.transport.limit_backlog(|| context.is_memory_tight());
         let mut send_all = || {
             while !output.is_empty() {
                 let sent = output.send_with(|slices| self.transport.send(slices))?;
-                self.note_moved(Counter::BytesWritten, sent, shift.counters);
+                self.note_moved(Counter::BytesWritten, sent, context.counters);
             }
             self.transport.flush()
         };

@@ -6,13 +6,15 @@ use std::{io, thread};
 use super::directory::{Directory, Generations};
 use super::journal::Journal;
 use super::writer::Writer;
+use crate::cache::Cache;
 use crate::persist::frame::Kind;
 use crate::persist::record::Record;
 use crate::persist::{files, snapshot};
-use crate::state::State;
+use crate::shutdown::Shutdown;
+use crate::verbosity::Verbosity;
 
 /// How often a disk that has failed is tried again.
-const MEND_INTERVAL: Duration = Duration::from_millis(500);
+const REPAIR_INTERVAL: Duration = Duration::from_millis(500);
 
 /// A snapshot that has failed is tried again after this long at least, and ten times as long as it
 /// took, so that a nearly full disk is not kept full by the attempts.
@@ -52,32 +54,38 @@ impl Compactor {
         }
     }
 
-    pub(super) fn run(&mut self, journal: &Journal, state: &State) {
-        while !state.lifecycle.is_stopping() {
+    pub(super) fn run(
+        &mut self,
+        journal: &Journal,
+        cache: &Cache,
+        shutdown: &Shutdown,
+        verbosity: &Verbosity,
+    ) {
+        while !shutdown.is_requested() {
             let is_sound = journal.tail.lock().is_sound;
             // A sync that has failed may have dropped older writes, which only a snapshot restores.
-            let is_due = journal.is_due_for_compaction(state)
+            let is_due = journal.is_due_for_compaction(cache)
                 || journal.is_in_doubt()
                 || self.generations.next - self.generations.first > MOST_JOURNALS;
             if !is_sound {
-                self.mend(journal, state);
+                self.repair(journal, cache);
             } else if is_due && Instant::now() >= self.retry_at {
-                self.compact(journal, state);
+                self.compact(journal, cache, shutdown, verbosity);
                 continue;
             } else if journal.is_refusing() {
                 journal.retry_refused();
             }
-            journal.compactor.wait(MEND_INTERVAL);
+            journal.compactor.wait(REPAIR_INTERVAL);
         }
     }
 
     /// Tries to give a journal that has no file to append to a new one.
-    pub(super) fn mend(&mut self, journal: &Journal, state: &State) {
-        let mended = self
+    pub(super) fn repair(&mut self, journal: &Journal, cache: &Cache) {
+        let repaired = self
             .directory
             .remove_outside(&self.generations)
-            .and_then(|()| self.restart(journal, state));
-        if let Err(error) = mended {
+            .and_then(|()| self.restart(journal, cache));
+        if let Err(error) = repaired {
             journal.report(Some(&error));
         }
     }
@@ -87,53 +95,59 @@ impl Compactor {
     }
 
     /// Ends the last file of a journal that is not being written to, and returns the next.
-    pub(super) fn end_last(&self, journal: &Journal, state: &State) -> io::Result<Writer> {
+    pub(super) fn end_last(&self, journal: &Journal, cache: &Cache) -> io::Result<Writer> {
         // Taken out, so that the disk holds up no reader meanwhile.
         let Some(last) = journal.tail.lock().writer.take() else {
             return self.create_next();
         };
         let next = last.trim().and_then(|()| self.create_next());
-        next.and_then(|next| last.settle(last.end(state)?).map(|()| next))
+        next.and_then(|next| last.settle(last.end(cache)?).map(|()| next))
             .inspect_err(|_| journal.tail.lock().writer = Some(last))
     }
 
     /// Each step is on disk before the next, and before any write is admitted.
-    fn restart(&mut self, journal: &Journal, state: &State) -> io::Result<()> {
-        let (mut writer, mut first) = (self.end_last(journal, state)?, Vec::new());
+    fn restart(&mut self, journal: &Journal, cache: &Cache) -> io::Result<()> {
+        let (mut writer, mut first) = (self.end_last(journal, cache)?, Vec::new());
         Record::Settled.write(&mut first);
         Record::Rebase(self.lead).write(&mut first);
-        writer.append(&first, true, state)?;
+        writer.append(&first, true, cache)?;
 
         (self.lead, self.owed) = (0, None);
         self.generations.next += 1;
-        journal.resume_with(writer, state);
+        journal.resume_with(writer, cache);
         Ok(())
     }
 
     /// Moves on to a new journal without holding up writes, and returns the length of the old ones.
-    fn rotate(&mut self, journal: &Journal, state: &State) -> io::Result<u64> {
-        let old_bytes = journal.switch_to(self.create_next()?, state)?;
+    fn rotate(&mut self, journal: &Journal, cache: &Cache) -> io::Result<u64> {
+        let old_bytes = journal.switch_to(self.create_next()?, cache)?;
         self.generations.next += 1;
         Ok(old_bytes)
     }
 
-    fn compact(&mut self, journal: &Journal, state: &State) {
+    fn compact(
+        &mut self,
+        journal: &Journal,
+        cache: &Cache,
+        shutdown: &Shutdown,
+        verbosity: &Verbosity,
+    ) {
         let started = Instant::now();
-        let guess = Duration::from_secs_f64(state.store.used_bytes() as f64 / SNAPSHOT_RATE);
+        let guess = Duration::from_secs_f64(cache.store.used_bytes() as f64 / SNAPSHOT_RATE);
         let expected = (SNAPSHOT_OVERHEAD + guess).max(self.last_took);
-        let budget = state.store.memory_limit() as u64 / 2;
+        let budget = cache.store.memory_limit() as u64 / 2;
         journal.pace.begin(journal.collected(), budget, expected);
-        let result = self.write_snapshot(journal, state);
+        let result = self.write_snapshot(journal, cache, shutdown);
         journal.pace.end();
         self.last_took = started.elapsed();
         match result {
-            Ok(items) if state.verbosity() > 0 => {
+            Ok(items) if verbosity.level() > 0 => {
                 tracing::debug!(
                     "compacted {items} items in {:.2} s",
                     started.elapsed().as_secs_f64()
                 );
             }
-            Err(error) if !state.lifecycle.is_stopping() => {
+            Err(error) if !shutdown.is_requested() => {
                 tracing::warn!("cannot compact {}: {error}", self.directory.path.display());
                 self.retry_at = Instant::now() + RETRY_AFTER.max(10 * started.elapsed());
             }
@@ -141,30 +155,33 @@ impl Compactor {
         }
     }
 
-    fn write_snapshot(&mut self, journal: &Journal, state: &State) -> io::Result<u64> {
+    fn write_snapshot(
+        &mut self,
+        journal: &Journal,
+        cache: &Cache,
+        shutdown: &Shutdown,
+    ) -> io::Result<u64> {
         let old_bytes = match self.owed {
             Some(old_bytes) => old_bytes,
-            None => self.rotate(journal, state)?,
+            None => self.rotate(journal, cache)?,
         };
         self.owed = Some(old_bytes);
         let (number, losses) = (self.generations.next - 1, journal.losses());
 
         let (mut items, mut frames) = (0, 0);
         files::replace(&self.directory.file(Kind::Snapshot, number), |file| {
-            items = snapshot::write(file, state, |_, _| {
+            items = snapshot::write(file, cache, |_, _| {
                 // A worker that shares the core need not wait for the end of a time slice.
                 thread::yield_now();
                 frames += 1;
                 match frames % SYNC_EVERY_FRAMES {
-                    _ if state.lifecycle.is_stopping() => {
-                        Err(io::Error::other("the server is stopping"))
-                    }
+                    _ if shutdown.is_requested() => Err(io::Error::other("the server is stopping")),
                     0 => file.sync_data(),
                     _ => Ok(()),
                 }
             })?;
             // The snapshot shows changes from while it was written, which the journal must have.
-            journal.commit(state);
+            journal.commit(cache);
             journal.sync()?;
             (journal.losses() == losses && journal.tail.lock().is_sound)
                 .then_some(())

@@ -22,9 +22,10 @@ use writer::Writer;
 use super::frame::Kind;
 use super::progress::Progress;
 use super::{Job, load};
+use crate::cache::Cache;
 use crate::config::Fsync;
 use crate::error::{Context, Error};
-use crate::state::State;
+use crate::shutdown::Shutdown;
 
 /// A power cut can lose the last writes, and with them the record of their CAS values. This many
 /// are skipped at every start, which is more than a minute's worth.
@@ -33,7 +34,7 @@ const CAS_MARGIN: u64 = 1 << 28;
 const SYNC_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) struct Durable {
-    journal: Arc<Journal>,
+    pub(super) journal: Arc<Journal>,
     compactor: Mutex<Compactor>,
     fsync: Fsync,
     flush_at: Option<Time>,
@@ -41,10 +42,10 @@ pub(crate) struct Durable {
 }
 
 impl Durable {
-    pub(super) fn load(path: &Path, fsync: Fsync, state: &State) -> Result<Self, Error> {
+    pub(super) fn load(path: &Path, fsync: Fsync, cache: &Cache) -> Result<Self, Error> {
         let loading = Progress::new(String::new());
         let directory = Directory::open(path)?;
-        let (mut survey, generations) = directory.survey(state.clock.now())?;
+        let (mut survey, generations) = directory.survey(cache.clock.now())?;
         let journals = || {
             survey
                 .files
@@ -72,7 +73,7 @@ impl Durable {
             }
         }
         survey.cas += CAS_MARGIN;
-        load::load(&survey, state)?;
+        load::load(&survey, cache)?;
         Ok(Self {
             journal: Arc::new(Journal::new(fsync, writer, bytes)),
             compactor: Mutex::new(Compactor::new(directory, generations, survey.lead())),
@@ -83,46 +84,49 @@ impl Durable {
     }
 
     /// A disk that is full does not keep the server from starting, and serving reads.
-    pub(super) fn begin(self: &Arc<Self>, state: &State) -> Vec<Job> {
+    pub(super) fn begin(self: &Arc<Self>, cache: &Cache, shutdown: &Shutdown) -> Vec<Job> {
         let mut compactor = self.compactor.lock();
-        state.store.start_journal(self.journal.clone());
-        let _ = state.journal.set(Arc::clone(&self.journal));
-        let items = load::catch_up(self.flush_at, state);
+        cache.store.start_journal(self.journal.clone());
+        shutdown.wake_on_request(Arc::clone(&self.journal).into());
+        let items = load::catch_up(self.flush_at, cache);
         let (name, seconds) = (compactor.directory.path.display(), self.loading.seconds());
         tracing::info!("loaded {items} items from {name} in {seconds:.2} s");
-        compactor.mend(&self.journal, state);
+        compactor.repair(&self.journal, cache);
 
         let (compacting, syncing) = (Arc::clone(self), Arc::clone(self));
         vec![
             (
                 "compact",
-                Box::new(move |state| compacting.compactor.lock().run(&compacting.journal, state)),
+                Box::new(move |cache, shutdown, verbosity| {
+                    let mut compactor = compacting.compactor.lock();
+                    compactor.run(&compacting.journal, cache, shutdown, verbosity);
+                }),
             ),
             (
                 "sync",
-                Box::new(move |state| syncing.sync_every_second(state)),
+                Box::new(move |cache, shutdown, _| syncing.sync_every_second(cache, shutdown)),
             ),
         ]
     }
 
-    fn sync_every_second(&self, state: &State) {
+    fn sync_every_second(&self, cache: &Cache, shutdown: &Shutdown) {
         let journal = &self.journal;
-        while !state.lifecycle.is_stopping() {
+        while !shutdown.is_requested() {
             journal.syncer.wait(SYNC_INTERVAL);
             // The housekeeper's evictions and a delayed flush have no worker to commit them.
-            journal.commit(state);
-            journal.note_clock(state);
+            journal.commit(cache);
+            journal.note_clock(cache);
             if self.fsync == Fsync::EverySecond {
                 let _ = journal.sync();
             }
         }
     }
 
-    pub(super) fn finish(&self, state: &State) {
-        self.journal.note_clock(state);
-        self.journal.commit(state);
+    pub(super) fn finish(&self, cache: &Cache) {
+        self.journal.note_clock(cache);
+        self.journal.commit(cache);
         // All that was acknowledged is in the file anyway, and the next start sees to the rest.
-        if let Err(error) = self.compactor.lock().end_last(&self.journal, state) {
+        if let Err(error) = self.compactor.lock().end_last(&self.journal, cache) {
             tracing::warn!("cannot end the journal: {error}");
         }
     }

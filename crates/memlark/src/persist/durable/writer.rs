@@ -8,10 +8,11 @@ use std::sync::Arc;
 use rustix::io::Errno;
 use rustix::process::{Resource, getrlimit};
 
+use crate::cache::Cache;
 use crate::persist::files;
 use crate::persist::frame::{self, HEADER_LEN, Kind};
 use crate::persist::record::{Reading, Record};
-use crate::state::State;
+use crate::platform;
 
 /// Disk space is set aside in steps of this size.
 const RESERVE_STEP: u64 = 1 << 20;
@@ -46,13 +47,13 @@ impl Writer {
 
     /// Writes `records` as one frame, and with `sync` makes that survive a power cut. The time comes
     /// after them, so that none is replayed at a later time than it was made.
-    pub(super) fn append(&mut self, records: &[u8], sync: bool, state: &State) -> io::Result<()> {
-        let (clock, mut trailer) = (Reading::of(&state.clock), Vec::new());
+    pub(super) fn append(&mut self, records: &[u8], sync: bool, cache: &Cache) -> io::Result<()> {
+        let (clock, mut trailer) = (Reading::of(&cache.clock), Vec::new());
         if self.clock.replace(clock) != Some(clock) {
             Record::Clock(clock).write(&mut trailer);
         }
         // Always there, so that no frame ends in zeroes as a torn one may.
-        Record::Cas(state.store.highest_cas()).write(&mut trailer);
+        Record::Cas(cache.store.highest_cas()).write(&mut trailer);
         let len = frame::write(&*self.file, [records, &trailer])?;
         if sync {
             self.file.sync_data()?;
@@ -68,8 +69,8 @@ impl Writer {
 
     /// Marks the file as complete, and returns its length. The next must exist by now, so that its
     /// loss shows. After a [`Writer::trim`] it can be tried again.
-    pub(super) fn end(&self, state: &State) -> io::Result<u64> {
-        let records = [Record::Cas(state.store.highest_cas()), Record::End];
+    pub(super) fn end(&self, cache: &Cache) -> io::Result<u64> {
+        let records = [Record::Cas(cache.store.highest_cas()), Record::End];
         frame::write_records(&*self.file, &records).map(|len| self.len + len)
     }
 
@@ -88,34 +89,10 @@ impl Writer {
         }
         let longest = getrlimit(Resource::Fsize).current.unwrap_or(u64::MAX);
         let reserve_to = |end: u64| match end <= longest {
-            true => allocate(&self.file, self.len, end).map(|()| end),
+            true => platform::allocate(&self.file, self.len, end).map(|()| end),
             false => Err(Errno::FBIG),
         };
         self.reserved = reserve_to(needed + RESERVE_STEP).or_else(|_| reserve_to(needed))?;
         Ok(())
     }
-}
-
-#[cfg(target_os = "linux")]
-fn allocate(file: &File, start: u64, end: u64) -> Result<(), Errno> {
-    use rustix::fs::{FallocateFlags, fallocate};
-    match rustix::io::retry_on_intr(|| {
-        fallocate(file, FallocateFlags::KEEP_SIZE, start, end - start)
-    }) {
-        Err(Errno::OPNOTSUPP) => check_free_space(file, end - start),
-        result => result,
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn allocate(file: &File, start: u64, end: u64) -> Result<(), Errno> {
-    check_free_space(file, end - start)
-}
-
-/// For a file system that cannot set space aside.
-fn check_free_space(file: &File, needed: u64) -> Result<(), Errno> {
-    let disk = rustix::fs::fstatvfs(file)?;
-    (disk.f_bavail.saturating_mul(disk.f_frsize) >= needed)
-        .then_some(())
-        .ok_or(Errno::NOSPC)
 }

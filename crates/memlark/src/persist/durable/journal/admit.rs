@@ -4,8 +4,8 @@ use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{BUFFER_LEN, Journal};
+use crate::cache::Cache;
 use crate::persist::durable::writer::Writer;
-use crate::state::State;
 
 /// Room that is set aside beyond a write's own, for the evictions that it may cause and for other
 /// threads' writes.
@@ -24,10 +24,10 @@ pub(crate) enum Admission {
 impl Journal {
     /// Decides on a write of about `len` bytes before it is made.
     #[inline]
-    pub(crate) fn admit(&self, len: usize, state: &State) -> Admission {
+    pub(crate) fn admit(&self, len: usize, cache: &Cache) -> Admission {
         let collected = self.collected();
         if collected.saturating_sub(self.committed.load(Relaxed)) > BUFFER_LEN as u64 {
-            self.commit(state);
+            self.commit(cache);
         }
         // The keys that it evicts can take as much again.
         let needed = 2 * len as u64 + MARGIN;

@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::{io, mem};
 
 use super::{BUFFER_LEN, Journal, Tail};
+use crate::cache::Cache;
 use crate::config::Fsync;
 use crate::persist::record::{Reading, Record};
-use crate::state::State;
 
 impl Journal {
     /// To be noted before serving, and shown to [`Journal::is_safe_since`] before replying.
@@ -23,46 +23,46 @@ impl Journal {
     }
 
     /// Commits, and says whether all that was served since `losses` was noted is in the file.
-    pub(crate) fn make_safe_since(&self, losses: u64, state: &State) -> bool {
-        self.commit(state);
+    pub(crate) fn make_safe_since(&self, losses: u64, cache: &Cache) -> bool {
+        self.commit(cache);
         self.losses() == losses
     }
 
     /// Writes out what has been collected, or waits for the thread that is doing so.
     #[inline]
-    pub(crate) fn commit(&self, state: &State) {
+    pub(crate) fn commit(&self, cache: &Cache) {
         let wanted = self.collected();
         if wanted > self.committed.load(Acquire) {
             let mut tail = self.tail.lock();
             if wanted > self.committed.load(Acquire) {
-                self.write_out(&mut tail, state);
+                self.write_out(&mut tail, cache);
             }
         }
     }
 
     /// Records that the server's clock has moved against the system's, if it has, so that what has
     /// expired by it stays expired.
-    pub(crate) fn note_clock(&self, state: &State) {
+    pub(crate) fn note_clock(&self, cache: &Cache) {
         let mut tail = self.tail.lock();
         let noted = tail
             .sound_writer()
             .map(|writer| writer.clock.unwrap_or_default().ahead);
-        if noted.is_some_and(|noted| noted != Reading::of(&state.clock).ahead) {
-            self.write_out(&mut tail, state);
+        if noted.is_some_and(|noted| noted != Reading::of(&cache.clock).ahead) {
+            self.write_out(&mut tail, cache);
         }
     }
 
-    pub(super) fn write_out(&self, tail: &mut Tail, state: &State) {
+    pub(super) fn write_out(&self, tail: &mut Tail, cache: &Cache) {
         let mut records = mem::take(&mut tail.records);
         let collected = {
             let mut buffer = self.buffer.lock();
             mem::swap(&mut buffer.records, &mut records);
             self.collected()
         };
-        let was_due = self.is_due_for_compaction(state);
+        let was_due = self.is_due_for_compaction(cache);
         let written = tail.sound_writer().map(|writer| {
             let before = writer.len;
-            writer.append(&records, self.fsync == Fsync::Always, state)?;
+            writer.append(&records, self.fsync == Fsync::Always, cache)?;
             self.bytes.fetch_add(writer.len - before, Relaxed);
             Ok(())
         });
@@ -70,12 +70,12 @@ impl Journal {
             written
                 .and_then(Result::err)
                 .inspect(|error| self.fail(tail, error));
-            self.take_back(&records, state);
+            self.take_back(&records, cache);
         }
         self.committed.store(collected, Release);
         tail.sound_writer().inspect(|writer| self.note_room(writer));
-        if !was_due && self.is_due_for_compaction(state) {
-            self.compactor.ring();
+        if !was_due && self.is_due_for_compaction(cache) {
+            self.compactor.notify();
         }
         records.clear();
         records.shrink_to(2 * BUFFER_LEN);
@@ -91,14 +91,14 @@ impl Journal {
         drop(tail);
         if let Some(file) = file.filter(|_| self.synced.load(Acquire) < committed) {
             file.sync_data()
-                .inspect_err(|error| self.doubt(&mut self.tail.lock(), error))?;
+                .inspect_err(|error| self.note_failed_sync(&mut self.tail.lock(), error))?;
             self.synced.fetch_max(committed, Release);
         }
         Ok(())
     }
 
     /// After a failed sync the kernel may have dropped what it could not write.
-    pub(super) fn doubt(&self, tail: &mut Tail, error: &io::Error) {
+    pub(super) fn note_failed_sync(&self, tail: &mut Tail, error: &io::Error) {
         self.is_in_doubt.store(true, Relaxed);
         self.fail(tail, error);
     }
@@ -114,11 +114,11 @@ impl Journal {
     /// ones must not be seen. No reply that was made meanwhile may be sent. The next file drops the
     /// old values too.
     #[cold]
-    fn take_back(&self, mut records: &[u8], state: &State) {
+    fn take_back(&self, mut records: &[u8], cache: &Cache) {
         let mut owed = Vec::new();
         while let Some(record) = Record::read(&mut records) {
             if let Some(key) = record.key() {
-                state.store.forget(state.store.key(key), 0);
+                cache.store.forget(cache.store.key(key), 0);
                 Record::Remove(key).write(&mut owed);
             } else if matches!(record, Record::RemovePrefix(_)) {
                 record.write(&mut owed);

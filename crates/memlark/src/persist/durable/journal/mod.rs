@@ -8,8 +8,10 @@ mod collect;
 mod commit;
 mod switch;
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::task::Wake;
 
 use parking_lot::Mutex;
 
@@ -18,11 +20,11 @@ use collect::Buffer;
 
 use super::pace::Pace;
 use super::writer::Writer;
-use crate::alarm::Alarm;
+use crate::cache::Cache;
 use crate::config::Fsync;
-use crate::state::State;
+use crate::wakeup::Wakeup;
 
-/// Changes beyond this size are written without waiting for the end of the round.
+/// Changes beyond this size are written without waiting for the end of the worker's pass.
 const BUFFER_LEN: usize = 1 << 20;
 
 pub(crate) struct Journal {
@@ -45,9 +47,9 @@ pub(crate) struct Journal {
     /// The length of the journals since the last snapshot.
     bytes: AtomicU64,
     compactions: AtomicU64,
-    /// Ring for the threads that compact and that sync.
-    pub(super) compactor: Alarm,
-    pub(super) syncer: Alarm,
+    /// These wake the threads that compact and that sync.
+    pub(super) compactor: Wakeup,
+    pub(super) syncer: Wakeup,
 }
 
 /// The end of the journal on disk.
@@ -90,15 +92,15 @@ impl Journal {
             is_refusing: AtomicBool::new(false),
             bytes: AtomicU64::new(bytes),
             compactions: AtomicU64::new(0),
-            compactor: Alarm::default(),
-            syncer: Alarm::default(),
+            compactor: Wakeup::default(),
+            syncer: Wakeup::default(),
         }
     }
 
     /// A snapshot is at most about as large as the memory, and there are two for a while. Half as
     /// much journal before compaction and half during it make three times the memory.
-    pub(super) fn is_due_for_compaction(&self, state: &State) -> bool {
-        self.bytes.load(Relaxed) > state.store.memory_limit() as u64 / 2
+    pub(super) fn is_due_for_compaction(&self, cache: &Cache) -> bool {
+        self.bytes.load(Relaxed) > cache.store.memory_limit() as u64 / 2
     }
 
     pub(super) fn is_in_doubt(&self) -> bool {
@@ -117,10 +119,12 @@ impl Journal {
     pub(crate) fn sizes(&self) -> (u64, u64) {
         (self.bytes.load(Relaxed), self.compactions.load(Relaxed))
     }
+}
 
-    /// Ends the waits of the journal's threads.
-    pub(crate) fn wake(&self) {
-        self.compactor.ring();
-        self.syncer.ring();
+/// Ends the waits of the journal's threads.
+impl Wake for Journal {
+    fn wake(self: Arc<Self>) {
+        self.compactor.notify();
+        self.syncer.notify();
     }
 }

@@ -6,20 +6,20 @@ use std::sync::atomic::Ordering::Relaxed;
 use parking_lot::MutexGuard;
 
 use super::Journal;
+use crate::cache::Cache;
 use crate::config::Fsync;
 use crate::persist::durable::writer::Writer;
 use crate::persist::record::Record;
-use crate::state::State;
 
 impl Journal {
     /// Admits writes again, to `writer`.
-    pub(in crate::persist::durable) fn resume_with(&self, writer: Writer, state: &State) {
+    pub(in crate::persist::durable) fn resume_with(&self, writer: Writer, cache: &Cache) {
         // What is still collected may build on changes that were lost, and has to go with them.
-        self.commit(state);
+        self.commit(cache);
         let mut tail = self.tail.lock();
         (tail.writer, tail.is_sound) = (Some(writer), true);
         self.restate();
-        self.write_out(&mut tail, state);
+        self.write_out(&mut tail, cache);
         drop(tail);
         self.retry_refused();
     }
@@ -32,18 +32,18 @@ impl Journal {
     pub(in crate::persist::durable) fn switch_to(
         &self,
         mut writer: Writer,
-        state: &State,
+        cache: &Cache,
     ) -> io::Result<u64> {
         let _syncing = self.syncing.lock();
         let mut tail = self.tail.lock();
-        self.write_out(&mut tail, state);
+        self.write_out(&mut tail, cache);
         let last = tail
             .sound_writer()
             .ok_or(io::Error::other("the journal has failed"))?;
         // The empty frame gives the time before any change.
         let ended = last
-            .end(state)
-            .and_then(|end| writer.append(&[], false, state).map(|()| end));
+            .end(cache)
+            .and_then(|end| writer.append(&[], false, cache).map(|()| end));
         let end = ended.inspect_err(|error| self.fail(&mut tail, error))?;
         let (bytes, last) = (self.bytes.load(Relaxed), tail.writer.take());
         self.note_room(tail.writer.insert(writer));
@@ -57,9 +57,9 @@ impl Journal {
         };
         match settled {
             Ok(()) => self.add(Record::Settled),
-            Err(error) => self.doubt(&mut tail, &error),
+            Err(error) => self.note_failed_sync(&mut tail, &error),
         }
-        self.write_out(&mut tail, state);
+        self.write_out(&mut tail, cache);
         Ok(bytes)
     }
 }

@@ -1,0 +1,50 @@
+//! The store, with the clock that it runs by.
+
+use std::sync::Arc;
+
+use memlark_store::{Item, Observer, Options, Store};
+use parking_lot::{Mutex, MutexGuard};
+
+use crate::clock::Clock;
+use crate::config::{Hold, Settings};
+
+pub(crate) struct Cache {
+    pub(crate) store: Store,
+    pub(crate) clock: Arc<Clock>,
+    /// Taken for each use of a cache that is under test, so that nothing runs while its clock goes
+    /// back, or between looking for a held key and acting on it.
+    test_lock: Option<Mutex<()>>,
+    keeps_holds: bool,
+}
+
+impl Cache {
+    /// `observer` is told of evictions.
+    pub(crate) fn new(settings: &Settings, clock: Arc<Clock>, observer: Arc<dyn Observer>) -> Self {
+        let keeps_holds = settings.dialect.hold == Hold::Kept;
+        Self {
+            store: Store::new(Options {
+                memory_limit: settings.memory_limit,
+                max_value_len: settings.max_value_len,
+                threads: settings.threads,
+                evict: settings.evict,
+                cas: settings.cas,
+                hash_seed: cfg!(fuzzing).then_some(0),
+                observer: Some(observer),
+            }),
+            clock,
+            test_lock: (settings.test_mode || keeps_holds).then(Mutex::default),
+            keeps_holds,
+        }
+    }
+
+    /// Keeps other threads out of a cache under test. It does nothing in any other.
+    #[inline]
+    pub(crate) fn exclusively(&self) -> Option<MutexGuard<'_, ()>> {
+        self.test_lock.as_ref().map(Mutex::lock)
+    }
+
+    /// Whether an item is an old release's hold on a deleted key, which is kept as a stale item.
+    pub(crate) fn is_hold(&self, item: &Item<'_>) -> bool {
+        self.keeps_holds && item.attributes.stale
+    }
+}

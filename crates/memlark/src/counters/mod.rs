@@ -1,0 +1,46 @@
+//! What a server counts. `report` turns it into text.
+
+mod connections;
+mod events;
+mod hot_keys;
+mod prefixes;
+
+use memlark_store::Time;
+
+pub(crate) use connections::{Activity, ConnectionInfo, Connections};
+pub(crate) use events::{BandCounter, Counter, Counters, WorkerCounters};
+pub(crate) use hot_keys::{HotKeys, Sampler};
+pub(crate) use prefixes::{PrefixEvent, Prefixes};
+
+use crate::cache::Cache;
+use crate::config::Settings;
+
+/// All that is counted outside the store.
+pub(crate) struct Statistics {
+    pub(crate) started: Time,
+    pub(crate) counters: Counters,
+    pub(crate) connections: Connections,
+    pub(crate) prefixes: Prefixes,
+    pub(crate) hot_keys: HotKeys,
+}
+
+impl Statistics {
+    pub(crate) fn new(settings: &Settings, now: Time) -> Self {
+        Self {
+            started: now,
+            counters: Counters::new(settings.threads),
+            connections: Connections::default(),
+            prefixes: Prefixes::new(settings.prefix_delimiter),
+            hot_keys: HotKeys::default(),
+        }
+    }
+
+    /// Zeroes the counts of events, the store's too.
+    pub(crate) fn reset(&self, cache: &Cache) {
+        let now = cache.clock.now();
+        self.counters.reset();
+        cache.store.reset_stats(now);
+        self.prefixes.clear();
+        self.hot_keys.clear(now);
+    }
+}

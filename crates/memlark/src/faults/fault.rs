@@ -1,0 +1,239 @@
+//! What a fault does, and to which requests.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use memlark_protocol::Words;
+
+use super::Request;
+use super::word::{self, parsed};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FaultKind {
+    Error,
+    Miss,
+    Delay,
+    Hang,
+    Close,
+    LoseReply,
+    Truncate,
+}
+
+const KINDS: [(FaultKind, &str); 7] = [
+    (FaultKind::Error, "error"),
+    (FaultKind::Miss, "miss"),
+    (FaultKind::Delay, "delay"),
+    (FaultKind::Hang, "hang"),
+    (FaultKind::Close, "close"),
+    (FaultKind::LoseReply, "lose-reply"),
+    (FaultKind::Truncate, "truncate"),
+];
+
+/// The commands whose answer shows whether their key has an item, and then the others.
+const CAN_MISS: &str =
+    "get gets gat gats touch delete incr decr replace append prepend cas mg md ma";
+const CANNOT_MISS: &str = "set add ms me mn noop flush_all delete_prefix version stats";
+
+const DEFAULT_DELAY: Duration = Duration::from_secs(1);
+const LONGEST_DELAY: Duration = Duration::from_secs(3600);
+
+/// A way to fail, and the requests that it strikes: all of them, unless it is narrowed.
+///
+/// ```
+/// use memlark::testing::Fault;
+///
+/// let fault = Fault::lose_reply().command("incr").prefix("stock:").count(1);
+/// assert_eq!(fault.to_string(), "lose-reply cmd=incr prefix=stock: count=1");
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+#[must_use = "a fault does nothing until it is injected"]
+pub struct Fault {
+    pub(super) kind: FaultKind,
+    command: Option<String>,
+    pub(super) prefix: Arc<[u8]>,
+    pub(super) count: Option<u64>,
+    pub(super) chance: Option<f64>,
+    pub(super) seed: Option<u64>,
+    pub(super) delay: Duration,
+}
+
+impl Fault {
+    fn new(kind: FaultKind) -> Self {
+        Self {
+            kind,
+            command: None,
+            prefix: Arc::default(),
+            count: None,
+            chance: None,
+            seed: None,
+            delay: if kind == FaultKind::Delay {
+                DEFAULT_DELAY
+            } else {
+                Duration::ZERO
+            },
+        }
+    }
+
+    /// The request is not executed, and gets a `SERVER_ERROR`.
+    pub fn error() -> Self {
+        Self::new(FaultKind::Error)
+    }
+
+    /// The key seems absent, though its item stays. Unless a command is named, it strikes reads.
+    pub fn miss() -> Self {
+        Self::new(FaultKind::Miss)
+    }
+
+    /// The request is executed after this much real time, up to an hour. Other connections go on.
+    pub fn delay(delay: Duration) -> Self {
+        Self::new(FaultKind::Delay).after(delay)
+    }
+
+    /// The request is not executed, and its connection stays open and never answers again.
+    pub fn hang() -> Self {
+        Self::new(FaultKind::Hang)
+    }
+
+    /// The connection is closed before the request is executed.
+    pub fn close() -> Self {
+        Self::new(FaultKind::Close)
+    }
+
+    /// The request is executed, and the connection is closed with no reply.
+    pub fn lose_reply() -> Self {
+        Self::new(FaultKind::LoseReply)
+    }
+
+    /// The request is executed, and the connection is closed after half of the reply.
+    pub fn truncate() -> Self {
+        Self::new(FaultKind::Truncate)
+    }
+
+    /// Strikes only requests with this [`Request::command`] or [`Request::kind`].
+    pub fn command(self, name: &str) -> Self {
+        Self {
+            command: Some(name.to_owned()),
+            ..self
+        }
+    }
+
+    /// Strikes only requests with a key that starts so.
+    pub fn prefix(self, prefix: impl AsRef<[u8]>) -> Self {
+        Self {
+            prefix: prefix.as_ref().into(),
+            ..self
+        }
+    }
+
+    /// Strikes this many times, and is then removed.
+    pub fn count(self, count: u64) -> Self {
+        Self {
+            count: Some(count),
+            ..self
+        }
+    }
+
+    /// Strikes each request with this probability, from 0 to 1.
+    pub fn chance(self, chance: f64) -> Self {
+        Self {
+            chance: Some(chance),
+            ..self
+        }
+    }
+
+    /// Picks another sequence of chances. The same seed always gives the same one.
+    pub fn seed(self, seed: u64) -> Self {
+        Self {
+            seed: Some(seed),
+            ..self
+        }
+    }
+
+    /// Waits this long before it acts, as for an error that is slow in coming.
+    pub fn after(self, delay: Duration) -> Self {
+        Self { delay, ..self }
+    }
+
+    /// Reads the words after `fault add`. An error names what is wrong.
+    pub(crate) fn parse(mut words: Words<'_>) -> Result<Self, String> {
+        let name = words.next().unwrap_or_default();
+        let Some(&(kind, _)) = KINDS.iter().find(|(_, known)| known.as_bytes() == name) else {
+            let known = KINDS.map(|(_, name)| name).join(" ");
+            return Err(format!(
+                "unknown fault kind '{}'; use one of {known}",
+                name.escape_ascii()
+            ));
+        };
+        words.try_fold(Self::new(kind), |fault, option| {
+            let fault = match word::option(option).filter(|(_, value)| !value.is_empty()) {
+                Some((b"cmd", name)) => str::from_utf8(name).ok().map(|name| fault.command(name)),
+                Some((b"prefix", prefix)) => word::decode(prefix).map(|it| fault.prefix(it)),
+                Some((b"count", count)) => parsed(count).map(|count| fault.count(count)),
+                Some((b"chance", chance)) => parsed(chance).map(|chance| fault.chance(chance)),
+                Some((b"seed", seed)) => parsed(seed).map(|seed| fault.seed(seed)),
+                Some((b"ms", ms)) => parsed(ms).map(|ms| fault.after(Duration::from_millis(ms))),
+                _ => None,
+            };
+            fault.ok_or_else(|| format!("bad fault option '{}'", option.escape_ascii()))
+        })
+    }
+
+    /// An error names the option that can never be meant.
+    pub(super) fn check(&self) -> Result<(), String> {
+        let is_in = |list: &str, name: &str| list.split(' ').any(|known| known == name);
+        let (option, reason) = match (&self.command, self.chance) {
+            (Some(name), _) if !is_in(CAN_MISS, name) && !is_in(CANNOT_MISS, name) => {
+                (format!("cmd={}", name.escape_default()), "no such command")
+            }
+            (Some(name), _) if self.kind == FaultKind::Miss && !is_in(CAN_MISS, name) => {
+                (format!("cmd={name}"), "that command cannot miss")
+            }
+            (_, Some(chance)) if !(0.0..=1.0).contains(&chance) => {
+                (format!("chance={chance}"), "it must be from 0 to 1")
+            }
+            _ if self.count == Some(0) => ("count=0".into(), "it must be at least 1"),
+            _ if self.delay > LONGEST_DELAY => (
+                format!("ms={}", self.delay.as_millis()),
+                "it must be at most an hour",
+            ),
+            _ => return Ok(()),
+        };
+        Err(format!("bad fault option '{option}': {reason}"))
+    }
+
+    pub(super) fn matches(&self, request: &Request) -> bool {
+        let is_command = match &self.command {
+            Some(name) => name == request.command || name == request.kind,
+            None if self.kind == FaultKind::Miss => request.kind == "get",
+            None => !matches!(request.command, "quit" | "invalid"),
+        };
+        let has_prefix = || request.keys.iter().any(|key| key.starts_with(&self.prefix));
+        is_command && (self.prefix.is_empty() || has_prefix())
+    }
+}
+
+/// As `fault add` takes it and `fault list` shows it.
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let waits = self.kind == FaultKind::Delay || !self.delay.is_zero();
+        let options = [
+            ("cmd", self.command.clone()),
+            (
+                "prefix",
+                (!self.prefix.is_empty()).then(|| word::encode(&self.prefix)),
+            ),
+            ("count", self.count.map(|count| count.to_string())),
+            ("chance", self.chance.map(|chance| chance.to_string())),
+            ("seed", self.seed.map(|seed| seed.to_string())),
+            ("ms", waits.then(|| self.delay.as_millis().to_string())),
+        ];
+        f.write_str(KINDS[self.kind as usize].1)?;
+        options
+            .into_iter()
+            .try_for_each(|(name, value)| match value {
+                Some(value) => write!(f, " {name}={value}"),
+                None => Ok(()),
+            })
+    }
+}

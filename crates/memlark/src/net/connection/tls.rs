@@ -1,0 +1,134 @@
+//! One connection's TLS, on rustls.
+
+use std::io::{self, BufRead, ErrorKind, IoSlice, Write};
+use std::mem::MaybeUninit;
+use std::sync::Arc;
+
+use rustix::net::RecvFlags;
+use rustls::{HandshakeKind, ServerConfig, ServerConnection};
+use socket2::Socket;
+
+use super::socket::{self, ReadState};
+use crate::buffers::STEP;
+use crate::counters::{Counter, WorkerCounters};
+
+/// Two full records.
+const READ_LEN: usize = 33 << 10;
+
+/// The most that is encrypted ahead of the socket.
+const BACKLOG_LEN: usize = 64 << 10;
+
+/// The TLS state of one connection.
+pub(super) struct Channel {
+    session: ServerConnection,
+    /// How much was last encrypted, which is all that can be waiting for the socket.
+    pub(super) backlog: usize,
+    backlog_limit: usize,
+}
+
+impl Channel {
+    pub(super) fn new(config: Arc<ServerConfig>) -> io::Result<Box<Self>> {
+        Ok(Box::new(Self {
+            session: ServerConnection::new(config).map_err(io::Error::other)?,
+            backlog: 0,
+            backlog_limit: BACKLOG_LEN,
+        }))
+    }
+
+    /// Decrypts all that it reads, so no plaintext is left waiting for an event that never comes.
+    pub(super) fn receive(
+        &mut self,
+        socket: &Socket,
+        input: &mut Vec<u8>,
+        most: usize,
+        counters: &WorkerCounters,
+    ) -> io::Result<ReadState> {
+        let room = most.min(READ_LEN);
+        let buffer = &mut [MaybeUninit::uninit(); READ_LEN][..room];
+        let (mut records, read): (&[u8], _) =
+            match rustix::net::recv(socket, buffer, RecvFlags::empty()) {
+                Ok(((records, _), _)) => (records, Ok(records.len())),
+                Err(rustix::io::Errno::INTR) => return Ok(ReadState::More),
+                Err(error) => (&[], Err(error)),
+            };
+        let read_state = ReadState::after(read, room)?;
+        while !records.is_empty() {
+            let was_handshaking = self.session.is_handshaking();
+            let has_ended = self.decrypt(&mut records, input).inspect_err(|_| {
+                counters.count(match self.session.is_handshaking() {
+                    true => Counter::TlsHandshakeErrors,
+                    false => Counter::TlsProtocolErrors,
+                });
+            })?;
+            let is_new = self.session.handshake_kind() != Some(HandshakeKind::Resumed);
+            if was_handshaking && !self.session.is_handshaking() && is_new {
+                counters.count(Counter::TlsNewSessions);
+            }
+            if has_ended {
+                return Ok(ReadState::Ended);
+            }
+        }
+        Ok(read_state)
+    }
+
+    /// Takes some of `records`, and says whether the peer has closed its side.
+    fn decrypt(&mut self, records: &mut &[u8], input: &mut Vec<u8>) -> io::Result<bool> {
+        self.session.read_tls(records)?;
+        self.session
+            .process_new_packets()
+            .map_err(io::Error::other)?;
+        let mut reader = self.session.reader();
+        loop {
+            let len = match reader.fill_buf() {
+                Ok([]) => return Ok(true),
+                Ok(plaintext) => {
+                    input.extend_from_slice(plaintext);
+                    plaintext.len()
+                }
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(false),
+                Err(error) => return Err(error),
+            };
+            reader.consume(len);
+        }
+    }
+
+    pub(super) fn send(&mut self, socket: &Socket, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.flush(socket)?;
+        self.session.set_buffer_limit(Some(self.backlog_limit));
+        self.backlog = self.session.writer().write_vectored(slices)?;
+        Ok(self.backlog)
+    }
+
+    pub(super) fn limit_backlog(&mut self, is_tight: bool) {
+        self.backlog_limit = if is_tight { STEP } else { BACKLOG_LEN };
+    }
+
+    pub(super) fn flush(&mut self, socket: &Socket) -> io::Result<()> {
+        while self.session.wants_write() {
+            self.session.write_tls(&mut Sender(socket))?;
+        }
+        Ok(())
+    }
+
+    /// Says goodbye, or what went wrong, if that can be done without waiting.
+    pub(super) fn close(&mut self, socket: &Socket) {
+        self.session.send_close_notify();
+        let _ = self.flush(socket);
+    }
+}
+
+struct Sender<'a>(&'a Socket);
+
+impl Write for Sender<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(bytes)])
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        socket::send(self.0, slices)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,119 @@
+//! A connection's bytes, in the clear or through TLS.
+
+use std::io::{self, IoSlice};
+
+use rustix::buffer::spare_capacity;
+use rustix::io::retry_on_intr;
+use rustix::net::RecvFlags;
+use socket2::Socket;
+
+use super::socket::{ReadState, send};
+#[cfg(feature = "tls")]
+use super::tls::Channel;
+use crate::config::ClientAuth;
+use crate::counters::WorkerCounters;
+use crate::tls::Certificates;
+
+pub(in crate::net) struct Transport {
+    socket: Socket,
+    #[cfg(feature = "tls")]
+    tls: Option<Box<Channel>>,
+}
+
+#[cfg_attr(not(feature = "tls"), expect(unused_variables))]
+impl Transport {
+    pub(in crate::net) fn new(
+        socket: Socket,
+        tls: Option<(&Certificates, ClientAuth)>,
+    ) -> io::Result<Self> {
+        Ok(Self {
+            socket,
+            #[cfg(feature = "tls")]
+            tls: tls
+                .map(|(certificates, auth)| Channel::new(certificates.server_config(auth)))
+                .transpose()?,
+        })
+    }
+
+    /// Whether its bytes go over the socket as they are.
+    #[inline]
+    pub(super) fn is_plain(&self) -> bool {
+        #[cfg(feature = "tls")]
+        if self.tls.is_some() {
+            return false;
+        }
+        true
+    }
+
+    /// Reads once, at most `most` bytes, and adds to `input`, which must have spare capacity.
+    #[inline]
+    pub(super) fn receive(
+        &mut self,
+        input: &mut Vec<u8>,
+        most: usize,
+        counters: &WorkerCounters,
+    ) -> io::Result<ReadState> {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &mut self.tls {
+            return tls.receive(&self.socket, input, most, counters);
+        }
+        let (start, room) = (input.len(), input.capacity() - input.len());
+        let (socket, flags) = (&self.socket, RecvFlags::empty());
+        if most >= room {
+            let read = retry_on_intr(|| rustix::net::recv(socket, spare_capacity(input), flags));
+            return ReadState::after(read.map(|(len, _)| len), room);
+        }
+        input.resize(start + most, 0);
+        let read = retry_on_intr(|| rustix::net::recv(socket, &mut input[start..], flags))
+            .map(|(len, _)| len);
+        input.truncate(start + read.unwrap_or(0));
+        ReadState::after(read, most)
+    }
+
+    /// Has the transport take little more than the socket does, if memory is tight.
+    #[inline]
+    pub(super) fn limit_backlog(&mut self, is_tight: impl FnOnce() -> bool) {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &mut self.tls {
+            tls.limit_backlog(is_tight());
+        }
+    }
+
+    /// The most that it can be holding while the socket takes no more.
+    pub(super) fn backlog(&self) -> usize {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &self.tls {
+            return tls.backlog;
+        }
+        0
+    }
+
+    /// Takes some of `slices`, and says how many bytes that was.
+    #[inline]
+    pub(super) fn send(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &mut self.tls {
+            return tls.send(&self.socket, slices);
+        }
+        send(&self.socket, slices)
+    }
+
+    /// Sends what the transport itself holds.
+    #[inline]
+    pub(super) fn flush(&mut self) -> io::Result<()> {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &mut self.tls {
+            return tls.flush(&self.socket);
+        }
+        Ok(())
+    }
+}
+
+#[cfg(feature = "tls")]
+impl Drop for Transport {
+    fn drop(&mut self) {
+        if let Some(tls) = &mut self.tls {
+            tls.close(&self.socket);
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! What passes between a worker and the sockets that it serves.
+
+use std::time::Instant;
+
+use crate::buffers::{Budget, STEP};
+use crate::cache::Cache;
+use crate::counters::{Connections, WorkerCounters};
+use crate::persist::Journal;
+use crate::session::{Allowance, CloseReason, OUTPUT_HIGH_WATER};
+use crate::verbosity::Verbosity;
+use crate::watch::Watchers;
+
+/// What moving bytes takes: memory for them, the journal that replies wait for, and where
+/// connections are counted and logged. Serving requests takes a session's `Handler`.
+pub(crate) struct WorkerContext<'a> {
+    pub(crate) cache: &'a Cache,
+    pub(crate) budget: &'a Budget,
+    pub(crate) journal: Option<&'a Journal>,
+    pub(crate) connections: &'a Connections,
+    pub(crate) counters: &'a WorkerCounters,
+    pub(crate) watchers: &'a Watchers,
+    pub(crate) verbosity: &'a Verbosity,
+}
+
+impl WorkerContext<'_> {
+    #[inline]
+    pub(super) fn is_memory_tight(&self) -> bool {
+        self.budget.is_tight(&self.cache.store)
+    }
+
+    /// What the budget lets a session do in its next turn.
+    #[inline]
+    pub(super) fn allowance(&self) -> Allowance {
+        let is_tight = self.is_memory_tight();
+        Allowance {
+            output_high_water: if is_tight { STEP } else { OUTPUT_HIGH_WATER },
+            may_write: !(is_tight && self.budget.leaves_no_room_to_write(&self.cache.store)),
+        }
+    }
+}
+
+/// How a source's turn ended.
+pub(super) enum Outcome {
+    /// It has nothing to do until its next event.
+    Wait,
+    /// The same, but it wants a turn at this time in any case.
+    WaitUntil(Instant),
+    /// It has more to do, after the others.
+    Again,
+    Close(CloseReason),
+}

@@ -1,0 +1,11 @@
+//! The sockets that a server listens on: binding them, accepting connections, and serving UDP.
+
+mod accept;
+mod bind;
+mod udp;
+
+pub(super) use accept::Acceptor;
+#[cfg(feature = "http")]
+pub(crate) use bind::bind_host;
+pub(crate) use bind::{Listener, bind};
+pub(super) use udp::Datagrams;

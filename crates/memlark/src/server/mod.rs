@@ -1,0 +1,234 @@
+//! The top of a server: it builds the layers below, and starts and stops their threads.
+
+mod config;
+mod parts;
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::{fmt, io};
+
+pub use config::Config;
+pub(crate) use parts::Parts;
+
+use crate::address::Address;
+use crate::error::{Context, Error};
+#[cfg(feature = "http")]
+use crate::http;
+use crate::net::{self, Listener, Worker};
+use crate::persist::{Journal, Saved};
+use crate::report::Reporter;
+use crate::shutdown::Shutdown;
+
+/// A running server. Dropping it stops it.
+pub struct Server {
+    handle: Handle,
+    addresses: Vec<Address>,
+    threads: Vec<JoinHandle<Result<(), Error>>>,
+    saved: Option<Saved>,
+}
+
+/// Controls a [`Server`] from any thread.
+#[derive(Clone)]
+pub struct Handle {
+    parts: Arc<Parts>,
+    shutdown: Arc<Shutdown>,
+}
+
+impl Server {
+    /// Starts a server, which has loaded any saved items and is listening when this returns.
+    pub fn start(config: Config) -> Result<Self, Error> {
+        let listeners = net::bind(&config.settings.listen)?;
+        Self::run(&Arc::new(Parts::new(config)), listeners)
+    }
+
+    /// Starts threads for `parts`, which may be those of a server that has stopped.
+    pub(crate) fn run(parts: &Arc<Parts>, listeners: Vec<Listener>) -> Result<Self, Error> {
+        let Parts {
+            settings,
+            cache,
+            statistics,
+            ..
+        } = &**parts;
+        statistics.connections.clear();
+        let mut server = Self {
+            handle: Handle {
+                parts: Arc::clone(parts),
+                shutdown: Arc::default(),
+            },
+            addresses: listeners.iter().map(Listener::address).cloned().collect(),
+            threads: Vec::new(),
+            saved: None,
+        };
+        #[cfg(feature = "http")]
+        let site = server.start_http()?;
+
+        // Until the items are back, clients are refused rather than kept waiting.
+        let saved = Saved::load(settings.persist.as_ref(), cache)?;
+        for listener in &listeners {
+            listener.listen(settings.backlog)?;
+        }
+        let (certificates, now) = (parts.certificates.as_ref(), cache.clock.now());
+        let workers = net::workers(
+            settings,
+            listeners,
+            certificates,
+            &statistics.connections,
+            now,
+        )
+        .context("cannot set up the workers")?;
+
+        let journal = saved.as_ref().and_then(Saved::journal);
+        let reporter = parts.reporter(journal.clone(), workers.iter().any(Worker::uses_io_uring));
+        if let Some(saved) = saved {
+            server.start_saving(saved)?;
+        }
+        server.start_workers(workers, journal, &reporter)?;
+        server.spawn("memlark-tidy".into(), |parts, shutdown| {
+            parts.housekeeper.run(&parts.cache, shutdown);
+            Ok(())
+        })?;
+        #[cfg(feature = "http")]
+        if let Some(site) = site {
+            site.set_ready(reporter);
+        }
+        Ok(server)
+    }
+
+    /// It starts first, to tell of a server that is still loading.
+    #[cfg(feature = "http")]
+    fn start_http(&mut self) -> Result<Option<Arc<http::Site>>, Error> {
+        let Parts {
+            settings,
+            cache,
+            statistics,
+            users,
+            ..
+        } = &*self.handle.parts;
+        let Some(options) = &settings.http else {
+            return Ok(None);
+        };
+        let access = http::AccessPolicy::new(settings, options, users.clone(), &self.addresses);
+        let site = Arc::new(http::Site::new(
+            Arc::clone(cache),
+            Arc::clone(statistics),
+            access,
+        ));
+        let (listeners, addresses) = http::listen(options)?;
+        self.addresses.extend(addresses);
+        let served = Arc::clone(&site);
+        self.spawn("memlark-http".into(), |_, shutdown| {
+            served.run(listeners, shutdown)
+        })?;
+        Ok(Some(site))
+    }
+
+    fn start_saving(&mut self, saved: Saved) -> Result<(), Error> {
+        let jobs = saved.begin(&self.handle.parts.cache, &self.handle.shutdown)?;
+        self.saved = Some(saved);
+        jobs.into_iter().try_for_each(|(name, job)| {
+            self.spawn(format!("memlark-{name}"), |parts, shutdown| {
+                job(&parts.cache, shutdown, &parts.verbosity);
+                Ok(())
+            })
+        })
+    }
+
+    fn start_workers(
+        &mut self,
+        workers: Vec<Worker>,
+        journal: Option<Arc<Journal>>,
+        reporter: &Arc<Reporter>,
+    ) -> Result<(), Error> {
+        for (number, worker) in workers.into_iter().enumerate() {
+            let controls = self.handle.parts.controls(reporter, &self.handle.shutdown);
+            let journal = journal.clone();
+            self.spawn(format!("memlark-{number}"), move |parts, shutdown| {
+                let context = parts.worker_context(number, journal.as_deref());
+                let handler = parts.handler(number, journal.as_deref(), &controls);
+                worker.run(&context, &handler, shutdown)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// A thread that fails stops the whole server, which must not go on with a part missing.
+    fn spawn(
+        &mut self,
+        name: String,
+        work: impl FnOnce(&Parts, &Shutdown) -> io::Result<()> + Send + 'static,
+    ) -> Result<(), Error> {
+        let Handle { parts, shutdown } = self.handle();
+        let thread = thread::Builder::new().name(name.clone()).spawn(move || {
+            let result = panic::catch_unwind(AssertUnwindSafe(|| work(&parts, &shutdown)));
+            shutdown.request();
+            let result = result.unwrap_or_else(|_| Err(io::Error::other("it panicked")));
+            result.context(format!("thread {name} failed"))
+        });
+        self.threads.push(thread.context("cannot start a thread")?);
+        Ok(())
+    }
+
+    /// Where it is listening, with the ports that it got.
+    pub fn addresses(&self) -> &[Address] {
+        &self.addresses
+    }
+
+    /// A handle that can be sent to other threads.
+    pub fn handle(&self) -> Handle {
+        self.handle.clone()
+    }
+
+    /// Waits until the server has stopped: by [`Handle::stop`], by a client's `shutdown`, or by a
+    /// failure, which is returned. With `-e`, the items have been saved by then.
+    pub fn wait(mut self) -> Result<(), Error> {
+        self.join()
+    }
+
+    fn join(&mut self) -> Result<(), Error> {
+        let results: Vec<_> = self.threads.drain(..).flat_map(JoinHandle::join).collect();
+        // After a failure the items may be wrong, and are not worth saving.
+        let saved = self.saved.take();
+        results.into_iter().collect::<Result<(), _>>()?;
+        saved.map_or(Ok(()), |saved| saved.finish(&self.handle.parts.cache))
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.handle.stop();
+        if let Err(error) = self.join() {
+            tracing::error!("{error}");
+        }
+    }
+}
+
+impl Handle {
+    /// Tells the server to close its sockets and end its threads, and does not wait for that.
+    pub fn stop(&self) {
+        self.shutdown.request();
+    }
+
+    /// Reads the password and certificate files again. What cannot be read stays as it was.
+    pub fn reload(&self) -> Result<(), Error> {
+        let Parts {
+            users,
+            certificates,
+            ..
+        } = &*self.parts;
+        let users = users.as_deref().map_or(Ok(()), |it| it.reload());
+        users.and(certificates.as_deref().map_or(Ok(()), |it| it.reload()))
+    }
+}
+
+impl fmt::Debug for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Server").field(&self.addresses).finish()
+    }
+}
+
+impl fmt::Debug for Handle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Handle").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,121 @@
+//! Building a server's parts, and giving each layer those that it needs.
+
+use std::sync::Arc;
+
+use super::Config;
+use crate::auth::Users;
+use crate::buffers::Budget;
+use crate::cache::Cache;
+use crate::clock::Clock;
+use crate::config::Settings;
+use crate::counters::Statistics;
+use crate::faults::TestMode;
+use crate::housekeeper::Housekeeper;
+use crate::net::WorkerContext;
+use crate::persist::Journal;
+use crate::report::{Reporter, Sources};
+use crate::session::{Controls, Handler};
+use crate::shutdown::Shutdown;
+use crate::tls::Certificates;
+use crate::verbosity::Verbosity;
+use crate::watch::Watchers;
+
+/// What outlives a server's threads, so that a test can stop them and start others. No lower layer
+/// sees it.
+pub(crate) struct Parts {
+    pub(crate) settings: Arc<Settings>,
+    pub(crate) cache: Arc<Cache>,
+    pub(crate) statistics: Arc<Statistics>,
+    pub(crate) verbosity: Arc<Verbosity>,
+    pub(crate) test_mode: Option<Arc<TestMode>>,
+    pub(super) users: Option<Arc<Users>>,
+    pub(super) certificates: Option<Arc<Certificates>>,
+    pub(super) housekeeper: Arc<Housekeeper>,
+    budget: Arc<Budget>,
+    watchers: Arc<Watchers>,
+}
+
+impl Parts {
+    pub(crate) fn new(config: Config) -> Self {
+        let settings = config.settings;
+        let clock = Arc::new(Clock::new(&settings));
+        let watchers = Arc::new(Watchers::new(Arc::clone(&clock), settings.watch_buffer_len));
+        let buffer_limit = settings.buffer_limit.max(2 * settings.max_value_len);
+        Self {
+            statistics: Arc::new(Statistics::new(&settings, clock.now())),
+            cache: Arc::new(Cache::new(&settings, clock, watchers.clone())),
+            verbosity: Arc::new(Verbosity::new(settings.verbosity)),
+            test_mode: settings.test_mode.then(Arc::default),
+            users: config.users,
+            certificates: config.certificates,
+            housekeeper: Arc::default(),
+            budget: Arc::new(Budget::new(buffer_limit)),
+            watchers,
+            settings: Arc::new(settings),
+        }
+    }
+
+    pub(crate) fn reporter(
+        &self,
+        journal: Option<Arc<Journal>>,
+        uses_io_uring: bool,
+    ) -> Arc<Reporter> {
+        Arc::new(Reporter::new(Sources {
+            settings: Arc::clone(&self.settings),
+            cache: Arc::clone(&self.cache),
+            statistics: Arc::clone(&self.statistics),
+            budget: Arc::clone(&self.budget),
+            watchers: Arc::clone(&self.watchers),
+            verbosity: Arc::clone(&self.verbosity),
+            housekeeper: Arc::clone(&self.housekeeper),
+            journal,
+            certificates: self.certificates.clone(),
+            uses_io_uring,
+        }))
+    }
+
+    pub(crate) fn controls(&self, reporter: &Arc<Reporter>, shutdown: &Arc<Shutdown>) -> Controls {
+        Controls {
+            users: self.users.clone(),
+            certificates: self.certificates.clone(),
+            reporter: Arc::clone(reporter),
+            housekeeper: Arc::clone(&self.housekeeper),
+            verbosity: Arc::clone(&self.verbosity),
+            shutdown: Arc::clone(shutdown),
+            test_mode: self.test_mode.clone(),
+        }
+    }
+
+    pub(crate) fn handler<'a>(
+        &'a self,
+        worker: usize,
+        journal: Option<&'a Journal>,
+        controls: &'a Controls,
+    ) -> Handler<'a> {
+        Handler::new(
+            worker,
+            &self.settings,
+            &self.cache,
+            journal,
+            &self.statistics,
+            &self.watchers,
+            controls,
+        )
+    }
+
+    pub(super) fn worker_context<'a>(
+        &'a self,
+        worker: usize,
+        journal: Option<&'a Journal>,
+    ) -> WorkerContext<'a> {
+        WorkerContext {
+            cache: &self.cache,
+            budget: &self.budget,
+            journal,
+            connections: &self.statistics.connections,
+            counters: self.statistics.counters.of_worker(worker),
+            watchers: &self.watchers,
+            verbosity: &self.verbosity,
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! What a session works with for one turn.
+
+use std::os::fd::RawFd;
+use std::sync::Arc;
+use std::task::Waker;
+
+use memlark_store::Time;
+
+use super::{Controls, Output};
+use crate::cache::Cache;
+use crate::config::Settings;
+use crate::counters::{Sampler, Statistics, WorkerCounters};
+use crate::persist::Journal;
+use crate::watch::Watchers;
+
+/// It has its own copy of the handler's references, so that a request reaches each in one step.
+pub(crate) struct Context<'a> {
+    pub(super) settings: &'a Settings,
+    pub(super) cache: &'a Cache,
+    pub(super) journal: Option<&'a Journal>,
+    pub(super) statistics: &'a Statistics,
+    pub(super) watchers: &'a Arc<Watchers>,
+    pub(super) controls: &'a Controls,
+    pub(super) counters: &'a WorkerCounters,
+    pub(super) sampler: &'a Sampler,
+
+    pub(crate) output: &'a mut Output,
+    pub(super) allowance: Allowance,
+    /// The number that logs know the connection by.
+    pub(super) id: RawFd,
+    /// Makes a waker that asks for another turn. `None` for a datagram, which gets only one.
+    pub(super) waker: Option<&'a dyn Fn() -> Waker>,
+
+    /// Set by the session, once the input has been read and it is alone if it has to be.
+    pub(super) now: Time,
+    /// How much of the output memcached would have sent already, because of an `mn`.
+    pub(super) flushed: usize,
+    /// An injected fault makes the keys with this prefix seem absent.
+    pub(super) hidden: Option<Arc<[u8]>>,
+}
+
+/// What the memory for connections leaves room for in one turn.
+#[derive(Clone, Copy)]
+pub(crate) struct Allowance {
+    /// The turn ends once this much is waiting to be sent.
+    pub(crate) output_high_water: usize,
+    /// False while replies hold so many dead values that no write may evict another.
+    pub(crate) may_write: bool,
+}
+
+impl Context<'_> {
+    #[inline]
+    pub(super) fn is_output_full(&self) -> bool {
+        self.output.len() >= self.allowance.output_high_water
+    }
+}

@@ -1,0 +1,40 @@
+//! What a session needs of a protocol. `text` and `binary` each provide it.
+
+use memlark_protocol::{Limits, Parsed};
+use memlark_store::{Key, Store};
+
+use super::{Context, Flow, Session};
+use crate::config::Dialect;
+use crate::faults;
+
+pub(super) trait WireProtocol {
+    type Request<'a>;
+
+    fn parse<'a>(input: &'a [u8], limits: &Limits, dialect: &Dialect) -> Parsed<Self::Request<'a>>;
+
+    /// The request's key if it has just one, to hash and prefetch ahead of time.
+    fn key<'a>(request: &Self::Request<'a>) -> Option<&'a [u8]>;
+
+    /// `key` is that key, hashed.
+    fn execute(
+        session: &mut Session,
+        request: &Self::Request<'_>,
+        key: Option<Key<'_>>,
+        context: &mut Context<'_>,
+    ) -> Flow;
+
+    /// For the request log and for faults. `None` for the commands that control those.
+    fn summarize(request: &Self::Request<'_>) -> Option<faults::Request>;
+
+    /// About how many bytes the request would add to a journal, if it can change anything.
+    fn change_len(request: &Self::Request<'_>, store: &Store) -> Option<usize>;
+
+    /// Answers that the server has failed.
+    fn report_failure(request: &Self::Request<'_>, context: &mut Context<'_>);
+
+    /// Answers that the server cannot take a write.
+    fn refuse_write(request: &Self::Request<'_>, context: &mut Context<'_>);
+
+    /// For the log: the request that `frame` holds, and the start of its reply.
+    fn describe(request: &Self::Request<'_>, frame: &[u8], reply: &[u8]) -> (String, String);
+}
