@@ -23,6 +23,17 @@ impl Item<'_> {
     }
 }
 
+/// A found item.
+#[derive(Clone, Copy, Debug)]
+pub struct Hit<'a> {
+    /// The item as it was before this read.
+    pub item: Item<'a>,
+    /// This read has created the item.
+    pub created: bool,
+    /// This reader has won the right to refresh it.
+    pub won: bool,
+}
+
 /// What is stored with a value.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Attributes {
@@ -47,18 +58,17 @@ pub struct Attributes {
 }
 
 impl Attributes {
-    /// The attributes after a read.
+    /// The attributes after a read. Its use has been counted when the item was found.
     pub(crate) fn read_at(self, now: Time) -> Self {
         Self {
             last_access: now,
-            uses: self.uses.more(),
             fetched: true,
             ..self
         }
     }
 }
 
-/// A small count of recent reads. Each one buys the item another lap of the main queue.
+/// A small count of recent uses. Each one buys the item another lap of the main queue.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Uses(u8);
 

@@ -1,9 +1,6 @@
 //! Telling a journal of every change, so that it can rebuild the store.
 
-use std::sync::Arc;
-use std::sync::atomic::Ordering::Acquire;
-
-use crate::{Attributes, Item, Store, Time};
+use crate::{Attributes, Item, Time};
 
 /// Threads' ideas of the time differ by far less than this many seconds.
 const CLOSE_TO_EXPIRY: Time = 10;
@@ -48,12 +45,4 @@ pub trait Journal: Send + Sync {
 
     /// There have now been so many flushes in all, and this one is waiting.
     fn flush(&self, flushes: u64, waiting: Option<Time>);
-}
-
-impl Store {
-    /// Tells `journal` of every change from now on. Only the first call has an effect.
-    pub fn start_journal(&self, journal: Arc<dyn Journal>) {
-        journal.flush(self.flushes.load(Acquire), self.pending_flush());
-        let _ = self.common.journal.set(journal);
-    }
 }

@@ -75,6 +75,7 @@ impl KeyHash {
 }
 
 /// A hash function with a secret key, so that clients cannot aim keys at one bucket.
+#[derive(Clone)]
 pub(crate) struct KeyHasher(ahash::RandomState);
 
 impl KeyHasher {

@@ -5,35 +5,34 @@
 //!
 //! This crate is a part of the `memlark` crate, which pins its exact version. Depend on that one.
 
-mod balance;
 mod band;
-mod flush;
+mod eviction;
 mod index;
 mod item;
 mod journal;
 mod key;
+mod location;
 mod log;
 mod memory;
 mod ops;
+mod options;
 mod prefetch;
-mod room;
-mod scan;
 mod shard;
 mod stats;
 mod store;
 mod time;
 
 pub use band::Band;
-pub use item::{Attributes, Item, Uses, Value};
+pub use item::{Attributes, Hit, Item, Uses, Value};
 pub use journal::{Change, Journal};
 pub use key::{Key, MAX_KEY_LEN};
 pub use memory::Pages;
 pub use ops::{
-    Arithmetic, Count, CountError, Counted, Delete, DeleteError, Deleted, Get, Hit, Lease, Mode,
-    Set, SetError, Step, Stored,
+    Arithmetic, Count, CountError, Counted, Delete, DeleteError, Deleted, Get, Lease, Mode, Set,
+    SetError, Step, Stored,
 };
-pub use scan::Scan;
+pub use options::{Observer, Options};
 pub use shard::Miss;
 pub use stats::{BandStats, Stats};
-pub use store::{Observer, Options, Store};
+pub use store::{Scan, Store};
 pub use time::{Expiry, Time};

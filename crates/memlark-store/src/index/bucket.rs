@@ -12,7 +12,7 @@
 use wide::u8x16;
 
 use crate::key::KeyHash;
-use crate::log::{Location, Queue};
+use crate::location::Location;
 
 pub(super) const BUCKET_LEN: usize = 64;
 pub(super) const SLOTS: usize = 11;
@@ -24,17 +24,21 @@ const LOCATIONS_AT: usize = 20;
 /// What is remembered of an evicted key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Ghost {
-    EvictedFrom(Queue),
+    FromProbation,
+    FromMain,
     /// A client has asked for the key since.
     Missed,
 }
 
 impl Ghost {
+    /// The share of keys that match the ghost of another, since only a few bits are compared.
+    pub(crate) const FALSE_MATCHES: f64 = GHOSTS as f64 / (1 << KeyHash::GHOST_BITS) as f64;
+
     /// Two bits of state above the fingerprint. State 0 is an unused place.
     fn pack(self, hash: KeyHash) -> u128 {
         let state = match self {
-            Self::EvictedFrom(Queue::Probation) => 1,
-            Self::EvictedFrom(Queue::Main) => 2,
+            Self::FromProbation => 1,
+            Self::FromMain => 2,
             Self::Missed => 3,
         };
         state << KeyHash::GHOST_BITS | u128::from(hash.ghost())
@@ -46,8 +50,8 @@ impl Ghost {
         }
         match bits >> KeyHash::GHOST_BITS & 3 {
             0 => None,
-            1 => Some(Self::EvictedFrom(Queue::Probation)),
-            2 => Some(Self::EvictedFrom(Queue::Main)),
+            1 => Some(Self::FromProbation),
+            2 => Some(Self::FromMain),
             _ => Some(Self::Missed),
         }
     }

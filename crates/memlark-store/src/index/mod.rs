@@ -12,7 +12,7 @@ pub(crate) use bucket::Ghost;
 use table::{SLOTS_PER_PAGE, Table};
 
 use crate::key::KeyHash;
-use crate::log::Location;
+use crate::location::Location;
 use crate::memory::{Memory, PAGE_LEN};
 
 /// A table is split off for every so many keys, so none holds much over twice that, and a rebuild
@@ -55,6 +55,10 @@ impl Index {
             len: 0,
             removals_since_shrinking: 0,
         }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
     }
 
     pub(crate) fn bytes(&self) -> usize {

@@ -7,7 +7,7 @@ use std::hint;
 
 use super::bucket::{BUCKET_LEN, Bucket, BucketMut, Ghost, SLOTS, Slots};
 use crate::key::KeyHash;
-use crate::log::Location;
+use crate::location::Location;
 use crate::memory::{Memory, PAGE_LEN, PageBlock};
 use crate::prefetch::prefetch;
 

@@ -2,64 +2,66 @@
 
 use std::mem;
 
+use super::queue::List;
 use super::segment::Segment;
-use super::{Log, Queue, SegmentId, Stamp};
+use super::{Log, Stamp};
 use crate::Time;
+use crate::location::SegmentId;
 
 impl Log {
-    /// Starts a new segment at the young end of a queue.
+    /// Seals a list's open segment and starts a new one.
     #[cold]
-    pub(super) fn open_segment(&mut self, queue: Queue) {
-        self.seal(queue);
-        let stamp = self.common.next_stamp();
-        let segment = Segment::open(self.common.memory.take_segment(), self.base(), queue, stamp);
-        self.spare_bytes += segment.spare_bytes();
+    pub(super) fn open_segment(&mut self, list: List) {
+        self.seal(list);
+        self.lists[list].open = Some(self.new_segment(list));
+        self.earn_compaction(1);
+    }
+
+    pub(super) fn new_segment(&mut self, list: List) -> SegmentId {
+        let segment = Segment::open(self.memory.take_segment(), self.base(), list);
         let id = u16::try_from(self.segments.insert(segment)).expect("a crowded shard compacts");
-        self.queues[queue].all.insert((stamp, SegmentId(id)));
-        self.queues[queue].open = Some(SegmentId(id));
+        self.changed = true;
+        SegmentId(id)
+    }
+
+    /// Puts a list's open segment at its young end.
+    fn seal(&mut self, list: List) {
+        if let Some(id) = self.lists[list].open.take() {
+            let stamp = self.next_stamp();
+            self.seal_at(id, list, stamp);
+        }
+    }
+
+    pub(super) fn seal_at(&mut self, id: SegmentId, list: List, stamp: Stamp) {
+        self.segment_mut(id).is_open = false;
+        self.enlist(id, list, stamp);
+        if self.segment(id).live_bytes == 0 {
+            self.emptied.push(id);
+        }
+    }
+
+    /// Lets eviction reach the records of the open segments, and says whether there were any.
+    pub(crate) fn seal_all(&mut self) -> bool {
+        let any_open = List::ALL.iter().any(|&it| self.lists[it].open.is_some());
+        List::ALL.into_iter().for_each(|list| self.seal(list));
+        any_open
+    }
+
+    pub(super) fn enlist(&mut self, id: SegmentId, list: List, stamp: Stamp) {
+        let segment = &mut self.segments[id.0.into()];
+        (segment.list, segment.stamp) = (Some(list), stamp);
+        let segments = &mut self.lists[list];
+        segments.sealed.insert((stamp, id));
+        segments.waste.add(segment.waste(), segments.sealed.len());
         self.changed = true;
     }
 
-    /// Stops adding to a queue's open segment.
-    pub(super) fn seal(&mut self, queue: Queue) {
-        if let Some(id) = self.queues[queue].open.take() {
-            self.spare_bytes -= self.segment(id).free_bytes();
-            self.change_segment(id, |segment| segment.is_open = false);
-        }
-    }
-
-    /// Changes what is live or open in a segment, and updates the lists that depend on that.
-    #[inline]
-    pub(super) fn change_segment(&mut self, id: SegmentId, change: impl FnOnce(&mut Segment)) {
+    /// Takes a sealed segment off its list, if it is on one.
+    pub(super) fn unlist(&mut self, id: SegmentId) {
         let segment = &mut self.segments[id.0.into()];
-        let is_empty = |segment: &Segment| segment.live_bytes == 0 && !segment.is_open;
-        let (waste_before, was_empty) = (segment.sparse_waste(), is_empty(segment));
-        change(segment);
-        if is_empty(segment) && !was_empty {
-            self.emptied.push(id);
-            self.changed = true;
-        }
-        let waste = segment.sparse_waste();
-        if waste != waste_before
-            && let Some(queue) = segment.queue
-        {
-            self.queues[queue].change_waste((segment.stamp, id), waste_before, waste);
-            self.changed = true;
-        }
-    }
-
-    /// Gives a segment another place in its queue.
-    pub(super) fn restamp(&mut self, id: SegmentId, stamp: Stamp) {
-        let segment = &mut self.segments[id.0.into()];
-        let old = mem::replace(&mut segment.stamp, stamp);
-        if let Some(queue) = segment.queue.filter(|_| old != stamp) {
-            let queue = &mut self.queues[queue];
-            for list in [&mut queue.all, &mut queue.sparse] {
-                if list.remove(&(old, id)) {
-                    list.insert((stamp, id));
-                }
-            }
-            self.changed = true;
+        if let Some(list) = segment.list.take() {
+            self.lists[list].sealed.remove(&(segment.stamp, id));
+            self.lists[list].waste.remove(segment.waste());
         }
     }
 
@@ -79,13 +81,19 @@ impl Log {
         }
     }
 
-    /// Takes every segment out of its queue. Their records are swept up like expired ones.
+    /// The segment that is the first to need a sweep, and from when.
+    pub(crate) fn next_sweep(&self) -> Option<(Time, SegmentId)> {
+        self.sweeps.first().copied()
+    }
+
+    /// Takes every segment off its list. Their records are swept up like expired ones.
     pub(crate) fn flush(&mut self) {
         self.changed = true;
-        for queue in Queue::BOTH {
-            self.seal(queue);
-            for (_, id) in mem::take(&mut self.queues[queue]).all {
-                self.segment_mut(id).queue = None;
+        self.seal_all();
+        self.long_values.empty_queues();
+        for list in List::ALL {
+            for (_, id) in mem::take(&mut self.lists[list]).sealed {
+                self.segment_mut(id).list = None;
                 self.schedule_sweep(id, 0);
             }
         }
@@ -94,14 +102,24 @@ impl Log {
     pub(crate) fn free_emptied(&mut self) {
         while let Some(id) = self.emptied.pop() {
             self.schedule_sweep(id, Time::MAX);
+            self.unlist(id);
             let segment = self.segments.remove(id.0.into());
-            if let Some(queue) = segment.queue {
-                let place = (segment.stamp, id);
-                self.queues[queue].change_waste(place, segment.sparse_waste(), 0);
-                self.queues[queue].all.remove(&place);
-            }
-            self.spare_bytes -= segment.spare_bytes();
-            self.common.memory.give_segment(segment.block);
+            self.memory.give_segment(segment.block);
         }
+    }
+
+    /// Frees emptied segments, and says whether anything has changed since last time that decides
+    /// where to make room.
+    #[inline]
+    pub(crate) fn settle(&mut self) -> bool {
+        if self.changed {
+            self.free_emptied();
+        }
+        mem::take(&mut self.changed)
+    }
+
+    /// Has the next [`Log::settle`] say yes.
+    pub(crate) fn mark_changed(&mut self) {
+        self.changed = true;
     }
 }

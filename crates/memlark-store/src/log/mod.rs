@@ -1,32 +1,34 @@
-//! A shard's records, in segments that form its two queues.
+//! A shard's records, packed into segments that wait in queues.
 //!
-//! Records are added at a queue's young end and marked dead where they lie. A segment is freed
-//! when its last record dies; `upkeep` finds the segments that eviction, expiry and compaction
-//! should help along.
+//! Records are added to a queue's open segment and marked dead where they lie. A segment is freed
+//! when its last record dies, which eviction, expiry and compaction help along.
 
+mod compaction;
 mod lifecycle;
+mod long_values;
 mod queue;
 mod record;
 mod segment;
-mod upkeep;
+mod walk;
 
 use std::collections::BTreeSet;
-use std::mem;
 use std::sync::Arc;
 
 use slab::Slab;
 
-pub(crate) use queue::{PerQueue, Queue};
+pub(crate) use compaction::Urgency;
+use long_values::LongValues;
+use queue::{List, Lists};
+pub(crate) use queue::{Member, PerQueue, Queue, Stamp};
 use record::Base;
 pub(crate) use record::{Header, PagesId, Shape};
 use segment::Segment;
-pub(crate) use segment::{Location, SPARSE_WASTE, SegmentId, Stamp};
-pub(crate) use upkeep::Walk;
+pub(crate) use walk::Walk;
 
 use crate::index::Records;
-use crate::key::KeyHash;
+use crate::key::{KeyHash, KeyHasher};
+use crate::location::{Location, SegmentId};
 use crate::memory::Memory;
-use crate::store::Common;
 use crate::{Attributes, Expiry, Hit, Item, Pages, Time, Uses, Value};
 
 /// A live record, with its header unpacked.
@@ -37,57 +39,48 @@ pub(crate) struct Record {
     pub(crate) header: Header,
 }
 
-impl Record {
-    #[inline(always)]
-    fn item<'a>(&self, segment: &'a Segment, pages: &'a Slab<(Pages, Stamp)>) -> Item<'a> {
-        let bytes = segment.bytes(self.at.offset);
-        let pages = self.header.pages.map(|id| &pages[id.0 as usize].0);
-        Item {
-            key: &bytes[self.shape.key()],
-            value: Value {
-                pages,
-                tail: &bytes[self.shape.tail()],
-            },
-            attributes: self.header.attributes,
-            size: self.shape.len() + pages.map_or(0, |pages| Pages::cost(pages.len())),
-        }
-    }
-}
-
 pub(crate) struct Log {
-    common: Arc<Common>,
     segments: Slab<Segment>,
-    queues: PerQueue<queue::Segments>,
-    pages: Slab<(Pages, Stamp)>,
+    /// The shard's present, and its last CAS value, for the [`Base`] of new segments.
+    pub(crate) now: Time,
+    pub(crate) last_cas: u64,
+    /// 0 in a store without CAS values. Its records have them all the same, since they tell
+    /// eviction how lately an item was written, but its items do not show them.
+    cas_mask: u64,
+    /// Something has changed that decides where to make room.
+    changed: bool,
+    /// The last one given out.
+    stamp: Stamp,
+    lists: Lists,
+    long_values: LongValues,
     /// The segments that hold records which expire, by when to sweep them.
     sweeps: BTreeSet<(Time, SegmentId)>,
     /// Segments without a live record. Freeing them waits until nobody is walking through one.
     emptied: Vec<SegmentId>,
-    /// Holds a record while it moves, perhaps within one segment.
-    in_transit: Vec<u8>,
-    /// The bytes of segments that are dead or still to be filled.
-    spare_bytes: usize,
-    /// The shard's present, for the [`Base`] of new segments.
-    pub(crate) now: Time,
-    pub(crate) last_cas: u64,
-    /// Something has changed that decides where to make room.
-    changed: bool,
+    /// The size of the live records and their pages.
+    live_bytes: usize,
+    compaction_credit: usize,
+    memory: Arc<Memory>,
+    hasher: KeyHasher,
 }
 
 impl Log {
-    pub(crate) fn new(common: Arc<Common>) -> Self {
+    pub(crate) fn new(memory: Arc<Memory>, hasher: KeyHasher, shows_cas: bool) -> Self {
         Self {
-            common,
             segments: Slab::new(),
-            queues: PerQueue::default(),
-            pages: Slab::new(),
-            sweeps: BTreeSet::new(),
-            emptied: Vec::new(),
-            in_transit: Vec::new(),
-            spare_bytes: 0,
             now: 0,
             last_cas: 0,
+            cas_mask: if shows_cas { u64::MAX } else { 0 },
             changed: false,
+            stamp: Stamp::default(),
+            lists: Lists::default(),
+            long_values: LongValues::default(),
+            sweeps: BTreeSet::new(),
+            emptied: Vec::new(),
+            live_bytes: 0,
+            compaction_credit: 0,
+            memory,
+            hasher,
         }
     }
 
@@ -99,6 +92,10 @@ impl Log {
     #[inline]
     fn segment_mut(&mut self, id: SegmentId) -> &mut Segment {
         &mut self.segments[id.0.into()]
+    }
+
+    pub(crate) fn live_bytes(&self) -> usize {
+        self.live_bytes
     }
 
     #[inline]
@@ -130,29 +127,35 @@ impl Log {
         Some(Record { at, shape, header })
     }
 
-    /// See `Shard::read_in_place`. The item is shown as it was before the read.
+    pub(crate) fn record_of(&self, id: PagesId) -> Record {
+        let record = self.record_if(self.long_values.get(id).record, |_| true);
+        record.expect("any key is accepted")
+    }
+
+    /// See `Shard::read_in_place`. The item is shown as it was before the read, and is left with
+    /// the uses that `count_use` gives.
     #[inline(always)]
     pub(crate) fn read_in_place<R, F>(
         &mut self,
-        at: Location,
-        shape: Shape,
+        (at, shape): (Location, Shape),
+        count_use: impl FnOnce(Uses) -> Uses,
         read: F,
     ) -> Result<R, F>
     where
         F: FnOnce(Hit<'_>) -> R,
     {
         let segment = &mut self.segments[at.segment.0.into()];
-        if !shape.is_short() || segment.queue.is_none() {
+        if !shape.is_short() || segment.list.is_none() {
             return Err(read);
         }
         let header = Header::read(segment.bytes(at.offset), shape, segment.base);
         let Attributes { expiry, uses, .. } = header.attributes;
-        if expiry.has_passed(self.now) || !segment.mark_read(at.offset, uses.more(), self.now) {
+        if expiry.has_passed(self.now) || !segment.mark_read(at.offset, count_use(uses), self.now) {
             return Err(read);
         }
         let record = Record { at, shape, header };
         Ok(read(Hit {
-            item: record.item(segment, &self.pages),
+            item: item_of(&record, segment, &self.long_values, self.cas_mask),
             created: false,
             won: false,
         }))
@@ -160,13 +163,19 @@ impl Log {
 
     #[inline(always)]
     pub(crate) fn item(&self, record: &Record) -> Item<'_> {
-        record.item(self.segment(record.at.segment), &self.pages)
+        let segment = self.segment(record.at.segment);
+        item_of(record, segment, &self.long_values, self.cas_mask)
     }
 
-    /// The queue that a record is in, or `None` if it has been flushed.
+    /// As its item shows them.
+    #[inline(always)]
+    pub(crate) fn attributes(&self, record: &Record) -> Attributes {
+        shown(record.header.attributes, self.cas_mask)
+    }
+
     #[inline]
-    pub(crate) fn queue_of(&self, at: Location) -> Option<Queue> {
-        self.segment(at.segment).queue
+    pub(crate) fn is_flushed(&self, at: Location) -> bool {
+        self.segment(at.segment).list.is_none()
     }
 
     /// The size of the record that [`Log::append`] would write.
@@ -178,7 +187,7 @@ impl Log {
         Base::around(self.now, self.last_cas)
     }
 
-    /// Adds a record at the young end of a queue.
+    /// Adds a record at the young end of a queue. Its pages, if any, must be in no queue.
     #[inline]
     pub(crate) fn append(
         &mut self,
@@ -187,35 +196,66 @@ impl Log {
         key: &[u8],
         tail: &[u8],
     ) -> Record {
+        let list = list_for(queue, &header);
         let record = loop {
-            if let Some(segment) = self.queues[queue].open
+            if let Some(segment) = self.lists[list].open
                 && let Some((offset, shape)) = self.segment_mut(segment).append(&header, key, tail)
             {
                 let at = Location { segment, offset };
                 break Record { at, shape, header };
             }
-            self.open_segment(queue);
+            self.open_segment(list);
         };
-        self.spare_bytes -= record.shape.len();
-        self.note_expiry(record.at.segment, header.attributes.expiry);
-        if let Some(pages) = header.pages {
-            self.queues[queue].page_bytes += self.cost_of(pages);
+        self.note_added(&record);
+        if let Some(id) = header.pages {
+            let stamp = self.next_stamp();
+            self.long_values.attach(id, record.at, record.shape.len());
+            self.long_values.enqueue(id, queue, stamp);
             self.changed = true;
         }
         record
     }
 
-    /// Moves a record to the young end of a queue, under a new header with the same pages.
+    /// Moves a record to the young end of a queue, under a new header with the same pages. A long
+    /// value keeps its place in line.
+    #[inline]
     pub(crate) fn relocate(&mut self, record: &Record, queue: Queue, header: Header) -> Record {
-        let mut body = mem::take(&mut self.in_transit);
-        let bytes = self.segment(record.at.segment).bytes(record.at.offset);
-        body.clear();
-        body.extend_from_slice(&bytes[record.shape.key().start..record.shape.len()]);
-        let (key, tail) = body.split_at(record.shape.key().len());
-        let moved = self.append(queue, header, key, tail);
-        self.in_transit = body;
+        let list = list_for(queue, &header);
+        loop {
+            if let Some(open) = self.lists[list].open
+                && let Some(moved) = self.move_into(open, record, header)
+            {
+                return moved;
+            }
+            self.open_segment(list);
+        }
+    }
+
+    /// Returns `None`, and changes nothing, if the record does not fit.
+    #[inline]
+    fn move_into(&mut self, segment: SegmentId, record: &Record, header: Header) -> Option<Record> {
+        let (from, old) = (record.at, record.shape);
+        let ids = [segment, from.segment].map(|id| usize::from(id.0));
+        let (offset, shape) = match self.segments.get_disjoint_mut(ids) {
+            Ok([target, source]) => {
+                let bytes = source.bytes(from.offset);
+                target.append(&header, &bytes[old.key()], &bytes[old.tail()])
+            }
+            // It moves within one segment.
+            Err(_) => {
+                let both = self.segment_mut(segment);
+                let bytes = both.bytes(from.offset)[..old.len()].to_vec();
+                both.append(&header, &bytes[old.key()], &bytes[old.tail()])
+            }
+        }?;
+        let at = Location { segment, offset };
+        let moved = Record { at, shape, header };
+        self.note_added(&moved);
         self.mark_dead(record);
-        moved
+        if let Some(id) = header.pages {
+            self.long_values.get_mut(id).record = at;
+        }
+        Some(moved)
     }
 
     /// Moves a record whose pages are not shared to the young end of a queue, with `rest` in place
@@ -229,20 +269,16 @@ impl Log {
         rest: &[u8],
     ) -> Record {
         let id = record.header.pages.expect("it has pages");
-        let (old_cost, (whole, tail)) = (self.cost_of(id), rest.as_chunks());
+        let (whole, tail) = rest.as_chunks();
         self.mark_dead(record);
-        self.pages[id.0 as usize].0.extend(whole);
-        self.common.memory.charge(self.cost_of(id) - old_cost);
-        self.renew_pages(id);
-        self.append(
-            queue,
-            Header {
-                attributes,
-                pages: Some(id),
-            },
-            key,
-            tail,
-        )
+        self.long_values.dequeue(id);
+        let pages = &mut self.long_values.get_mut(id).pages;
+        let old_cost = Pages::cost(pages.len());
+        pages.extend(whole);
+        let growth = Pages::cost(pages.len()) - old_cost;
+        self.charge_pages(growth);
+        let pages = Some(id);
+        self.append(queue, Header { attributes, pages }, key, tail)
     }
 
     /// Replaces a record's header, and its key and tail if given, where it lies. Returns `None`,
@@ -274,42 +310,58 @@ impl Log {
         self.segment_mut(at.segment).mark_read(at.offset, uses, now)
     }
 
+    #[inline]
+    pub(crate) fn set_uses(&mut self, at: Location, uses: Uses) {
+        self.segment_mut(at.segment).set_uses(at.offset, uses);
+    }
+
     /// Ends a record and lets go of its pages.
     #[inline]
     pub(crate) fn remove(&mut self, record: &Record) {
         self.mark_dead(record);
         if let Some(id) = record.header.pages {
-            self.common.memory.refund(self.cost_of(id));
-            self.pages.remove(id.0 as usize).0.detach();
+            let pages = self.long_values.remove(id);
+            self.live_bytes -= Pages::cost(pages.len());
+            self.memory.refund(Pages::cost(pages.len()));
+            pages.detach();
+            self.changed = true;
         }
     }
 
     #[inline]
     fn mark_dead(&mut self, record: &Record) {
-        let at = record.at;
-        self.spare_bytes += record.shape.len();
-        self.change_segment(at.segment, |segment| segment.kill(at.offset, record.shape));
-        if let Some(pages) = record.header.pages
-            && let Some(queue) = self.queue_of(at)
-        {
-            self.queues[queue].page_bytes -= self.cost_of(pages);
+        let (at, len) = (record.at, record.shape.len());
+        let segment = &mut self.segments[at.segment.0.into()];
+        segment.kill(at.offset, record.shape);
+        self.live_bytes -= len;
+        if segment.is_open {
+            return;
+        }
+        if let Some(list) = segment.list {
+            let segments = &mut self.lists[list];
+            self.changed |= segments.waste.add(len, segments.sealed.len());
+        }
+        if segment.live_bytes == 0 {
+            self.emptied.push(at.segment);
             self.changed = true;
         }
     }
 
     /// Takes over the pages of a record that is about to be appended.
     pub(crate) fn add_pages(&mut self, pages: Pages) -> PagesId {
-        self.common.memory.charge(Pages::cost(pages.len()));
-        PagesId(self.pages.insert((pages, self.common.next_stamp())) as u32)
+        self.charge_pages(Pages::cost(pages.len()));
+        self.long_values.insert(pages)
     }
 
-    /// Makes pages count as new, for a record that is about to go round again.
-    pub(crate) fn renew_pages(&mut self, id: PagesId) {
-        self.pages[id.0 as usize].1 = self.common.next_stamp();
+    fn charge_pages(&mut self, cost: usize) {
+        self.live_bytes += cost;
+        self.memory.charge(cost);
     }
 
-    fn cost_of(&self, id: PagesId) -> usize {
-        Pages::cost(self.pages[id.0 as usize].0.len())
+    #[inline]
+    fn note_added(&mut self, record: &Record) {
+        self.live_bytes += record.shape.len();
+        self.note_expiry(record.at.segment, record.header.attributes.expiry);
     }
 
     #[inline]
@@ -317,6 +369,43 @@ impl Log {
         if expiry.deadline() < self.segment(id).sweep_at {
             self.schedule_sweep(id, expiry.deadline());
         }
+    }
+}
+
+#[inline]
+fn list_for(queue: Queue, header: &Header) -> List {
+    match header.pages {
+        None => List::Queue(queue),
+        Some(_) => List::LongRecords,
+    }
+}
+
+#[inline(always)]
+fn shown(attributes: Attributes, cas_mask: u64) -> Attributes {
+    Attributes {
+        cas: attributes.cas & cas_mask,
+        ..attributes
+    }
+}
+
+#[inline(always)]
+fn item_of<'a>(
+    record: &Record,
+    segment: &'a Segment,
+    long_values: &'a LongValues,
+    cas_mask: u64,
+) -> Item<'a> {
+    let Record { at, shape, header } = *record;
+    let bytes = segment.bytes(at.offset);
+    let pages = header.pages.map(|id| &long_values.get(id).pages);
+    Item {
+        key: &bytes[shape.key()],
+        value: Value {
+            pages,
+            tail: &bytes[shape.tail()],
+        },
+        attributes: shown(header.attributes, cas_mask),
+        size: shape.len() + pages.map_or(0, |pages| Pages::cost(pages.len())),
     }
 }
 
@@ -329,10 +418,10 @@ impl Records for Log {
     #[inline]
     fn hash_at(&self, at: Location) -> KeyHash {
         let bytes = self.segment(at.segment).bytes(at.offset);
-        self.common.hasher.hash(&bytes[Shape::read(bytes).0.key()])
+        self.hasher.hash(&bytes[Shape::read(bytes).0.key()])
     }
 
     fn memory(&self) -> &Memory {
-        &self.common.memory
+        &self.memory
     }
 }

@@ -1,25 +1,35 @@
-//! The two eviction queues, as lists of segments in order of age.
+//! The eviction queues. Each holds whole segments of short records, and long values one by one,
+//! in the order in which they joined it.
 
 use std::collections::BTreeSet;
-use std::ops::{Index, IndexMut};
+use std::ops::{Index, IndexMut, RangeInclusive};
 
-use super::segment::{SegmentId, Stamp};
+use super::compaction::Waste;
+use super::{Log, PagesId};
+use crate::location::SegmentId;
 use crate::memory::SEGMENT_LEN;
 
-/// New items start on probation. Those that are read there move on to the main queue.
+/// The `eviction` module says what each is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Queue {
     Probation,
     Main,
+    Small,
 }
 
 impl Queue {
-    pub(crate) const BOTH: [Self; 2] = [Self::Probation, Self::Main];
+    pub(crate) const ALL: [Self; 3] = [Self::Probation, Self::Main, Self::Small];
 }
 
 /// One `T` for each queue.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct PerQueue<T>([T; 2]);
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct PerQueue<T>([T; 3]);
+
+impl<T> PerQueue<T> {
+    pub(crate) fn from_fn(each: impl FnMut(Queue) -> T) -> Self {
+        Self(Queue::ALL.map(each))
+    }
+}
 
 impl<T> Index<Queue> for PerQueue<T> {
     type Output = T;
@@ -35,38 +45,126 @@ impl<T> IndexMut<Queue> for PerQueue<T> {
     }
 }
 
-/// A segment's place in its queue.
-pub(super) type Place = (Stamp, SegmentId);
+/// When something joined its queue, as the number of bytes written to the whole store by then.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Stamp(pub(crate) u64);
+
+/// What eviction deals with in one step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Member {
+    Segment(SegmentId),
+    LongValue(PagesId),
+}
+
+/// Which segments a record is kept among.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum List {
+    Queue(Queue),
+    /// The records of long values. They are apart, so that evicting one disturbs nothing else.
+    LongRecords,
+}
+
+impl List {
+    pub(super) const ALL: [Self; 4] = [
+        Self::Queue(Queue::Probation),
+        Self::Queue(Queue::Main),
+        Self::Queue(Queue::Small),
+        Self::LongRecords,
+    ];
+}
 
 #[derive(Default)]
 pub(super) struct Segments {
-    pub(super) all: BTreeSet<Place>,
-    /// The one that takes new records.
+    /// The one that takes new records. It gets its stamp when it is sealed, so none of its records
+    /// is younger than that.
     pub(super) open: Option<SegmentId>,
-    /// Those worth compacting, and what that would win.
-    pub(super) sparse: BTreeSet<Place>,
-    pub(super) waste: usize,
-    /// Where compaction left off. Going round gives each segment time to empty further.
-    pub(super) compacted_to: Place,
-    /// What the pages of the records' values cost.
-    pub(super) page_bytes: usize,
+    pub(super) sealed: BTreeSet<(Stamp, SegmentId)>,
+    pub(super) waste: Waste,
 }
 
-impl Segments {
-    pub(super) fn bytes(&self) -> usize {
-        self.all.len() * SEGMENT_LEN + self.page_bytes
+#[derive(Default)]
+pub(super) struct Lists([Segments; 4]);
+
+impl Index<List> for Lists {
+    type Output = Segments;
+
+    #[inline]
+    fn index(&self, list: List) -> &Segments {
+        &self.0[position(list)]
+    }
+}
+
+impl IndexMut<List> for Lists {
+    #[inline]
+    fn index_mut(&mut self, list: List) -> &mut Segments {
+        &mut self.0[position(list)]
+    }
+}
+
+#[inline]
+fn position(list: List) -> usize {
+    match list {
+        List::Queue(queue) => queue as usize,
+        List::LongRecords => Queue::ALL.len(),
+    }
+}
+
+impl Log {
+    /// The oldest member of a queue whose stamp is in a range.
+    pub(crate) fn first_in(
+        &self,
+        queue: Queue,
+        stamps: &RangeInclusive<Stamp>,
+    ) -> Option<(Stamp, Member)> {
+        let from = *stamps.start();
+        let segments = &self.lists[List::Queue(queue)].sealed;
+        let segment = segments.range((from, SegmentId(0))..).next();
+        let long_values = &self.long_values.queued[queue];
+        let long_value = long_values.range((from, PagesId(0))..).next();
+        let firsts = [
+            segment.map(|&(stamp, id)| (stamp, Member::Segment(id))),
+            long_value.map(|&(stamp, id)| (stamp, Member::LongValue(id))),
+        ];
+        let first = firsts.into_iter().flatten().min();
+        first.filter(|(stamp, _)| stamps.contains(stamp))
     }
 
-    pub(super) fn can_compact(&self) -> bool {
-        self.waste >= SEGMENT_LEN
+    pub(crate) fn oldest(&self, queue: Queue) -> Option<Stamp> {
+        let segment = self.lists[List::Queue(queue)].sealed.first();
+        let long_value = self.long_values.queued[queue].first();
+        let stamps = [segment.map(|it| it.0), long_value.map(|it| it.0)];
+        stamps.into_iter().flatten().min()
     }
 
-    pub(super) fn change_waste(&mut self, place: Place, before: usize, after: usize) {
-        self.waste = self.waste + after - before;
-        match (before, after) {
-            (0, 1..) => self.sparse.insert(place),
-            (1.., 0) => self.sparse.remove(&place),
-            _ => false,
-        };
+    pub(crate) fn queue_bytes(&self, queue: Queue) -> usize {
+        self.lists[List::Queue(queue)].sealed.len() * SEGMENT_LEN + self.long_values.bytes[queue]
+    }
+
+    /// Sends a member to the young end of a queue, without copying anything.
+    pub(crate) fn requeue(&mut self, member: Member, queue: Queue) {
+        let stamp = self.next_stamp();
+        match member {
+            Member::Segment(id) => {
+                self.unlist(id);
+                self.enlist(id, List::Queue(queue), stamp);
+            }
+            Member::LongValue(id) => {
+                self.long_values.dequeue(id);
+                self.long_values.enqueue(id, queue, stamp);
+            }
+        }
+        self.changed = true;
+    }
+
+    /// Tells the log how much has been written to the store.
+    #[inline]
+    pub(crate) fn advance_stamp(&mut self, stamp: Stamp) {
+        self.stamp = self.stamp.max(stamp);
+    }
+
+    /// Stamps differ even while nothing is written, so that they keep a queue in order.
+    pub(super) fn next_stamp(&mut self) -> Stamp {
+        self.stamp.0 += 1;
+        self.stamp
     }
 }

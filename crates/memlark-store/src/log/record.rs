@@ -81,7 +81,7 @@ impl Base {
 }
 
 /// Names a value's pages in its shard's log.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct PagesId(pub(super) u32);
 
 /// The part of a record's first word that says where its fields are.
@@ -226,9 +226,7 @@ impl Header {
     #[inline]
     pub(super) fn write(&self, bytes: &mut [u8], shape: Shape, base: Base) {
         let attributes = &self.attributes;
-        let usage =
-            u32::from(attributes.uses.count()) << USES_SHIFT | bit(attributes.fetched, FETCHED);
-        let word = shape.0 | self.rare_marks() | (usage - bit(usage == DEAD, 1 << USES_SHIFT));
+        let word = shape.0 | self.rare_marks() | usage_bits(attributes.uses, attributes.fetched);
         // Each field is stored as 8 bytes and the next one overwrites the spare ones, which is
         // quicker than stores of varying width. The last would spill into the key, so that is kept.
         let end = shape.key().start;
@@ -270,6 +268,19 @@ pub(super) fn mark_read(bytes: &mut [u8], base: Base, uses: Uses, now: Time) -> 
         store(bytes, 0, new);
     }
     true
+}
+
+#[inline]
+pub(super) fn set_uses(bytes: &mut [u8], uses: Uses) {
+    let word = u32::from(bytes[2]) << 16;
+    bytes[2] = ((word & !USES | usage_bits(uses, word & FETCHED != 0)) >> 16) as u8;
+}
+
+/// The bits of a live record that say how it has been used.
+#[inline]
+fn usage_bits(uses: Uses, fetched: bool) -> u32 {
+    let usage = u32::from(uses.count()) << USES_SHIFT | bit(fetched, FETCHED);
+    usage - bit(usage == DEAD, 1 << USES_SHIFT)
 }
 
 pub(super) fn mark_dead(bytes: &mut [u8]) {
@@ -357,7 +368,7 @@ mod tests {
             prop_assert!(bytes[shape.key().start..].iter().all(|&byte| byte == 0xaa));
 
             if mark_read(&mut bytes, base, uses.more(), NOW) {
-                let attributes = attributes.read_at(NOW);
+                let attributes = Attributes { uses: uses.more(), ..attributes.read_at(NOW) };
                 prop_assert_eq!(Header::read(&bytes, shape, base), Header { attributes, ..header });
             }
             mark_dead(&mut bytes);

@@ -1,6 +1,6 @@
 //! A block of records, packed end to end.
 
-use super::Queue;
+use super::queue::{List, Stamp};
 use super::record::{self, Base, Header, MAX_RECORD_LEN, READ_AHEAD, Shape};
 use crate::memory::{SEGMENT_LEN, SegmentBlock};
 use crate::prefetch::prefetch;
@@ -8,66 +8,31 @@ use crate::{Time, Uses};
 
 const CAPACITY: usize = SEGMENT_LEN - READ_AHEAD;
 
-/// A segment with this much waste is compacted before anything is evicted. Winning back one byte
-/// then costs copying fifteen at most.
-pub(crate) const SPARSE_WASTE: usize = SEGMENT_LEN / 16;
-
-/// Orders segments and long values by age, across all shards.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Stamp(pub(crate) u64);
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct SegmentId(pub(super) u16);
-
-/// Where a record starts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Location {
-    pub(crate) segment: SegmentId,
-    pub(super) offset: u16,
-}
-
-impl Location {
-    #[inline]
-    pub(crate) fn from_bytes([a, b, c, d]: [u8; 4]) -> Self {
-        Self {
-            segment: SegmentId(u16::from_le_bytes([a, b])),
-            offset: u16::from_le_bytes([c, d]),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn to_bytes(self) -> [u8; 4] {
-        (u32::from(self.offset) << 16 | u32::from(self.segment.0)).to_le_bytes()
-    }
-}
-
 pub(super) struct Segment {
     pub(super) block: SegmentBlock,
     pub(super) base: Base,
     /// `None` once the segment has been flushed.
-    pub(super) queue: Option<Queue>,
+    pub(super) list: Option<List>,
+    /// Its place in that list, once it is sealed.
     pub(super) stamp: Stamp,
     /// When to look for expired records next.
     pub(super) sweep_at: Time,
     /// New records are still being added.
     pub(super) is_open: bool,
-    /// Eviction has passed the records before this offset.
-    pub(super) start: u16,
     pub(super) end: u16,
     pub(super) live_bytes: u16,
     last_len: u16,
 }
 
 impl Segment {
-    pub(super) fn open(block: SegmentBlock, base: Base, queue: Queue, stamp: Stamp) -> Self {
+    pub(super) fn open(block: SegmentBlock, base: Base, list: List) -> Self {
         Self {
             block,
             base,
-            queue: Some(queue),
-            stamp,
+            list: Some(list),
+            stamp: Stamp::default(),
             sweep_at: Time::MAX,
             is_open: true,
-            start: 0,
             end: 0,
             live_bytes: 0,
             last_len: 0,
@@ -78,22 +43,10 @@ impl Segment {
         CAPACITY - usize::from(self.end)
     }
 
-    /// The bytes that are dead, or free and still going to be filled.
-    pub(super) fn spare_bytes(&self) -> usize {
-        usize::from(self.end - self.live_bytes) + if self.is_open { self.free_bytes() } else { 0 }
-    }
-
-    /// What compaction would win, or 0 if that is too little to be worth it. Space at the end
-    /// counts only if any record would have fitted there.
+    /// What compaction would win. Space at the end counts only if any record would have fitted.
     #[inline]
-    pub(super) fn sparse_waste(&self) -> usize {
-        let dead = usize::from(self.end - self.start - self.live_bytes);
-        let waste = dead + self.free_bytes().saturating_sub(MAX_RECORD_LEN);
-        if self.is_open || waste < SPARSE_WASTE {
-            0
-        } else {
-            waste
-        }
+    pub(super) fn waste(&self) -> usize {
+        usize::from(self.end - self.live_bytes) + self.free_bytes().saturating_sub(MAX_RECORD_LEN)
     }
 
     #[inline]
@@ -158,6 +111,11 @@ impl Segment {
     #[inline(always)]
     pub(super) fn mark_read(&mut self, offset: u16, uses: Uses, now: Time) -> bool {
         record::mark_read(&mut self.block[offset.into()..], self.base, uses, now)
+    }
+
+    #[inline]
+    pub(super) fn set_uses(&mut self, offset: u16, uses: Uses) {
+        record::set_uses(&mut self.block[offset.into()..], uses);
     }
 
     #[inline]

@@ -1,5 +1,6 @@
 //! Arithmetic on a value that is a decimal number: `incr`, `decr` and `ma`.
 
+use crate::eviction::Access;
 use crate::shard::{Full, NewValue};
 use crate::{Attributes, Expiry, Key, Store, Time};
 
@@ -109,7 +110,7 @@ impl Store {
     /// Steps a counter.
     pub fn count(&self, key: Key<'_>, now: Time, count: &Count) -> Result<Counted, CountError> {
         self.write(key, now, 0, |shard| {
-            let old = shard.find(key);
+            let old = shard.find(key, Access::Command);
             let (number, mut attributes) = match &old {
                 Some(old) => {
                     let item = shard.item(old);

@@ -1,5 +1,6 @@
 //! Removing or invalidating an item: `delete` and `md`.
 
+use crate::eviction::Access;
 use crate::shard::{Full, NewValue};
 use crate::{Attributes, Expiry, Key, Store, Time};
 
@@ -41,8 +42,10 @@ impl Store {
     /// Removes a key's item, or marks it stale or empties it.
     pub fn delete(&self, key: Key<'_>, now: Time, delete: &Delete) -> Result<Deleted, DeleteError> {
         self.write(key, now, 0, |shard| {
-            let entry = shard.find(key).ok_or(DeleteError::Absent)?;
-            let old = entry.attributes();
+            let entry = shard
+                .find(key, Access::Command)
+                .ok_or(DeleteError::Absent)?;
+            let old = shard.attributes(&entry);
             if delete.if_cas.is_some_and(|cas| cas != old.cas) {
                 return Err(DeleteError::CasMismatch);
             }

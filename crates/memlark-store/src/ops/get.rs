@@ -1,7 +1,8 @@
 //! Reading an item: `get`, `gat`, `touch` and `mg`.
 
+use crate::eviction::Access;
 use crate::shard::{Entry, LockedShard, NewValue, Shard};
-use crate::{Attributes, Expiry, Item, Key, Miss, Store, Time};
+use crate::{Attributes, Expiry, Hit, Item, Key, Miss, Store, Time};
 
 /// The options of [`Store::get`]. The default is a plain read.
 #[derive(Clone, Copy, Debug, Default)]
@@ -12,6 +13,15 @@ pub struct Get {
     pub peek: bool,
     /// The reader offers to refresh the item, if it needs that.
     pub lease: Option<Lease>,
+}
+
+impl Get {
+    fn access(&self) -> Access {
+        match self.peek {
+            true => Access::Unnoticed,
+            false => Access::Command,
+        }
+    }
 }
 
 /// When a reader wins the right to refresh an item, besides its being stale. Only one reader wins
@@ -26,17 +36,6 @@ pub struct Lease {
     pub expiring_before: Option<Expiry>,
     /// That is judged by the expiry after [`Get::touch`], not the one before.
     pub after_touch: bool,
-}
-
-/// A found item.
-#[derive(Clone, Copy, Debug)]
-pub struct Hit<'a> {
-    /// The item as it was before this read.
-    pub item: Item<'a>,
-    /// This read has created the item.
-    pub created: bool,
-    /// This reader has won the right to refresh it.
-    pub won: bool,
 }
 
 impl Store {
@@ -69,7 +68,7 @@ impl Store {
         get: &Get,
         read: impl FnOnce(Hit<'_>) -> R,
     ) -> Result<R, Miss> {
-        let entry = shard.find_to_read(key)?;
+        let entry = shard.find_to_read(key, get.access())?;
         let (result, now) = (
             read_entry(&mut shard, &entry, get, false, read),
             shard.now(),
@@ -88,11 +87,13 @@ impl Store {
         get: &Get,
         read: impl FnOnce(Hit<'_>) -> R,
     ) -> Result<R, Miss> {
-        self.write(key, now, 0, |shard| match shard.find_to_read(key) {
-            Ok(entry) => Ok(read_entry(shard, &entry, get, false, read)),
-            Err(miss) => {
-                let entry = create(shard, key, &get.lease.ok_or(miss)?).ok_or(miss)?;
-                Ok(read_entry(shard, &entry, get, true, read))
+        self.write(key, now, 0, |shard| {
+            match shard.find_to_read(key, get.access()) {
+                Ok(entry) => Ok(read_entry(shard, &entry, get, false, read)),
+                Err(miss) => {
+                    let entry = create(shard, key, &get.lease.ok_or(miss)?).ok_or(miss)?;
+                    Ok(read_entry(shard, &entry, get, true, read))
+                }
             }
         })
     }
@@ -133,7 +134,7 @@ fn read_entry<R>(
     created: bool,
     read: impl FnOnce(Hit<'_>) -> R,
 ) -> R {
-    let mut before = entry.attributes();
+    let mut before = shard.attributes(entry);
     before.leased &= !created;
     let touch = get.touch.filter(|_| !created);
     let won = get.lease.is_some_and(|lease| {

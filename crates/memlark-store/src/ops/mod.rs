@@ -11,5 +11,5 @@ mod set;
 
 pub use count::{Arithmetic, Count, CountError, Counted, Step};
 pub use delete::{Delete, DeleteError, Deleted};
-pub use get::{Get, Hit, Lease};
+pub use get::{Get, Lease};
 pub use set::{Mode, Set, SetError, Stored};

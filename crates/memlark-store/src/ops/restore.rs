@@ -1,5 +1,6 @@
 //! Putting items in and taking them out other than for a client.
 
+use crate::eviction::Access;
 use crate::shard::Full;
 use crate::{Attributes, Key, SetError, Store, Time};
 
@@ -19,17 +20,17 @@ impl Store {
         value: &[u8],
         mut attributes: Attributes,
     ) -> Result<(), SetError> {
-        if value.len() > self.common.options.max_value_len {
+        if value.len() > self.shared.options.max_value_len {
             return Err(SetError::TooLarge);
         }
         let value = self.new_value(value, now);
-        let memory = &self.common.memory;
+        let memory = &self.shared.memory;
         let is_within_slack = memory.excess(value.len()) <= slack(memory.limit());
         self.write(key, now, value.len(), |shard| {
             if is_within_slack {
                 shard.begin_change(None);
             }
-            let old = shard.find(key);
+            let old = shard.find(key, Access::Unnoticed);
             attributes.cas = shard.next_cas(Some(attributes.cas).filter(|&cas| cas != 0));
             let stored = shard.put_exactly(key, old.as_ref(), attributes, value);
             stored.map(drop).map_err(|Full| SetError::OutOfMemory)
@@ -44,8 +45,8 @@ impl Store {
         change: impl FnOnce(&mut Attributes),
     ) {
         self.write(key, now, 0, |shard| {
-            if let Some(entry) = shard.find(key) {
-                let mut attributes = entry.attributes();
+            if let Some(entry) = shard.find(key, Access::Unnoticed) {
+                let mut attributes = shard.attributes(&entry);
                 change(&mut attributes);
                 attributes.cas = shard.next_cas(Some(attributes.cas).filter(|&cas| cas != 0));
                 shard.amend(&entry, attributes);
@@ -56,7 +57,7 @@ impl Store {
     /// Removes a key's item without telling the journal.
     pub fn forget(&self, key: Key<'_>, now: Time) {
         let mut shard = self.lock(key, now);
-        if let Some(entry) = shard.find(key) {
+        if let Some(entry) = shard.find(key, Access::Unnoticed) {
             shard.remove(&entry);
         }
     }
@@ -65,7 +66,7 @@ impl Store {
     pub fn evict_key(&self, key: Key<'_>, now: Time) -> bool {
         let mut shard = self.lock(key, now);
         let observer = shard.eviction_observer();
-        let entry = shard.find(key);
+        let entry = shard.find(key, Access::Unnoticed);
         entry
             .inspect(|entry| shard.evict_entry(entry, observer.as_deref()))
             .is_some()

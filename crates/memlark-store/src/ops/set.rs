@@ -1,5 +1,6 @@
 //! Storing a value: `set`, `add`, `replace`, `append`, `prepend`, `cas` and `ms`.
 
+use crate::eviction::Access;
 use crate::memory::PAGE_LEN;
 use crate::shard::{Entry, Full, NewValue, Shard};
 use crate::{Attributes, Expiry, Key, Pages, Store, Time};
@@ -95,14 +96,14 @@ impl Store {
     /// writer meant it to be gone.
     #[inline]
     pub fn set(&self, key: Key<'_>, now: Time, set: &Set<'_>) -> Result<Stored, SetError> {
-        if set.value.len() > self.common.options.max_value_len {
+        if set.value.len() > self.shared.options.max_value_len {
             return Err(self.refuse_too_large(key, now, set));
         }
         let whole = (!set.is_joining()).then(|| self.new_value(set.value, now));
         self.write(key, now, set.value.len(), |shard| {
-            let old = shard.find(key);
-            let mut attributes = match admit(set, old.as_ref()) {
-                Err(SetError::Present) => return Err(keep_in_use(shard, old)),
+            let old = shard.find(key, Access::Command);
+            let mut attributes = match admit(set, old.as_ref().map(|old| shard.attributes(old))) {
+                Err(SetError::Present) => return Err(note_access(shard, old)),
                 admitted => admitted?,
             };
             attributes.cas = shard.next_cas(set.new_cas);
@@ -125,7 +126,10 @@ impl Store {
     /// What [`Store::set`] does with a value that is too long, for a caller that has skipped it.
     pub fn refuse_too_large(&self, key: Key<'_>, now: Time, set: &Set<'_>) -> SetError {
         self.write(key, now, 0, |shard| {
-            if let Some(old) = shard.find(key).filter(|_| set.is_unconditional()) {
+            if let Some(old) = shard
+                .find(key, Access::Command)
+                .filter(|_| set.is_unconditional())
+            {
                 shard.delete(&old);
             }
         });
@@ -139,10 +143,7 @@ impl Store {
         if paged.is_empty() {
             return NewValue { pages: None, tail };
         }
-        let memory = &self.common.memory;
-        self.balance
-            .lock()
-            .expect_long_value(bytes.len(), memory.limit());
+        let memory = &self.shared.memory;
         self.make_room(Pages::cost(bytes.len()), now);
         let (pages, _) = Pages::split(memory, paged.len(), [paged].into_iter());
         NewValue { pages, tail }
@@ -159,7 +160,7 @@ impl Store {
     ) -> Result<Stored, SetError> {
         let old_value = old.map(|old| shard.item(old).value);
         let len = old_value.map_or(0, |old| old.len()) + set.value.len();
-        if len > self.common.options.max_value_len {
+        if len > self.shared.options.max_value_len {
             return Err(SetError::JoinedTooLarge);
         }
         if let Some(old) = old.filter(|old| set.mode == Mode::Append && shard.can_extend(old)) {
@@ -169,7 +170,7 @@ impl Store {
             let chunks = added_if(Mode::Prepend)
                 .chain(old_value.iter().flat_map(|old| old.chunks()))
                 .chain(added_if(Mode::Append));
-            let (pages, tail) = Pages::split(&self.common.memory, len, chunks);
+            let (pages, tail) = Pages::split(&self.shared.memory, len, chunks);
             let put = shard.put(key, old, attributes, NewValue { pages, tail: &tail });
             put.map_err(|Full| SetError::OutOfMemory)?;
         }
@@ -182,14 +183,14 @@ impl Store {
 
 /// Checks a write's conditions, and gives the new item's attributes but for its CAS value.
 #[inline]
-fn admit(set: &Set<'_>, old: Option<&Entry>) -> Result<Attributes, SetError> {
+fn admit(set: &Set<'_>, old: Option<Attributes>) -> Result<Attributes, SetError> {
     let new = Attributes {
         flags: set.flags,
         expiry: set.expiry,
         binary_key: set.binary_key,
         ..Attributes::default()
     };
-    let Some(old) = old.map(Entry::attributes) else {
+    let Some(old) = old else {
         return match set.mode {
             Mode::Set | Mode::Replace if set.if_cas.is_some() => Err(SetError::CasAbsent),
             Mode::Set | Mode::Add => Ok(new),
@@ -220,13 +221,15 @@ fn admit(set: &Set<'_>, old: Option<&Entry>) -> Result<Attributes, SetError> {
     }
 }
 
-/// A failed `add` is how clients test a lock, so the item that stopped it is in use.
+/// In memcached, an `add` that finds an item counts as its last access, though not as a fetch.
 #[cold]
-fn keep_in_use(shard: &mut Shard, old: Option<Entry>) -> SetError {
+fn note_access(shard: &mut Shard, old: Option<Entry>) -> SetError {
     if let Some(old) = old {
-        let fetched = old.attributes().fetched;
-        let used = old.attributes().read_at(shard.now());
-        shard.amend(&old, Attributes { fetched, ..used });
+        let attributes = Attributes {
+            last_access: shard.now(),
+            ..shard.attributes(&old)
+        };
+        shard.amend(&old, attributes);
     }
     SetError::Present
 }

@@ -1,9 +1,9 @@
 //! Every way in which a shard's items change, each with what the journal is told of it.
 
 use super::{Entry, Shard};
-use crate::index::Ghost;
+use crate::eviction::{Holdings, Written};
 use crate::log::{Header, PagesId, Queue, Record};
-use crate::{Attributes, Change, Item, Key, Pages, Uses};
+use crate::{Attributes, Change, Item, Key, Pages};
 
 /// A value on its way in. Its pages are filled before the shard is locked.
 #[derive(Default)]
@@ -30,7 +30,7 @@ impl Shard {
 
     #[inline]
     pub(crate) fn finish_change(&mut self, key: Key<'_>) {
-        if let Some(journal) = self.common.journal.get().filter(|_| self.found_nothing) {
+        if let Some(journal) = self.shared.journal.get().filter(|_| self.found_nothing) {
             journal.record(Change::Removed(key.bytes), self.flushes);
         }
     }
@@ -41,7 +41,7 @@ impl Shard {
         record: &Record,
         change: impl for<'a> FnOnce(&'a Item<'a>) -> Change<'a>,
     ) {
-        if let Some(journal) = self.common.journal.get() {
+        if let Some(journal) = self.shared.journal.get() {
             journal.record(change(&self.log.item(record)), self.flushes);
         }
     }
@@ -49,27 +49,30 @@ impl Shard {
     /// Notes that an item has been read, and changes nothing else.
     #[inline(always)]
     pub(crate) fn mark_read(&mut self, entry: &Entry) {
-        if !self
-            .log
-            .mark_read(entry.record.at, entry.attributes().uses.more())
-        {
-            self.amend(entry, entry.attributes().read_at(self.now()));
+        let attributes = self.attributes(entry);
+        if !self.log.mark_read(entry.record.at, attributes.uses) {
+            self.amend(entry, attributes.read_at(self.now()));
         }
     }
 
     /// Changes an item's attributes and keeps its value.
     pub(crate) fn amend(&mut self, entry: &Entry, attributes: Attributes) -> Entry {
         let (hash, old) = (entry.hash, &entry.record);
-        let pages = old.header.pages;
-        let header = Header { attributes, pages };
+        let mut header = Header {
+            attributes,
+            pages: old.header.pages,
+        };
+        if !self.shared.options.cas {
+            header.attributes.cas = old.header.attributes.cas;
+        }
         let record = self.log.overwrite(old, header, None).unwrap_or_else(|| {
-            let moved = self.log.relocate(old, self.queue_of(entry), header);
+            let moved = self.log.relocate(old, self.queue_for_used(), header);
             self.moved(entry, &moved);
             moved
         });
-        if let Some(journal) = self.common.journal.get() {
+        if let Some(journal) = self.shared.journal.get() {
             let item = self.log.item(&record);
-            if let Some(change) = Change::amending(entry.attributes(), &item, self.now()) {
+            if let Some(change) = Change::amending(self.attributes(entry), &item, self.now()) {
                 journal.record(change, self.flushes);
             }
         }
@@ -86,10 +89,13 @@ impl Shard {
         }
     }
 
-    fn queue_of(&self, entry: &Entry) -> Queue {
-        self.log
-            .queue_of(entry.record.at)
-            .expect("a lookup drops flushed items")
+    /// Where an item goes that is in use, but has not just been written.
+    fn queue_for_used(&self) -> Queue {
+        match self.shared.options.evict {
+            true => Queue::Main,
+            // One queue leaves one segment part-filled.
+            false => Queue::Probation,
+        }
     }
 
     /// Stores an item in place of `old`, the key's present one. The shard sets `last_access` and
@@ -102,20 +108,59 @@ impl Shard {
         attributes: Attributes,
         value: NewValue<'_>,
     ) -> Result<Entry, Full> {
-        let entry = self.put_exactly(key, old, self.as_written(attributes, old), value)?;
+        let attributes = self.as_written(key, old, attributes);
+        self.check_allowance(key, old, attributes, &value)?;
+        self.note_write(key, old, attributes.cas, value.len());
+        let may_stay = (self.history).protects_in_place(attributes.cas, self.log.last_cas);
         self.stats.total_items += 1;
-        Ok(entry)
+        Ok(self.place(key, old, attributes, value, Queue::Probation, may_stay))
+    }
+
+    /// Stores an item with just these attributes, and does not count it as a client's write.
+    #[inline]
+    pub(crate) fn put_exactly(
+        &mut self,
+        key: Key<'_>,
+        old: Option<&Entry>,
+        attributes: Attributes,
+        value: NewValue<'_>,
+    ) -> Result<Entry, Full> {
+        self.check_allowance(key, old, attributes, &value)?;
+        self.note_write(key, old, attributes.cas, value.len());
+        let queue = match attributes.fetched {
+            true => self.queue_for_used(),
+            false => Queue::Probation,
+        };
+        Ok(self.place(key, old, attributes, value, queue, true))
     }
 
     #[inline]
-    fn as_written(&self, attributes: Attributes, old: Option<&Entry>) -> Attributes {
+    fn as_written(&mut self, key: Key<'_>, old: Option<&Entry>, new: Attributes) -> Attributes {
+        let old_uses = old.map(|old| old.record.header.attributes.uses);
         Attributes {
             last_access: self.now(),
-            // A rewrite may keep the record's place in line, so it counts as a use: a value that
-            // has just been stored must not be the next to go.
-            uses: old.map_or(Uses::NONE, |old| old.attributes().uses.max(Uses::ONE)),
-            ..attributes
+            uses: (self.shared.policy).uses_after_write(old_uses, &mut self.index, key.hash),
+            cas: match self.shared.options.cas {
+                true => new.cas,
+                false => self.draw_cas(),
+            },
+            ..new
         }
+    }
+
+    #[inline]
+    fn note_write(&mut self, key: Key<'_>, old: Option<&Entry>, cas: u64, value_len: usize) {
+        let written = |cas, value_len| Written {
+            cas,
+            len: key.bytes.len() + value_len,
+        };
+        let old = old.map(|old| {
+            let cas = old.record.header.attributes.cas;
+            written(cas, self.item(old).value.len())
+        });
+        let (policy, last_cas) = (&self.shared.policy, self.log.last_cas);
+        let stamp = (self.history).note_write(policy, old, written(cas, value_len), last_cas);
+        self.log.advance_stamp(stamp);
     }
 
     /// Whether an item has pages that [`Shard::extend`] may add to.
@@ -132,13 +177,13 @@ impl Shard {
         attributes: Attributes,
         added: &[u8],
     ) {
+        let attributes = self.as_written(key, Some(old), attributes);
+        let len = self.item(old).value.len() + added.len();
+        self.note_write(key, Some(old), attributes.cas, len);
         let item = self.log.item(&old.record);
         let rest = [item.value.tail, added].concat();
         self.stats.forget_item(&item);
-        let (queue, attributes) = (self.queue_of(old), self.as_written(attributes, Some(old)));
-        let record = self
-            .log
-            .extend(&old.record, queue, attributes, key.bytes, &rest);
+        let record = (self.log).extend(&old.record, Queue::Probation, attributes, key.bytes, &rest);
         self.index.relocate(key.hash, old.record.at, record.at);
         self.stats.total_items += 1;
         self.note_stored(&record);
@@ -147,55 +192,45 @@ impl Shard {
     #[inline]
     fn note_stored(&mut self, record: &Record) {
         self.stats.count_item(&self.log.item(record));
+        self.history.report_if_due(&self.shared.policy, &self.stats);
         self.found_nothing = false;
         self.tell_journal(record, |item| Change::Stored(item));
     }
 
-    /// Stores an item with just these attributes, and does not count it as a write.
+    /// Writes a record at the young end of `queue` or, if it `may_stay`, over the old one.
     #[inline]
-    pub(crate) fn put_exactly(
+    fn place(
         &mut self,
         key: Key<'_>,
         old: Option<&Entry>,
         attributes: Attributes,
         value: NewValue<'_>,
-    ) -> Result<Entry, Full> {
-        self.check_allowance(key, old, attributes, &value)?;
+        queue: Queue,
+        may_stay: bool,
+    ) -> Entry {
         let pages = value.pages.map(|pages| self.log.add_pages(pages));
-        let header = Header { attributes, pages };
-        let record = match old {
-            Some(old) => self.replace(key, old, header, value.tail),
+        let (header, hash) = (Header { attributes, pages }, key.hash);
+        let record = match old.map(|old| &old.record) {
             None => {
-                let queue = match self.index.take_ghost(key.hash) {
-                    Some(Ghost::Missed) => Queue::Main,
-                    // A restored item that has been read has served its probation.
-                    _ if attributes.fetched => Queue::Main,
-                    _ => Queue::Probation,
-                };
                 let record = self.log.append(queue, header, key.bytes, value.tail);
-                self.index.insert(key.hash, record.at, &self.log);
+                self.index.insert(hash, record.at, &self.log);
                 record
+            }
+            Some(old) => {
+                self.stats.forget_item(&self.log.item(old));
+                let body = Some((key.bytes, value.tail));
+                let in_place = (may_stay && pages == old.header.pages)
+                    .then(|| self.log.overwrite(old, header, body));
+                in_place.flatten().unwrap_or_else(|| {
+                    let record = self.log.append(queue, header, key.bytes, value.tail);
+                    self.index.relocate(hash, old.at, record.at);
+                    self.log.remove(old);
+                    record
+                })
             }
         };
         self.note_stored(&record);
-        let hash = key.hash;
-        Ok(Entry { hash, record })
-    }
-
-    #[inline]
-    fn replace(&mut self, key: Key<'_>, old: &Entry, header: Header, tail: &[u8]) -> Record {
-        self.stats.forget_item(&self.log.item(&old.record));
-        if header.pages == old.record.header.pages
-            && let Some(record) = self
-                .log
-                .overwrite(&old.record, header, Some((key.bytes, tail)))
-        {
-            return record;
-        }
-        let record = self.log.append(self.queue_of(old), header, key.bytes, tail);
-        self.index.relocate(key.hash, old.record.at, record.at);
-        self.log.remove(&old.record);
-        record
+        Entry { hash, record }
     }
 
     #[inline]
@@ -213,8 +248,8 @@ impl Shard {
         let record_len = self
             .log
             .measure(&Header { attributes, pages }, key.bytes, value.tail);
-        let freed = old.map_or(0, |old| self.item(old).size);
-        match record_len + Pages::cost(value.len()) <= allowance + freed {
+        let freed = old.map_or(0, |old| Holdings::size(1, self.item(old).size));
+        match Holdings::size(1, record_len + Pages::cost(value.len())) <= allowance + freed {
             true => Ok(()),
             false => Err(Full),
         }
@@ -232,7 +267,7 @@ impl Shard {
     pub(crate) fn remove(&mut self, entry: &Entry) {
         let record = &entry.record;
         // A flush has already taken its items out of the statistics.
-        if self.log.queue_of(record.at).is_some() {
+        if !self.log.is_flushed(record.at) {
             self.stats.forget_item(&self.log.item(record));
         }
         self.index.remove(entry.hash, record.at, &self.log);

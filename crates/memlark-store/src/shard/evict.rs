@@ -1,63 +1,147 @@
-//! Eviction within a shard, after S3-FIFO: an item that reaches the old end of its queue goes to
-//! the young end of the main queue if it has been used, and leaves a ghost if it has not.
+//! Carrying out one step of eviction in a shard. The `eviction` module makes the decisions.
 
 use std::sync::Arc;
 
 use super::{Entry, Shard};
-use crate::index::Ghost;
-use crate::log::{PerQueue, Queue};
-use crate::{Attributes, Observer, Uses};
+use crate::eviction::{Fate, History, Judge, Plan};
+use crate::index::Records;
+use crate::location::SegmentId;
+use crate::log::{Member, Queue, Record, Stamp};
+use crate::memory::SEGMENT_LEN;
+use crate::{Observer, Uses};
 
-/// What one step of eviction did.
-#[derive(Default)]
-pub(crate) struct Eviction {
-    pub(crate) kept: usize,
-    pub(crate) evicted: usize,
-    pub(crate) evicted_bytes: usize,
-    /// Misses on keys lately evicted from each queue, since the shard's last step.
-    pub(crate) regrets: PerQueue<u32>,
+/// A segment goes round as it is, rather than being copied, unless this much of it would leave.
+const WORTH_COPYING: usize = SEGMENT_LEN / 16;
+
+/// The items that a step has kept, and so the work that has made no room.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Spared {
+    pub(crate) items: usize,
+    pub(crate) bytes: usize,
+}
+
+struct Step {
+    queue: Queue,
+    judge: Judge,
+    observer: Option<Arc<dyn Observer>>,
+    spared: Spared,
 }
 
 impl Shard {
-    /// Deals with the oldest records of a queue. Unless `spare_used`, it evicts them all.
-    pub(crate) fn evict(&mut self, queue: Queue, spare_used: bool) -> Eviction {
-        let mut done = Eviction {
-            regrets: std::mem::take(&mut self.regrets),
-            ..Eviction::default()
+    /// Deals with one member of a queue, unless another thread has taken the last that would do.
+    pub(crate) fn evict(&mut self, plan: &Plan) -> Spared {
+        let older = Stamp(0)..=*plan.stamps.end();
+        let first_in = |stamps| self.log.first_in(plan.queue, stamps);
+        let Some((joined, member)) = first_in(&plan.stamps).or_else(|| first_in(&older)) else {
+            return Spared::default();
         };
-        let Some(mut walk) = self.log.begin_eviction(queue) else {
-            return done;
+        let policy = &self.shared.policy;
+        self.log.advance_stamp(policy.now());
+        let mut step = Step {
+            queue: plan.queue,
+            judge: Judge::new(policy, &self.history, plan, joined, self.log.last_cas),
+            observer: self.eviction_observer(),
+            spared: Spared::default(),
         };
-        let observer = self.eviction_observer();
-        self.drain(
-            &mut walk,
-            |_, _| true,
-            |shard, entry| {
-                let item = shard.log.item(&entry.record);
-                if shard.lapse(&entry.record).is_some() {
-                    shard.stats.count_reclaimed(&item);
-                    shard.remove(entry);
-                } else if spare_used && item.attributes.uses > Uses::NONE {
-                    done.kept += 1;
-                    shard.keep(entry, queue);
-                } else {
-                    done.evicted += 1;
-                    done.evicted_bytes += item.size;
-                    shard.evict_entry(entry, observer.as_deref());
-                    shard.index.add_ghost(entry.hash, Ghost::EvictedFrom(queue));
+        match member {
+            Member::Segment(segment) => self.evict_segment(&mut step, segment),
+            Member::LongValue(id) => {
+                let record = self.log.record_of(id);
+                let hash = self.log.hash_at(record.at);
+                if let Some((queue, uses)) = self.settle_fate(&mut step, &Entry { hash, record }) {
+                    self.log.set_uses(record.at, uses);
+                    self.log.requeue(member, queue);
                 }
-            },
-        );
-        self.log.end_eviction(&walk);
-        done
+            }
+        }
+        step.spared
+    }
+
+    fn evict_segment(&mut self, step: &mut Step, segment: SegmentId) {
+        let stays = self.would_mostly_stay(step, segment);
+        let mut walk = self.log.walk(segment);
+        let is_leaving = |shard: &mut Self, step: &mut Step, record: &Record| {
+            let Some(uses) = stays.then(|| shard.uses_in_main(step, record)).flatten() else {
+                return true;
+            };
+            shard.count_kept(step, record, Queue::Main);
+            shard.log.set_uses(record.at, uses);
+            false
+        };
+        self.drain(&mut walk, step, is_leaving, |shard, step, entry| {
+            if let Some((queue, uses)) = shard.settle_fate(step, entry) {
+                let mut header = entry.record.header;
+                header.attributes.uses = uses;
+                let moved = shard.log.relocate(&entry.record, queue, header);
+                shard.moved(entry, &moved);
+            }
+        });
+        if stays {
+            self.log.requeue(Member::Segment(segment), Queue::Main);
+        }
+    }
+
+    fn would_mostly_stay(&self, step: &Step, segment: SegmentId) -> bool {
+        let (mut walk, mut leaving) = (self.log.walk(segment), self.log.waste_in(segment));
+        while leaving < WORTH_COPYING {
+            let Some(record) = self.log.next_live(&mut walk) else {
+                return true;
+            };
+            if self.uses_in_main(step, &record).is_none() {
+                leaving += record.shape.len();
+            }
+        }
+        false
+    }
+
+    /// The uses that a record is left with, if it is to join the main queue.
+    #[inline]
+    fn uses_in_main(&self, step: &Step, record: &Record) -> Option<Uses> {
+        match self.fate(step, record) {
+            Fate::Kept(Queue::Main, uses) if self.lapse(record).is_none() => Some(uses),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    fn fate(&self, step: &Step, record: &Record) -> Fate {
+        let band = self.log.item(record).band();
+        step.judge.fate(&record.header.attributes, band)
+    }
+
+    /// Removes an item, or says where it is to go and with how many uses.
+    #[inline]
+    fn settle_fate(&mut self, step: &mut Step, entry: &Entry) -> Option<(Queue, Uses)> {
+        let record = &entry.record;
+        if self.lapse(record).is_some() {
+            self.stats.count_reclaimed(&self.log.item(record));
+            self.remove(entry);
+        } else if let Fate::Kept(queue, uses) = self.fate(step, record) {
+            self.count_kept(step, record, queue);
+            return Some((queue, uses));
+        } else {
+            self.history
+                .note_eviction(step.queue, &self.log.item(record));
+            self.evict_entry(entry, step.observer.as_deref());
+            self.index
+                .add_ghost(entry.hash, History::ghost_from(step.queue));
+        }
+        None
+    }
+
+    #[inline]
+    fn count_kept(&mut self, step: &mut Step, record: &Record, to: Queue) {
+        step.spared.items += 1;
+        step.spared.bytes += self.log.item(record).size;
+        match (step.queue, to) {
+            (Queue::Probation | Queue::Small, Queue::Main) => self.stats.promoted += 1,
+            _ => self.stats.recycled += 1,
+        }
     }
 
     pub(crate) fn eviction_observer(&self) -> Option<Arc<dyn Observer>> {
-        self.common
-            .options
-            .observer
-            .clone()
-            .filter(|it| it.wants_evictions())
+        let observer = self.shared.options.observer.as_ref();
+        observer.filter(|it| it.wants_evictions()).cloned()
     }
 
     #[inline]
@@ -70,21 +154,8 @@ impl Shard {
         self.delete(entry);
     }
 
-    /// Gives an item a lap of the main queue, for one of its uses.
-    fn keep(&mut self, entry: &Entry, from: Queue) {
-        let mut header = entry.record.header;
-        header.attributes = Attributes {
-            uses: header.attributes.uses.fewer(),
-            ..header.attributes
-        };
-        if let Some(pages) = header.pages {
-            self.log.renew_pages(pages);
-        }
-        let moved = self.log.relocate(&entry.record, Queue::Main, header);
-        self.moved(entry, &moved);
-        match from {
-            Queue::Probation => self.stats.promoted += 1,
-            Queue::Main => self.stats.recycled += 1,
-        }
+    /// See [`Log::seal_all`](crate::log::Log::seal_all).
+    pub(crate) fn seal_all(&mut self) -> bool {
+        self.log.seal_all()
     }
 }

@@ -1,16 +1,17 @@
 //! A shard's lock, and what others can learn of the shard without taking it.
 
+use std::mem;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::Shard;
+use super::{Shard, Shared};
 use crate::Time;
-use crate::log::{PerQueue, Queue, Stamp};
+use crate::eviction::Holdings;
+use crate::log::{PerQueue, Queue, Stamp, Urgency};
 use crate::prefetch::prefetch_to_write;
-use crate::store::Common;
 
 /// Aligned to a pair of cache lines, which processors fetch together.
 #[repr(align(128))]
@@ -23,18 +24,27 @@ pub(crate) struct ShardLock {
 #[derive(Default)]
 #[repr(align(64))]
 struct Summary {
+    number: usize,
     flushes: AtomicU64,
-    reclaimable_at: AtomicU64,
+    sweep_at: AtomicU64,
     oldest: PerQueue<AtomicU64>,
-    queue_bytes: PerQueue<AtomicUsize>,
-    /// Kept up only in a store that does not evict.
-    spare_bytes: AtomicUsize,
+}
+
+/// The shard's part in the store's totals.
+#[derive(Default)]
+pub(super) struct Published {
+    queue_bytes: PerQueue<usize>,
+    holdings: usize,
 }
 
 impl ShardLock {
-    pub(crate) fn new(common: &Arc<Common>) -> Self {
-        let (shard, summary) = (Shard::new(common), Summary::default());
-        summary.update(&shard);
+    pub(crate) fn new(shared: &Arc<Shared>, number: usize) -> Self {
+        let summary = Summary {
+            number,
+            ..Summary::default()
+        };
+        let mut shard = Shard::new(shared);
+        summary.publish(&mut shard);
         let shard = Mutex::new(shard);
         Self { shard, summary }
     }
@@ -46,6 +56,10 @@ impl ShardLock {
         shard.advance(now, flushes());
         let summary = &self.summary;
         LockedShard { shard, summary }
+    }
+
+    pub(crate) fn is_locked(&self) -> bool {
+        self.shard.is_locked()
     }
 
     #[inline(always)]
@@ -61,12 +75,10 @@ impl ShardLock {
         }
     }
 
-    pub(crate) fn flushes(&self) -> u64 {
-        self.summary.flushes.load(Relaxed)
-    }
-
-    pub(crate) fn can_reclaim(&self, now: Time) -> bool {
-        self.summary.reclaimable_at.load(Relaxed) <= now
+    /// Whether it holds records that have expired by `now`, or that so many flushes remove.
+    pub(crate) fn has_lapsed_records(&self, now: Time, flushes: u64) -> bool {
+        let summary = &self.summary;
+        summary.sweep_at.load(Relaxed) <= now || summary.flushes.load(Relaxed) != flushes
     }
 
     pub(crate) fn oldest(&self, queue: Queue) -> Option<Stamp> {
@@ -74,25 +86,48 @@ impl ShardLock {
             .filter(|&it| it != u64::MAX)
             .map(Stamp)
     }
-
-    pub(crate) fn queue_bytes(&self, queue: Queue) -> usize {
-        self.summary.queue_bytes[queue].load(Relaxed)
-    }
-
-    pub(crate) fn spare_bytes(&self) -> usize {
-        self.summary.spare_bytes.load(Relaxed)
-    }
 }
 
 impl Summary {
-    fn update(&self, shard: &Shard) {
-        self.flushes.store(shard.flushes, Relaxed);
-        self.reclaimable_at
-            .store(shard.log.reclaimable_at(), Relaxed);
-        for queue in Queue::BOTH {
-            let oldest = shard.log.oldest(queue).map_or(u64::MAX, |stamp| stamp.0);
-            self.oldest[queue].store(oldest, Relaxed);
-            self.queue_bytes[queue].store(shard.log.queue_bytes(queue), Relaxed);
+    #[cold]
+    fn publish(&self, shard: &mut Shard) {
+        // The memory limit keeps live records well short of this, so the rest is waste.
+        while shard.log.is_crowded() && shard.reclaim(Urgency::Refusal).is_some() {
+            shard.log.free_emptied();
+        }
+        let (log, shared) = (&shard.log, &shard.shared);
+        let sweep_at = log.next_sweep().map_or(Time::MAX, |(at, _)| at);
+        store_if_changed(&self.flushes, shard.flushes);
+        store_if_changed(&self.sweep_at, sweep_at);
+        for queue in Queue::ALL {
+            let oldest = log.oldest(queue).map_or(u64::MAX, |stamp| stamp.0);
+            store_if_changed(&self.oldest[queue], oldest);
+            let bytes = log.queue_bytes(queue);
+            let before = mem::replace(&mut shard.published.queue_bytes[queue], bytes);
+            shared.policy.resize_queue(queue, before, bytes);
+        }
+        if sweep_at <= log.now || log.may_compact(Urgency::Eviction) {
+            shared.reclaimable.insert(self.number);
+        }
+        if !shared.options.evict && log.may_compact(Urgency::Refusal) {
+            shared.reclaimable_dearly.insert(self.number);
+        }
+    }
+}
+
+/// Leaves the cache line shared between cores if it can.
+fn store_if_changed(figure: &AtomicU64, value: u64) {
+    if figure.load(Relaxed) != value {
+        figure.store(value, Relaxed);
+    }
+}
+
+impl Shard {
+    fn publish_holdings(&mut self) {
+        let holdings = Holdings::size(self.index.len(), self.log.live_bytes());
+        let before = mem::replace(&mut self.published.holdings, holdings);
+        if before != holdings {
+            (self.shared.holdings).resize(before, holdings, &self.shared.memory);
         }
     }
 }
@@ -100,17 +135,6 @@ impl Summary {
 pub(crate) struct LockedShard<'a> {
     shard: MutexGuard<'a, Shard>,
     summary: &'a Summary,
-}
-
-impl LockedShard<'_> {
-    #[cold]
-    fn publish(&mut self) {
-        // The memory limit keeps live records well short of this, so the rest is waste.
-        while self.shard.log.is_crowded() && self.shard.reclaim(true).is_some() {
-            self.shard.log.free_emptied();
-        }
-        self.summary.update(&self.shard);
-    }
 }
 
 impl Deref for LockedShard<'_> {
@@ -133,12 +157,10 @@ impl Drop for LockedShard<'_> {
     #[inline(always)]
     fn drop(&mut self) {
         if self.shard.log.settle() {
-            self.publish();
+            self.summary.publish(&mut self.shard);
         }
-        if !self.shard.common.options.evict {
-            self.summary
-                .spare_bytes
-                .store(self.shard.log.spare_bytes(), Relaxed);
+        if !self.shard.shared.options.evict {
+            self.shard.publish_holdings();
         }
     }
 }

@@ -5,21 +5,24 @@ mod change;
 mod evict;
 mod lock;
 mod reclaim;
+mod set;
+mod shared;
 
 use std::sync::Arc;
 
 pub(crate) use change::{Full, NewValue};
-pub(crate) use evict::Eviction;
+pub(crate) use evict::Spared;
+use lock::Published;
 pub(crate) use lock::{LockedShard, ShardLock};
+pub(crate) use set::ShardSet;
+use shared::CasCounter;
+pub(crate) use shared::Shared;
 
-use crate::index::{Ghost, Index};
+use crate::eviction::{Access, History, uses_after_hit};
+use crate::index::Index;
 use crate::key::KeyHash;
-use crate::log::{Log, PerQueue, Record};
-use crate::store::Common;
+use crate::log::{Log, Record};
 use crate::{Attributes, Hit, Item, Key, Stats, Time};
-
-/// A shard draws this many CAS values at a time, so that writes seldom touch the shared counter.
-pub(crate) const CAS_BATCH: u64 = 1024;
 
 /// Why a key has no item.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,15 +42,8 @@ pub(crate) struct Entry {
     record: Record,
 }
 
-impl Entry {
-    #[inline]
-    pub(crate) fn attributes(&self) -> Attributes {
-        self.record.header.attributes
-    }
-}
-
 pub(crate) struct Shard {
-    common: Arc<Common>,
+    shared: Arc<Shared>,
     index: Index,
     log: Log,
     /// How many more bytes the write in progress may take, if the store is that close to full.
@@ -56,21 +52,23 @@ pub(crate) struct Shard {
     found_nothing: bool,
     /// How many flushes this shard has carried out.
     flushes: u64,
-    /// Misses on keys lately evicted from each queue, since the last eviction here.
-    regrets: PerQueue<u32>,
+    history: History,
+    published: Published,
     pub(crate) stats: Box<Stats>,
 }
 
 impl Shard {
-    fn new(common: &Arc<Common>) -> Self {
+    fn new(shared: &Arc<Shared>) -> Self {
+        let (memory, hasher) = (Arc::clone(&shared.memory), shared.hasher.clone());
         Self {
-            common: Arc::clone(common),
+            shared: Arc::clone(shared),
             index: Index::new(),
-            log: Log::new(Arc::clone(common)),
+            log: Log::new(memory, hasher, shared.options.cas),
             allowance: None,
             found_nothing: false,
             flushes: 0,
-            regrets: PerQueue::default(),
+            history: History::default(),
+            published: Published::default(),
             stats: Box::default(),
         }
     }
@@ -86,7 +84,7 @@ impl Shard {
 
     #[cold]
     fn catch_up(&mut self, now: Time, flushes: u64) {
-        self.log.now = self.log.now.max(now);
+        self.log.advance_time(now);
         if self.flushes != flushes {
             self.flushes = flushes;
             self.log.flush();
@@ -112,16 +110,19 @@ impl Shard {
     /// The CAS value for a change: the caller's, or else a new one, higher than the key's last.
     #[inline]
     pub(crate) fn next_cas(&mut self, given: Option<u64>) -> u64 {
-        if !self.common.options.cas {
+        if !self.shared.options.cas {
             return 0;
         }
-        given.unwrap_or_else(|| {
-            if self.log.last_cas.is_multiple_of(CAS_BATCH) {
-                self.log.last_cas = self.common.reserve_cas(CAS_BATCH);
-            }
-            self.log.last_cas += 1;
-            self.log.last_cas
-        })
+        given.unwrap_or_else(|| self.draw_cas())
+    }
+
+    #[inline]
+    fn draw_cas(&mut self) -> u64 {
+        if self.log.last_cas.is_multiple_of(CasCounter::BATCH) {
+            self.log.last_cas = self.shared.cas.reserve();
+        }
+        self.log.last_cas += 1;
+        self.log.last_cas
     }
 
     /// `cas` is a whole number of batches, so the next change draws a new batch.
@@ -145,11 +146,38 @@ impl Shard {
     /// Why a record that is still in the index is no item any more, if it is not.
     #[inline]
     fn lapse(&self, record: &Record) -> Option<Miss> {
-        if self.log.queue_of(record.at).is_none() {
+        if self.log.is_flushed(record.at) {
             return Some(Miss::Flushed);
         }
         let expiry = record.header.attributes.expiry;
         expiry.has_passed(self.now()).then_some(Miss::Expired)
+    }
+
+    /// Finds a key's item, and tells the eviction policy of the hit or the miss.
+    #[inline(always)]
+    pub(crate) fn find_to_read(&mut self, key: Key<'_>, access: Access) -> Result<Entry, Miss> {
+        self.access(key, access, false)
+    }
+
+    /// The same for a change, which differs only in how an expired item is counted.
+    #[inline]
+    pub(crate) fn find(&mut self, key: Key<'_>, access: Access) -> Option<Entry> {
+        self.access(key, access, true).ok()
+    }
+
+    #[inline(always)]
+    fn access(&mut self, key: Key<'_>, access: Access, is_write: bool) -> Result<Entry, Miss> {
+        let mut found = self.lookup(key, is_write);
+        self.found_nothing = found.is_err();
+        match &mut found {
+            Ok(Entry { record, .. }) => {
+                let uses = &mut record.header.attributes.uses;
+                *uses = uses_after_hit(access, *uses);
+                self.log.set_uses(record.at, *uses);
+            }
+            Err(_) => self.history.note_miss(access, &mut self.index, key.hash),
+        }
+        found
     }
 
     #[inline(always)]
@@ -186,34 +214,12 @@ impl Shard {
             #[inline(always)]
             |at| self.log.shape_if(at, |stored| key.is(stored)),
         ) {
-            Some((at, shape)) => self.log.read_in_place(at, shape, read),
+            Some(found) => {
+                let count_use = |uses| uses_after_hit(Access::Command, uses);
+                self.log.read_in_place(found, count_use, read)
+            }
             None => Err(read),
         }
-    }
-
-    /// Finds a key's item for a read. A miss on a key that was evicted lately is held against
-    /// the queue that it left, and takes the key past probation when it is stored again.
-    #[inline(always)]
-    pub(crate) fn find_to_read(&mut self, key: Key<'_>) -> Result<Entry, Miss> {
-        let found = self.lookup(key, false);
-        self.found_nothing = found.is_err();
-        if found.is_err()
-            && let Some(ghost) = self.index.take_ghost(key.hash)
-        {
-            if let Ghost::EvictedFrom(queue) = ghost {
-                self.regrets[queue] = self.regrets[queue].saturating_add(1);
-            }
-            self.index.add_ghost(key.hash, Ghost::Missed);
-        }
-        found
-    }
-
-    /// Finds a key's item for a change.
-    #[inline]
-    pub(crate) fn find(&mut self, key: Key<'_>) -> Option<Entry> {
-        let found = self.lookup(key, true).ok();
-        self.found_nothing = found.is_none();
-        found
     }
 
     /// An item with this hash whose key `wanted` accepts.
@@ -222,7 +228,7 @@ impl Shard {
         hash: KeyHash,
         wanted: impl Fn(&[u8]) -> bool,
     ) -> Option<Entry> {
-        let is_wanted = |key: &[u8]| wanted(key) && self.common.hasher.hash(key) == hash;
+        let is_wanted = |key: &[u8]| wanted(key) && self.shared.hasher.hash(key) == hash;
         let live = |at| {
             self.log
                 .record_if(at, is_wanted)
@@ -238,12 +244,17 @@ impl Shard {
         self.log.item(&entry.record)
     }
 
+    #[inline(always)]
+    pub(crate) fn attributes(&self, entry: &Entry) -> Attributes {
+        self.log.attributes(&entry.record)
+    }
+
     /// Shows `visit` each item with this hash, and changes nothing.
     pub(crate) fn visit(&self, hash: KeyHash, mut visit: impl FnMut(Item<'_>)) {
         self.index.find(hash, |at| {
             let record = self
                 .log
-                .record_if(at, |key| self.common.hasher.hash(key) == hash)?;
+                .record_if(at, |key| self.shared.hasher.hash(key) == hash)?;
             if self.lapse(&record).is_none() {
                 visit(self.log.item(&record));
             }

@@ -42,22 +42,10 @@ impl Store {
     /// To be called under `flushing`.
     fn announce_flush(&self, is_now: bool, waiting: Option<Time>) {
         let flushes = self.flushes.load(Relaxed) + u64::from(is_now);
-        if let Some(journal) = self.common.journal.get() {
+        if let Some(journal) = self.shared.journal.get() {
             journal.flush(flushes, waiting);
         }
         self.flushes.store(flushes, Release);
         self.flush_at.store(waiting.unwrap_or(Time::MAX), Release);
-    }
-
-    /// Has each shard carry out the flushes that it has not seen, so that its waste shows.
-    pub(crate) fn catch_up_with_flushes(&self, now: Time) {
-        let flushes = self.flushes.load(Acquire);
-        for shard in self
-            .shards
-            .iter()
-            .filter(|shard| shard.flushes() != flushes)
-        {
-            self.lock_shard(shard, now);
-        }
     }
 }

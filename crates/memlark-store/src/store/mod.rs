@@ -1,22 +1,26 @@
 //! The store itself: its options, its shards, and what concerns all of them at once.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
+mod flush;
+mod room;
+mod sample;
+mod scan;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Acquire;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
-use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use crate::balance::Balance;
-use crate::key::{KeyHash, KeyHasher};
-use crate::log::Stamp;
-use crate::memory::Memory;
-use crate::shard::{CAS_BATCH, LockedShard, ShardLock};
-use crate::{Item, Journal, Key, MAX_KEY_LEN, Stats, Time};
+pub use scan::Scan;
+
+use crate::key::KeyHash;
+use crate::shard::{LockedShard, ShardLock, Shared};
+use crate::{Journal, Key, MAX_KEY_LEN, Options, Stats, Time};
 
 /// Locations reach 4 GiB in a shard. The last quarter is left for waste.
-pub(crate) const MOST_PER_SHARD: usize = 3 << 30;
+const MOST_PER_SHARD: usize = 3 << 30;
 
-/// A shard has two part-filled segments, which is on average under 1% of this.
+/// A shard has up to four part-filled segments, which is on average under 2% of this.
 const LEAST_PER_SHARD: usize = 8 << 20;
 
 /// Enough that a lock's cache line is seldom taken by another core between its prefetch and its use.
@@ -24,76 +28,6 @@ const SHARDS_PER_THREAD: usize = 64;
 
 /// One thread only has to stay clear of background work, and is faster with fewer.
 const SHARDS_FOR_ONE_THREAD: usize = 16;
-
-/// How to set up a [`Store`].
-#[derive(Clone)]
-pub struct Options {
-    /// The budget in bytes for items, index and eviction history together.
-    pub memory_limit: usize,
-    /// The longest value.
-    pub max_value_len: usize,
-    /// How many threads will use the store.
-    pub threads: usize,
-    /// Whether a full store evicts, or refuses writes.
-    pub evict: bool,
-    /// Whether items get CAS values. Without, each has 0, which no comparison matches.
-    pub cas: bool,
-    /// Makes hashing repeatable, for tests. Otherwise its key is random.
-    pub hash_seed: Option<u64>,
-    /// Hears of what the store does by itself.
-    pub observer: Option<Arc<dyn Observer>>,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            memory_limit: 64 << 20,
-            max_value_len: 1 << 20,
-            threads: 1,
-            evict: true,
-            cas: true,
-            hash_seed: None,
-            observer: None,
-        }
-    }
-}
-
-/// Hears of evictions. It is called with a shard locked, so it must be quick and must not use the
-/// store.
-pub trait Observer: Send + Sync {
-    /// Whether [`Observer::evicted`] is to be called for the next batch.
-    fn wants_evictions(&self) -> bool;
-    /// A live item is being removed to make room.
-    fn evicted(&self, item: &Item<'_>, now: Time);
-}
-
-/// What the shards share.
-pub(crate) struct Common {
-    pub(crate) options: Options,
-    pub(crate) hasher: KeyHasher,
-    pub(crate) memory: Arc<Memory>,
-    pub(crate) journal: OnceLock<Arc<dyn Journal>>,
-    counters: Counters,
-}
-
-/// On a cache line of their own, since everything around them is only read.
-#[derive(Default)]
-#[repr(align(128))]
-struct Counters {
-    reserved_cas: AtomicU64,
-    stamps: AtomicU64,
-}
-
-impl Common {
-    /// Reserves the `count` CAS values after the one returned.
-    pub(crate) fn reserve_cas(&self, count: u64) -> u64 {
-        self.counters.reserved_cas.fetch_add(count, Relaxed)
-    }
-
-    pub(crate) fn next_stamp(&self) -> Stamp {
-        Stamp(self.counters.stamps.fetch_add(1, Relaxed))
-    }
-}
 
 /// A cache of items that many threads can use at once.
 ///
@@ -107,17 +41,24 @@ impl Common {
 /// assert_eq!(value.unwrap(), b"hello");
 /// ```
 pub struct Store {
-    pub(crate) common: Arc<Common>,
-    pub(crate) shards: Box<[ShardLock]>,
-    pub(crate) wanted_limit: AtomicUsize,
+    pub(crate) shared: Arc<Shared>,
+    shards: Box<[ShardLock]>,
+    wanted_limit: AtomicUsize,
     /// Flushes so far.
-    pub(crate) flushes: AtomicU64,
+    flushes: AtomicU64,
     /// When a delayed flush is due, or `Time::MAX`. Changed under `flushing`.
-    pub(crate) flush_at: AtomicU64,
-    pub(crate) flushing: Mutex<()>,
-    pub(crate) balance: Box<Mutex<Balance>>,
-    pub(crate) next_to_tidy: AtomicUsize,
+    flush_at: AtomicU64,
+    flushing: Mutex<()>,
+    /// The time and the flushes at the last search for lapsed records.
+    noticed: [AtomicU64; 2],
+    dice_seed: Box<OwnCacheLine<AtomicU64>>,
+    next_to_tidy: AtomicUsize,
 }
+
+/// Keeps a figure that often changes away from those that every request reads.
+#[derive(Default)]
+#[repr(align(128))]
+struct OwnCacheLine<T>(T);
 
 impl Store {
     /// The highest memory limit that a store can start with.
@@ -129,21 +70,16 @@ impl Store {
         let limit = options
             .memory_limit
             .min(shards.saturating_mul(MOST_PER_SHARD));
-        let common = Arc::new(Common {
-            hasher: KeyHasher::new(options.hash_seed),
-            memory: Arc::new(Memory::new(limit)),
-            journal: OnceLock::new(),
-            counters: Counters::default(),
-            options,
-        });
+        let shared = Arc::new(Shared::new(options, limit, shards));
         Self {
-            shards: (0..shards).map(|_| ShardLock::new(&common)).collect(),
-            common,
+            shards: (0..shards).map(|n| ShardLock::new(&shared, n)).collect(),
+            shared,
             wanted_limit: AtomicUsize::new(limit),
             flushes: AtomicU64::new(0),
             flush_at: AtomicU64::new(Time::MAX),
             flushing: Mutex::new(()),
-            balance: Box::new(Mutex::new(Balance::new())),
+            noticed: Default::default(),
+            dice_seed: Box::default(),
             next_to_tidy: AtomicUsize::new(0),
         }
     }
@@ -155,7 +91,7 @@ impl Store {
     #[inline(always)]
     pub fn key<'a>(&self, bytes: &'a [u8]) -> Key<'a> {
         assert!(bytes.len() <= MAX_KEY_LEN, "the key is too long");
-        let hash = self.common.hasher.hash(bytes);
+        let hash = self.shared.hasher.hash(bytes);
         Key { bytes, hash }
     }
 
@@ -168,7 +104,7 @@ impl Store {
             return;
         }
         let shards = || keys.iter().map(|key| (self.shard_of(key.hash), key.hash));
-        if self.common.options.threads > 1 {
+        if self.shared.options.threads > 1 {
             shards().for_each(|(shard, _)| shard.prefetch());
         }
         for (shard, hash) in shards() {
@@ -199,16 +135,21 @@ impl Store {
 
     /// A CAS value that is at least as high as any that the store has made up.
     pub fn highest_cas(&self) -> u64 {
-        self.common.counters.reserved_cas.load(Relaxed)
+        self.shared.cas.highest()
     }
 
     /// Makes all new CAS values higher than `cas`. Nothing else may use the store meanwhile.
     pub fn skip_cas(&self, cas: u64) {
-        let cas = cas.max(self.highest_cas()).next_multiple_of(CAS_BATCH);
-        self.common.counters.reserved_cas.store(cas, Relaxed);
+        let cas = self.shared.cas.skip_to(cas);
         for shard in &self.shards {
             self.lock_shard(shard, 0).skip_cas(cas);
         }
+    }
+
+    /// Tells `journal` of every change from now on. Only the first call has an effect.
+    pub fn start_journal(&self, journal: Arc<dyn Journal>) {
+        journal.flush(self.flushes.load(Acquire), self.pending_flush());
+        let _ = self.shared.journal.set(journal);
     }
 
     /// The figures of all shards, added up.
@@ -219,7 +160,7 @@ impl Store {
             stats.add(&shard.stats);
             stats.index_bytes += shard.index_bytes() as u64;
         }
-        stats.used_bytes = self.common.memory.used() as u64;
+        stats.used_bytes = self.shared.memory.used() as u64;
         stats
     }
 

@@ -1,0 +1,181 @@
+//! Which items a full store keeps. It promises:
+//!
+//! 1. An item is not evicted until a quarter of the memory has been written after it. Writing it
+//!    again starts that anew ([`recency`]).
+//! 2. Every command that finds or rewrites an item is a use, and a miss by any command teaches
+//!    the policy ([`uses`]). So what an exact LRU with a quarter of the memory holds is held here,
+//!    and a working set of up to two thirds of the memory becomes resident ([`balance`]).
+//! 3. A flood of large values does not flush out the few small items that are in use, even if a
+//!    whole memory's worth is written between their visits ([`small`]).
+//! 4. In a store that does not evict, what is deleted can be written again ([`refusal`]).
+//!
+//! ```text
+//!                          used                   used
+//! write ──▶ probation ─────────────▶ main ◀──────────────┐
+//!               │                    │ └─────────────────┤
+//!               │ unused      unused │                   │
+//!               ├────────────────────┘                   │
+//!               ├── if it is one of the smallest ──▶ small
+//!               ▼                                      │ unused
+//!            evicted ◀─────────────────────────────────┘
+//! ```
+//!
+//! This is S3-FIFO, with a probation that lasts at least as long as the first promise, and a third
+//! queue. [`plan`] picks the queue to take from, and [`fate`] judges each item at its old end. All
+//! of this folder only decides; shards carry the decisions out.
+
+mod balance;
+mod fate;
+mod plan;
+mod recency;
+mod refusal;
+mod small;
+mod uses;
+
+use std::mem;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+
+use balance::{Balance, Outcomes};
+pub(crate) use fate::{Fate, Judge};
+pub(crate) use plan::{Plan, Pressure};
+pub(crate) use recency::Written;
+use recency::{RecentWrites, WriteClock};
+pub(crate) use refusal::Holdings;
+use small::Intake;
+pub(crate) use uses::{Access, uses_after_hit};
+
+use crate::log::{PerQueue, Queue, Stamp};
+use crate::memory::{Memory, SEGMENT_LEN};
+use crate::{Band, Item, Stats};
+
+/// A shard reports to the policy whenever it has written this much.
+const REPORT_BYTES: usize = SEGMENT_LEN;
+
+/// What all shards share. No thread ever waits for it.
+pub(crate) struct Policy {
+    memory: Arc<Memory>,
+    shards: usize,
+    clock: WriteClock,
+    queue_bytes: PerQueue<AtomicUsize>,
+    learner: Mutex<Learner>,
+    /// What the learner has concluded. The share is an `f32`.
+    probation_share: AtomicU32,
+    trusts_ghosts: AtomicBool,
+    small_bands: AtomicUsize,
+}
+
+#[derive(Default)]
+struct Learner {
+    balance: Balance,
+    intake: Intake,
+}
+
+impl Policy {
+    pub(crate) fn new(memory: Arc<Memory>, shards: usize) -> Self {
+        let learner = Learner::default();
+        Self {
+            memory,
+            shards,
+            clock: WriteClock::default(),
+            queue_bytes: PerQueue::default(),
+            probation_share: AtomicU32::new(learner.balance.probation_share().to_bits()),
+            trusts_ghosts: AtomicBool::new(false),
+            small_bands: AtomicUsize::new(0),
+            learner: Mutex::new(learner),
+        }
+    }
+
+    pub(crate) fn now(&self) -> Stamp {
+        self.clock.now()
+    }
+
+    pub(crate) fn resize_queue(&self, queue: Queue, from: usize, to: usize) {
+        if from != to {
+            self.queue_bytes[queue].fetch_add(to.wrapping_sub(from), Relaxed);
+        }
+    }
+
+    /// If another thread is reporting, the shard keeps its news for next time.
+    #[cold]
+    fn learn(&self, history: &mut History, stats: &Stats) {
+        let Some(mut learner) = self.learner.try_lock() else {
+            return;
+        };
+        let limit = self.memory.limit();
+        history.unreported_bytes = 0;
+        learner
+            .balance
+            .learn(&mem::take(&mut history.outcomes), limit);
+        let share = learner.balance.probation_share();
+        self.probation_share.store(share.to_bits(), Relaxed);
+        let trusts_ghosts = learner.balance.trusts_ghosts();
+        self.trusts_ghosts.store(trusts_ghosts, Relaxed);
+
+        let growth = Band::all().map(|band| {
+            let held = stats.bands[band.index()].bytes as i64;
+            held - mem::replace(&mut history.reported_bytes[band.index()], held)
+        });
+        learner.intake.add(growth, self.clock.now(), limit);
+        let small_bands = learner.intake.small_bands(limit, self.shards);
+        self.small_bands.store(small_bands, Relaxed);
+    }
+}
+
+/// What the policy remembers of one shard.
+pub(crate) struct History {
+    recent_writes: RecentWrites,
+    outcomes: Outcomes,
+    /// The size of each band at the last report, less what has been evicted from it since.
+    reported_bytes: [i64; Band::COUNT],
+    unreported_bytes: usize,
+}
+
+impl Default for History {
+    fn default() -> Self {
+        Self {
+            recent_writes: RecentWrites::default(),
+            outcomes: Outcomes::default(),
+            reported_bytes: [0; Band::COUNT],
+            unreported_bytes: 0,
+        }
+    }
+}
+
+impl History {
+    /// Notes a write that is about to be made, and gives its stamp. `last_cas` is the shard's.
+    #[inline]
+    pub(crate) fn note_write(
+        &mut self,
+        policy: &Policy,
+        old: Option<Written>,
+        new: Written,
+        last_cas: u64,
+    ) -> Stamp {
+        self.unreported_bytes += new.len;
+        self.recent_writes.note(policy, old, new, last_cas)
+    }
+
+    /// To be called once a write has been counted in `stats`.
+    #[inline]
+    pub(crate) fn report_if_due(&mut self, policy: &Policy, stats: &Stats) {
+        if self.unreported_bytes >= REPORT_BYTES {
+            policy.learn(self, stats);
+        }
+    }
+
+    /// Whether an item that was just written with this CAS value is safe wherever it lies.
+    #[inline]
+    pub(crate) fn protects_in_place(&self, cas: u64, last_cas: u64) -> bool {
+        self.recent_writes.is_in_latest_period(cas, last_cas)
+    }
+
+    #[inline]
+    pub(crate) fn note_eviction(&mut self, from: Queue, item: &Item<'_>) {
+        self.outcomes.evicted_items[from] += 1;
+        self.outcomes.evicted_bytes[from] += item.size;
+        self.reported_bytes[item.band().index()] -= item.size as i64;
+    }
+}

@@ -1,0 +1,126 @@
+//! How long ago something was written, measured in bytes written since.
+//!
+//! The members of a queue carry a stamp from this clock. A value that is rewritten where it lies
+//! keeps its old place in line, but has a new CAS value, and those rise with every write in a
+//! shard. So a few pairs of clock and CAS value tell the age of any record, at no cost in memory.
+
+use std::collections::VecDeque;
+use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::Policy;
+use crate::log::Stamp;
+
+/// A shard adds its writes to the clock once they come to this much.
+const BATCH_BYTES: u64 = 8 << 10;
+
+/// A write counts as at least this much, which is about what an item costs besides its key and
+/// value. So the latest quarter never takes up much over half of the memory.
+const LEAST_WRITE: usize = 20;
+
+/// The age of a record is known to this part of the memory.
+const PERIODS_PER_MEMORY: u64 = 128;
+
+/// On a cache line of its own, since every write reads it.
+#[derive(Default)]
+#[repr(align(128))]
+pub(super) struct WriteClock(AtomicU64);
+
+impl WriteClock {
+    #[inline]
+    pub(super) fn now(&self) -> Stamp {
+        Stamp(self.0.load(Relaxed))
+    }
+}
+
+impl Policy {
+    /// A quarter of the memory, and what the clock may be behind by.
+    fn promised_age(&self) -> u64 {
+        self.memory.limit() as u64 / 4 + self.shards as u64 * BATCH_BYTES
+    }
+
+    fn period_len(&self) -> u64 {
+        self.memory.limit() as u64 / PERIODS_PER_MEMORY
+    }
+
+    /// From this age on, nothing that was written before a member joined its queue is recent.
+    pub(super) fn ripe_age(&self) -> u64 {
+        self.promised_age() + self.period_len()
+    }
+}
+
+/// An item that is written or replaced.
+#[derive(Clone, Copy)]
+pub(crate) struct Written {
+    pub(crate) cas: u64,
+    /// Of its key and value.
+    pub(crate) len: usize,
+}
+
+/// The writes of one shard from `first_cas` on, all made before the clock reached `end`.
+#[derive(Clone, Copy, Default)]
+struct Period {
+    first_cas: u64,
+    end: Stamp,
+}
+
+#[derive(Default)]
+pub(super) struct RecentWrites {
+    /// Bytes that the clock does not have yet.
+    pending: u64,
+    latest: Period,
+    earlier: VecDeque<Period>,
+}
+
+impl RecentWrites {
+    #[inline]
+    pub(super) fn note(
+        &mut self,
+        policy: &Policy,
+        old: Option<Written>,
+        new: Written,
+        last_cas: u64,
+    ) -> Stamp {
+        let mut now = policy.clock.now();
+        // An item counts once in a period, so that one busy counter does not age all the others.
+        let counted = old
+            .filter(|old| now < self.latest.end && self.is_in_latest_period(old.cas, last_cas))
+            .map_or(0, |old| old.len.max(LEAST_WRITE));
+        self.pending += new.len.max(LEAST_WRITE).saturating_sub(counted) as u64;
+        if self.pending >= BATCH_BYTES {
+            now = Stamp(policy.clock.0.fetch_add(self.pending, Relaxed) + self.pending);
+            self.pending = 0;
+        }
+        if now >= self.latest.end {
+            self.begin_period(policy, now, last_cas);
+        }
+        now
+    }
+
+    #[cold]
+    fn begin_period(&mut self, policy: &Policy, now: Stamp, first_cas: u64) {
+        self.earlier.push_back(self.latest);
+        let age = policy.promised_age();
+        self.earlier.retain(|period| period.end.0 + age > now.0);
+        let end = Stamp(now.0 + policy.period_len().max(1));
+        self.latest = Period { first_cas, end };
+    }
+
+    #[inline]
+    pub(super) fn is_in_latest_period(&self, cas: u64, last_cas: u64) -> bool {
+        (self.latest.first_cas..=last_cas).contains(&cas)
+    }
+
+    /// The CAS values of the records that may not be evicted yet, if there are any.
+    pub(super) fn protected(
+        &self,
+        policy: &Policy,
+        now: Stamp,
+        last_cas: u64,
+    ) -> Option<RangeInclusive<u64>> {
+        let age = policy.promised_age();
+        let mut periods = self.earlier.iter().chain([&self.latest]);
+        let oldest = periods.find(|period| period.end.0 + age > now.0)?;
+        Some(oldest.first_cas..=last_cas)
+    }
+}

@@ -1,0 +1,74 @@
+//! When a store that does not evict refuses a write.
+//!
+//! Deleted bytes lie scattered, and some can never be won back. So the store fills to a little
+//! under its limit, and from then on takes as many bytes as have been deleted, wherever they were.
+//! The rest of the memory is room for waste until compaction gets to it.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use crate::memory::{Memory, SEGMENT_LEN};
+
+/// The room for waste, as a part of the limit. At this much, winning one byte back costs copying
+/// 64 on average.
+const WASTE_DIVISOR: usize = 64;
+
+/// This much of that room lies beyond the limit, so a small store fills all of its own.
+const TOLERATED_EXCESS: usize = 1 << 20;
+
+/// Beyond this, writes are refused even if items have been deleted.
+const GREATEST_EXCESS: usize = 3 << 20;
+
+/// What an item takes in the index.
+const INDEX_BYTES: usize = 6;
+
+/// The size of all items now, and the most that it has been.
+#[derive(Default)]
+#[repr(align(128))]
+pub(crate) struct Holdings {
+    now: AtomicUsize,
+    most: AtomicUsize,
+}
+
+impl Holdings {
+    /// What so many items count as, if their records and pages have `bytes`.
+    pub(crate) fn size(items: usize, bytes: usize) -> usize {
+        bytes + items * INDEX_BYTES
+    }
+
+    /// The part of the limit that new items leave free.
+    pub(crate) fn reserve(memory: &Memory) -> usize {
+        (memory.limit() / WASTE_DIVISOR).saturating_sub(TOLERATED_EXCESS)
+    }
+
+    pub(crate) fn resize(&self, from: usize, to: usize, memory: &Memory) {
+        let growth = to.wrapping_sub(from);
+        let now = self.now.fetch_add(growth, Relaxed).wrapping_add(growth);
+        // Threads that take the same deleted bytes at once must not raise the mark for good.
+        if now > self.most.load(Relaxed) && memory.excess(Self::reserve(memory)) <= 2 * SEGMENT_LEN
+        {
+            self.most.fetch_max(now, Relaxed);
+        }
+    }
+
+    /// Makes the present size the most, as after the limit has changed.
+    pub(crate) fn forget_deletions(&self) {
+        self.most.store(self.now.load(Relaxed), Relaxed);
+    }
+
+    fn deleted(&self) -> usize {
+        (self.most.load(Relaxed)).saturating_sub(self.now.load(Relaxed))
+    }
+
+    /// Whether a write of about `len` bytes needs no compaction that costs more than usual.
+    pub(crate) fn has_room(&self, len: usize, memory: &Memory) -> bool {
+        memory.excess(len + Self::reserve(memory)) == 0
+            || (self.deleted() >= len && memory.excess(len) <= TOLERATED_EXCESS)
+    }
+
+    /// How many more bytes the items may take.
+    pub(crate) fn allowance(&self, memory: &Memory) -> usize {
+        let unused = (memory.limit()).saturating_sub(memory.used() + Self::reserve(memory));
+        let at_most = (memory.limit() + GREATEST_EXCESS).saturating_sub(memory.used());
+        unused.max(self.deleted().min(at_most))
+    }
+}

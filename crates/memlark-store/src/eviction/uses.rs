@@ -1,0 +1,73 @@
+//! What counts as a use of an item, and what a miss teaches. Every lookup comes through here.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{History, Policy};
+use crate::Uses;
+use crate::index::{Ghost, Index};
+use crate::key::KeyHash;
+use crate::log::Queue;
+
+/// On whose behalf a key is looked up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Access {
+    /// Any command that names the key, whatever it then does, and even if it fails: an `add` that
+    /// finds a lock taken has used the lock.
+    Command,
+    /// A command that asks to leave no trace, as `mg` with `u` does, or the server's own work.
+    Unnoticed,
+}
+
+#[inline(always)]
+pub(crate) fn uses_after_hit(access: Access, uses: Uses) -> Uses {
+    match access {
+        Access::Command => uses.more(),
+        Access::Unnoticed => uses,
+    }
+}
+
+impl Policy {
+    /// A rewrite has been counted when its item was found. A key that comes back soon after it
+    /// was evicted has shown that it is wanted, and starts with a use.
+    #[inline]
+    pub(crate) fn uses_after_write(
+        &self,
+        old: Option<Uses>,
+        index: &mut Index,
+        hash: KeyHash,
+    ) -> Uses {
+        old.unwrap_or_else(|| match index.take_ghost(hash) {
+            Some(_) if self.trusts_ghosts.load(Relaxed) => Uses::ONE,
+            _ => Uses::NONE,
+        })
+    }
+}
+
+impl History {
+    /// A miss on a key that was evicted lately is held against the queue that let it go, once.
+    #[inline]
+    pub(crate) fn note_miss(&mut self, access: Access, index: &mut Index, hash: KeyHash) {
+        if access == Access::Unnoticed {
+            return;
+        }
+        self.outcomes.misses += 1;
+        if let Some(ghost) = index.take_ghost(hash) {
+            match ghost {
+                Ghost::FromProbation => self.outcomes.regrets[Queue::Probation] += 1,
+                Ghost::FromMain => self.outcomes.regrets[Queue::Main] += 1,
+                Ghost::Missed => {}
+            }
+            index.add_ghost(hash, Ghost::Missed);
+        }
+    }
+
+    /// What the index is to remember of a key that is evicted from a queue.
+    pub(crate) fn ghost_from(queue: Queue) -> Ghost {
+        match queue {
+            Queue::Probation => Ghost::FromProbation,
+            Queue::Main => Ghost::FromMain,
+            // No other split between the first two would have kept it.
+            Queue::Small => Ghost::Missed,
+        }
+    }
+}

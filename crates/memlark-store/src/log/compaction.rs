@@ -1,0 +1,197 @@
+//! Winning back dead bytes, by packing a run of neighbouring segments into one fewer.
+//!
+//! Neighbours, so that records keep their place in line. The length of the run is the price: to
+//! win one segment, all the others are copied.
+
+use std::ops::Bound::{Excluded, Unbounded};
+
+use super::queue::List;
+use super::{Log, Record, Stamp};
+use crate::Time;
+use crate::location::SegmentId;
+use crate::memory::SEGMENT_LEN;
+
+/// The longest runs that are compacted:
+///
+/// while memory is plentiful, in a list that is mostly waste;
+const IDLE_RUN: usize = 3;
+/// before a live item is evicted, however often that is;
+const CHEAP_RUN: usize = 5;
+/// before a live item is evicted, while the shard has credit;
+const DEAR_RUN: usize = 16;
+/// and before a write is refused. Shorter ones are tried first.
+const DEAREST_RUNS: [usize; 3] = [DEAR_RUN, 64, 256];
+
+/// Credit is the number of segments that a shard may copy. It earns one for each that it fills,
+/// and this many a second. So a quiet cache is kept tight, and so is one that loses many items at
+/// once, but a flood of rewrites cannot have each of its bytes copied fifteen times.
+const CREDIT_PER_SECOND: usize = 4;
+
+/// Locations have 16 bits for the segment. The rest is a margin for work in progress.
+const MOST_SEGMENTS: usize = 60_000;
+
+/// What would happen if no memory were won back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Urgency {
+    Nothing,
+    Eviction,
+    Refusal,
+}
+
+/// The dead bytes of a list's sealed segments.
+#[derive(Default)]
+pub(super) struct Waste {
+    bytes: usize,
+    /// The last search found no run of this length.
+    too_short: usize,
+    added_since_search: usize,
+    /// Where the next search starts. Going round gives each segment time to empty further.
+    compacted_to: (Stamp, SegmentId),
+}
+
+impl Waste {
+    /// Returns true if that has made a search worth while.
+    #[inline]
+    pub(super) fn add(&mut self, bytes: usize, segments: usize) -> bool {
+        let was_enough = self.bytes >= SEGMENT_LEN;
+        self.bytes += bytes;
+        self.added_since_search += bytes;
+        // A search looks at every segment, so a longer list waits longer for the next.
+        if self.too_short > 0 && self.added_since_search >= (SEGMENT_LEN / 4).max(segments * 128) {
+            self.too_short = 0;
+            return true;
+        }
+        !was_enough && self.bytes >= SEGMENT_LEN
+    }
+
+    pub(super) fn remove(&mut self, bytes: usize) {
+        self.bytes -= bytes;
+    }
+
+    fn may_have_run(&self, longest: usize) -> bool {
+        self.bytes >= SEGMENT_LEN && longest > self.too_short
+    }
+}
+
+/// A compaction under way.
+pub(crate) struct Compaction {
+    list: List,
+    /// The segment being filled, and the stamp of its youngest record.
+    target: Option<(SegmentId, Stamp)>,
+}
+
+impl Log {
+    pub(super) fn earn_compaction(&mut self, segments: usize) {
+        let most = self.segments.len().max(DEAR_RUN);
+        self.compaction_credit = self.compaction_credit.saturating_add(segments).min(most);
+        self.changed = true;
+    }
+
+    pub(crate) fn advance_time(&mut self, now: Time) {
+        let seconds = now.saturating_sub(self.now);
+        self.now += seconds;
+        self.earn_compaction((seconds as usize).saturating_mul(CREDIT_PER_SECOND));
+    }
+
+    fn longest_run(&self, urgency: Urgency) -> usize {
+        match urgency {
+            Urgency::Nothing => IDLE_RUN,
+            Urgency::Eviction if self.compaction_credit < DEAR_RUN => CHEAP_RUN,
+            Urgency::Eviction => DEAR_RUN,
+            Urgency::Refusal => DEAREST_RUNS[DEAREST_RUNS.len() - 1],
+        }
+    }
+
+    /// False if [`Log::begin_compaction`] is known to find nothing.
+    pub(crate) fn may_compact(&self, urgency: Urgency) -> bool {
+        let longest = self.longest_run(urgency);
+        (List::ALL.iter()).any(|&list| self.lists[list].waste.may_have_run(longest))
+    }
+
+    /// Finds a run that is worth compacting, oldest segment first.
+    pub(crate) fn begin_compaction(
+        &mut self,
+        urgency: Urgency,
+    ) -> Option<(Compaction, Vec<SegmentId>)> {
+        let longest = self.longest_run(urgency);
+        let shorter = DEAREST_RUNS.into_iter().filter(|&len| len < longest);
+        let (list, run) = shorter.chain([longest]).find_map(|longest| {
+            List::ALL.into_iter().find_map(|list| {
+                let segments = &self.lists[list];
+                let is_mostly_waste =
+                    segments.waste.bytes > segments.sealed.len() * SEGMENT_LEN / 2;
+                let is_wanted = urgency != Urgency::Nothing || is_mostly_waste;
+                Some((list, is_wanted.then(|| self.find_run(list, longest))??))
+            })
+        })?;
+        self.compaction_credit = self.compaction_credit.saturating_sub(run.len() - 1);
+        Some((Compaction { list, target: None }, run))
+    }
+
+    fn find_run(&mut self, list: List, longest: usize) -> Option<Vec<SegmentId>> {
+        let segments = &self.lists[list];
+        if !segments.waste.may_have_run(longest) {
+            return None;
+        }
+        let waste_of = |place: &(Stamp, SegmentId)| self.segment(place.1).waste();
+        let run_from = |start| {
+            let mut first = segments.sealed.range((start, Unbounded));
+            let (mut len, mut waste) = (0, 0);
+            for last in first.clone() {
+                (len, waste) = (len + 1, waste + waste_of(last));
+                // Drops from the front what makes the run too long, or is not needed.
+                while let Some(front) = first.clone().next().map(waste_of)
+                    && (len > longest || waste - front >= SEGMENT_LEN)
+                {
+                    first.next();
+                    (len, waste) = (len - 1, waste - front);
+                }
+                if waste >= SEGMENT_LEN {
+                    return Some((*last, first.take(len).map(|place| place.1).collect()));
+                }
+            }
+            None
+        };
+        let found = run_from(Excluded(segments.waste.compacted_to)).or_else(|| run_from(Unbounded));
+        let waste = &mut self.lists[list].waste;
+        self.changed = true;
+        let Some((last, run)) = found else {
+            (waste.too_short, waste.added_since_search) = (longest, 0);
+            return None;
+        };
+        waste.compacted_to = last;
+        Some(run)
+    }
+
+    /// Moves a record without changing its place in line. Its new segment takes the stamp of the
+    /// youngest record in it, so compaction never brings an eviction forward.
+    #[inline]
+    pub(crate) fn compact(&mut self, compaction: &mut Compaction, record: &Record) -> Record {
+        let stamp = self.segment(record.at.segment).stamp;
+        loop {
+            if let Some((target, youngest)) = &mut compaction.target
+                && let Some(moved) = self.move_into(*target, record, record.header)
+            {
+                *youngest = stamp;
+                return moved;
+            }
+            self.end_compaction(compaction);
+            compaction.target = Some((self.new_segment(compaction.list), stamp));
+        }
+    }
+
+    pub(crate) fn end_compaction(&mut self, compaction: &mut Compaction) {
+        if let Some((target, stamp)) = compaction.target.take() {
+            self.seal_at(target, compaction.list, stamp);
+        }
+    }
+
+    pub(crate) fn waste_in(&self, segment: SegmentId) -> usize {
+        self.segment(segment).waste()
+    }
+
+    /// The shard is close to running out of locations.
+    pub(crate) fn is_crowded(&self) -> bool {
+        self.segments.len() > MOST_SEGMENTS
+    }
+}

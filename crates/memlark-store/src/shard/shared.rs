@@ -1,0 +1,67 @@
+//! What the shards of one store share.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use super::set::ShardSet;
+use crate::eviction::{Holdings, Policy};
+use crate::key::KeyHasher;
+use crate::memory::Memory;
+use crate::{Journal, Options};
+
+pub(crate) struct Shared {
+    pub(crate) options: Options,
+    pub(crate) hasher: KeyHasher,
+    pub(crate) memory: Arc<Memory>,
+    pub(crate) journal: OnceLock<Arc<dyn Journal>>,
+    pub(crate) policy: Policy,
+    /// Kept up only in a store that does not evict.
+    pub(crate) holdings: Holdings,
+    /// The shards that may have memory to give back: at the usual price, and at any.
+    pub(crate) reclaimable: ShardSet,
+    pub(crate) reclaimable_dearly: ShardSet,
+    pub(crate) cas: CasCounter,
+}
+
+impl Shared {
+    pub(crate) fn new(options: Options, limit: usize, shards: usize) -> Self {
+        let memory = Arc::new(Memory::new(limit));
+        Self {
+            hasher: KeyHasher::new(options.hash_seed),
+            journal: OnceLock::new(),
+            policy: Policy::new(Arc::clone(&memory), shards),
+            holdings: Holdings::default(),
+            reclaimable: ShardSet::default(),
+            reclaimable_dearly: ShardSet::default(),
+            cas: CasCounter::default(),
+            memory,
+            options,
+        }
+    }
+}
+
+/// The highest CAS value that a shard has reserved, on a cache line of its own.
+#[derive(Default)]
+#[repr(align(128))]
+pub(crate) struct CasCounter(AtomicU64);
+
+impl CasCounter {
+    /// A shard draws this many values at a time, so that writes seldom touch the counter.
+    pub(super) const BATCH: u64 = 1024;
+
+    /// Reserves the batch after the value returned.
+    pub(super) fn reserve(&self) -> u64 {
+        self.0.fetch_add(Self::BATCH, Relaxed)
+    }
+
+    pub(crate) fn highest(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    /// Moves to the end of a batch, at or after `cas`, and returns that.
+    pub(crate) fn skip_to(&self, cas: u64) -> u64 {
+        let cas = cas.max(self.highest()).next_multiple_of(Self::BATCH);
+        self.0.store(cas, Relaxed);
+        cas
+    }
+}
