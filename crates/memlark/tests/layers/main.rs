@@ -8,7 +8,7 @@ const CRATES: &[&str] = &[
     "memlark",
     "memlark-cli",
     "memlark-protocol",
-    // "memlark-store",
+    "memlark-store",
 ];
 
 /// The server's modules, from the top down, as `docs/architecture.md` shows them.
