@@ -12,7 +12,11 @@ pub(crate) enum Metric {
     CpuUse,
     ItemsPerMib,
     Items,
+    ItemsHeld,
     MissRatio,
+    HitRatio,
+    /// Of one kind of traffic.
+    HitRatioOf(&'static str),
     ShareKept,
     PeakResident,
     Threads,
@@ -24,6 +28,7 @@ pub(crate) enum Metric {
     TwoThreads,
     Speedup,
     SeparateSpeedup,
+    ManyShards,
     BytesPerItem,
     WaitResting,
     WaitGrowing,
@@ -57,7 +62,11 @@ impl Metric {
             Self::CpuUse => "Server CPU",
             Self::ItemsPerMib => "Items per MiB",
             Self::Items => "Items readable",
+            Self::ItemsHeld => "Items held",
             Self::MissRatio => "Miss ratio",
+            Self::HitRatio => "Hit ratio",
+            Self::HitRatioOf(kind) => kind,
+            Self::ManyShards => "`-t 16` against `-t 1`",
             Self::ShareKept => "Share kept",
             Self::PeakResident => "Peak resident",
             Self::Threads => "Worker threads",
@@ -95,6 +104,7 @@ impl Metric {
             | Self::PerSecond
             | Self::ItemsPerMib
             | Self::Items
+            | Self::ItemsHeld
             | Self::OneThread
             | Self::TwoThreads
             | Self::BytesPerConnection
@@ -110,7 +120,10 @@ impl Metric {
             Self::CpuUse => format!("{:.0}%", value * 100.0),
             Self::ShareKept | Self::IdleCpu => format!("{:.2}%", value * 100.0),
             Self::MissRatio => format!("{value:.4}"),
-            Self::Speedup | Self::SeparateSpeedup | Self::DiskPerMemory => format!("{value:.2}x"),
+            Self::HitRatio | Self::HitRatioOf(_) => format!("{:.1}%", value * 100.0),
+            Self::Speedup | Self::SeparateSpeedup | Self::ManyShards | Self::DiskPerMemory => {
+                format!("{value:.2}x")
+            }
             Self::BytesPerItem => format!("{value:.1}"),
             Self::WaitResting
             | Self::WaitGrowing

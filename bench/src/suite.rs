@@ -4,8 +4,8 @@ use crate::figures::Metric;
 use crate::target::{Bound, Target};
 use crate::wire::Protocol::{self, Binary, Meta};
 use crate::workloads::{
-    Append, Connections, Density, Growth, Idle, Latency, Misses, Overload, Persistence, Retention,
-    Scaling, Setup, Soak, Speed, TestServers, Workload,
+    Append, Connections, Density, Evicting, Growth, Idle, Latency, Misses, Mixed, Overload,
+    Overwrite, Persistence, Retention, Scaling, Setup, Soak, Speed, TestServers, Workload,
 };
 
 pub(crate) struct Group {
@@ -75,6 +75,11 @@ const C27: Misses = Misses {
     keys: 20_000_000,
 };
 
+const MIXES: [&str; 12] = [
+    "mix-1", "mix-2", "mix-3", "mix-4", "mix-5", "mix-6", "mix-7", "mix-8", "mix-9", "mix-10",
+    "mix-11", "mix-12",
+];
+
 /// The ratios are meant for memcached 1.6.45 as the peer.
 pub(crate) fn groups() -> Vec<Group> {
     let speed = |ratio| Target(Metric::PerCpuSecond, Bound::TimesPeerAtLeast(ratio));
@@ -103,6 +108,22 @@ pub(crate) fn groups() -> Vec<Group> {
         kept(1.0),
     ];
     let within_limit = at_most(Metric::PeakResident, (Persistence::MEMORY_MIB + 8) as f64);
+    let overwrite = |name, lens, depth| {
+        let as_many = Target(Metric::ItemsHeld, Bound::TimesPeerAtLeast(1.0));
+        case(name, Overwrite { lens, depth }, &[speed(1.1), as_many])
+    };
+    let evicting = |name, value_len, memory_mib| {
+        let level = Target(Metric::ManyShards, Bound::AtLeast(0.9));
+        case(
+            name,
+            Evicting {
+                value_len,
+                memory_mib,
+            },
+            &[level],
+        )
+    };
+    let as_many_hits = [Target(Metric::HitRatio, Bound::TimesPeerAtLeast(1.0))];
     let a_million = |metric| Target(metric, Bound::AtLeast(1e6));
     vec![
         Group {
@@ -114,6 +135,15 @@ pub(crate) fn groups() -> Vec<Group> {
                 case("multiget", MULTIGET, &[speed(6.0)]),
                 case("evicting", EVICTING, &[speed(4.0)]),
                 case("large", LARGE, &[speed(1.05)]),
+            ],
+        },
+        Group {
+            name: "overwrites",
+            method: "16 connections set random keys to random lengths, with 1.3 times as many keys as fit. `-m 256 -t 1` on one core.",
+            cases: vec![
+                overwrite("overwrite-1k", 500..=1500, 32),
+                overwrite("overwrite-3k", 2000..=4000, 32),
+                overwrite("overwrite-32k", 5000..=60_000, 4),
             ],
         },
         Group {
@@ -182,9 +212,9 @@ pub(crate) fn groups() -> Vec<Group> {
             name: "misses",
             method: "A look-aside client, over the second half of 6M Zipf requests. `-m 32`, default threads.",
             cases: vec![
-                case("c52", C52, &[misses(0.85)]),
-                case("c19", C19, &[misses(0.85)]),
-                case("c27", C27, &[misses(0.85)]),
+                case("c52", C52, &[misses(0.87)]),
+                case("c19", C19, &[misses(0.87)]),
+                case("c27", C27, &[misses(0.87)]),
             ],
         },
         Group {
@@ -194,6 +224,21 @@ pub(crate) fn groups() -> Vec<Group> {
                 case("size-shift", Retention::SizeShift, &[kept(0.95)]),
                 case("churn", Retention::Churn, &[kept(1.0)]),
                 case("late-read", Retention::LateRead, &[kept(0.95)]),
+            ],
+        },
+        Group {
+            name: "applications",
+            method: "Seeded mixes of applications, each writing about `-m` a second for 12 s. The hits of the last 8 s count. `-m 64`, default threads.",
+            cases: (MIXES.into_iter().zip(1..))
+                .map(|(name, shape)| case(name, Mixed(shape), &as_many_hits))
+                .collect(),
+        },
+        Group {
+            name: "making-room",
+            method: "New keys are written to a full store of this build, with no sockets. It is set up as for `-t 16`, and for comparison as for `-t 1`.",
+            cases: vec![
+                evicting("room-100", 100, 1024),
+                evicting("room-10k", 10_000, 4096),
             ],
         },
         Group {
