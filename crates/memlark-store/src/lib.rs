@@ -24,7 +24,7 @@ mod time;
 
 pub use band::Band;
 pub use item::{Attributes, Hit, Item, Uses, Value};
-pub use journal::{Change, Journal};
+pub use journal::{Change, Join, Journal, Side};
 pub use key::{Key, MAX_KEY_LEN};
 pub use memory::Pages;
 pub use ops::{
@@ -34,5 +34,5 @@ pub use ops::{
 pub use options::{Observer, Options};
 pub use shard::Miss;
 pub use stats::{BandStats, Stats};
-pub use store::{Scan, Store};
+pub use store::{LeftOut, Restoration, Scan, Store};
 pub use time::{Expiry, Time};

@@ -119,6 +119,24 @@ impl Index {
         }
     }
 
+    /// Makes the tables that so many keys need, each of the size for its share of them.
+    pub(crate) fn reserve(&mut self, keys: usize, records: &impl Records) {
+        // A few more keys than expected must not set off a split.
+        let tables = (keys + keys / 32).div_ceil(KEYS_PER_TABLE).min(MOST_TABLES);
+        while self.tables.len() < tables {
+            self.split(records);
+        }
+        let (count, shares) = (self.tables.len(), self.mask + 1);
+        for (position, table) in self.tables.iter_mut().enumerate() {
+            let is_unsplit = position < shares / 2 && position + shares / 2 >= count;
+            let keys = (keys / shares) << usize::from(is_unsplit);
+            let pages = (keys as f64 / (SLOTS_PER_PAGE as f64 * PLANNED_LOAD)).ceil() as usize;
+            if pages > table.pages() {
+                resize(table, pages, records);
+            }
+        }
+    }
+
     pub(crate) fn remove(&mut self, hash: KeyHash, location: Location, records: &impl Records) {
         self.len -= 1;
         self.removals_since_shrinking += 1;

@@ -18,7 +18,7 @@ impl Store {
         key: Key<'_>,
         now: Time,
         value: &[u8],
-        mut attributes: Attributes,
+        attributes: Attributes,
     ) -> Result<(), SetError> {
         if value.len() > self.shared.options.max_value_len {
             return Err(SetError::TooLarge);
@@ -30,10 +30,8 @@ impl Store {
             if is_within_slack {
                 shard.begin_change(None);
             }
-            let old = shard.find(key, Access::Unnoticed);
-            attributes.cas = shard.next_cas(Some(attributes.cas).filter(|&cas| cas != 0));
-            let stored = shard.put_exactly(key, old.as_ref(), attributes, value);
-            stored.map(drop).map_err(|Full| SetError::OutOfMemory)
+            let stored = shard.restore(key, attributes, value);
+            stored.map_err(|Full| SetError::OutOfMemory)
         })
     }
 

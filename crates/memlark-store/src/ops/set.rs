@@ -3,7 +3,7 @@
 use crate::eviction::Access;
 use crate::memory::PAGE_LEN;
 use crate::shard::{Entry, Full, NewValue, Shard};
-use crate::{Attributes, Expiry, Key, Pages, Store, Time};
+use crate::{Attributes, Expiry, Join, Key, Pages, Store, Time};
 
 /// What [`Store::set`] does about an item that the key has or lacks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -158,11 +158,15 @@ impl Store {
         attributes: Attributes,
         set: &Set<'_>,
     ) -> Result<Stored, SetError> {
-        let old_value = old.map(|old| shard.item(old).value);
-        let len = old_value.map_or(0, |old| old.len()) + set.value.len();
+        let old_len = old.map(|old| shard.item(old).value.len());
+        let len = old_len.unwrap_or(0) + set.value.len();
         if len > self.shared.options.max_value_len {
             return Err(SetError::JoinedTooLarge);
         }
+        if let Some(old_len) = old_len {
+            shard.note_join(Join::new(set.mode, old_len));
+        }
+        let old_value = old.map(|old| shard.item(old).value);
         if let Some(old) = old.filter(|old| set.mode == Mode::Append && shard.can_extend(old)) {
             shard.extend(key, old, attributes, set.value);
         } else {

@@ -3,7 +3,7 @@
 use super::{Entry, Shard};
 use crate::eviction::{Holdings, Written};
 use crate::log::{Header, PagesId, Queue, Record};
-use crate::{Attributes, Change, Item, Key, Pages};
+use crate::{Attributes, Change, Item, Join, Key, Pages};
 
 /// A value on its way in. Its pages are filled before the shard is locked.
 #[derive(Default)]
@@ -30,9 +30,17 @@ impl Shard {
 
     #[inline]
     pub(crate) fn finish_change(&mut self, key: Key<'_>) {
-        if let Some(journal) = self.shared.journal.get().filter(|_| self.found_nothing) {
-            journal.record(Change::Removed(key.bytes), self.flushes);
+        if let Some(journal) = self.shared.journal.get() {
+            self.join = None;
+            if self.found_nothing {
+                journal.record(Change::Removed(key.bytes), self.flushes);
+            }
         }
+    }
+
+    /// Has the journal told only what the change in progress adds to the value.
+    pub(crate) fn note_join(&mut self, join: Join) {
+        self.join = self.shared.journal.get().map(|_| join);
     }
 
     #[inline]
@@ -72,7 +80,7 @@ impl Shard {
         });
         if let Some(journal) = self.shared.journal.get() {
             let item = self.log.item(&record);
-            if let Some(change) = Change::amending(self.attributes(entry), &item, self.now()) {
+            if let Some(change) = Change::amending(self.attributes(entry), &item) {
                 journal.record(change, self.flushes);
             }
         }
@@ -194,7 +202,10 @@ impl Shard {
         self.stats.count_item(&self.log.item(record));
         self.history.report_if_due(&self.shared.policy, &self.stats);
         self.found_nothing = false;
-        self.tell_journal(record, |item| Change::Stored(item));
+        self.tell_journal(record, |item| match self.join {
+            None => Change::Stored(item),
+            Some(join) => Change::Joined(item, join),
+        });
     }
 
     /// Writes a record at the young end of `queue` or, if it `may_stay`, over the old one.

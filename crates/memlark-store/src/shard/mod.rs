@@ -5,6 +5,7 @@ mod change;
 mod evict;
 mod lock;
 mod reclaim;
+mod restore;
 mod set;
 mod shared;
 
@@ -22,7 +23,7 @@ use crate::eviction::{Access, History, uses_after_hit};
 use crate::index::Index;
 use crate::key::KeyHash;
 use crate::log::{Log, Record};
-use crate::{Attributes, Hit, Item, Key, Stats, Time};
+use crate::{Attributes, Hit, Item, Join, Key, Stats, Time};
 
 /// Why a key has no item.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +51,8 @@ pub(crate) struct Shard {
     allowance: Option<usize>,
     /// The write in progress has found no item, and has stored none.
     found_nothing: bool,
+    /// The write in progress adds to a value. Noted only for a journal.
+    join: Option<Join>,
     /// How many flushes this shard has carried out.
     flushes: u64,
     history: History,
@@ -66,6 +69,7 @@ impl Shard {
             log: Log::new(memory, hasher, shared.options.cas),
             allowance: None,
             found_nothing: false,
+            join: None,
             flushes: 0,
             history: History::default(),
             published: Published::default(),

@@ -1,6 +1,9 @@
 //! The store itself: its options, its shards, and what concerns all of them at once.
 
+mod allowance;
+mod emptying;
 mod flush;
+mod restoration;
 mod room;
 mod sample;
 mod scan;
@@ -11,6 +14,8 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use parking_lot::Mutex;
 
+use allowance::Allowance;
+pub use restoration::{LeftOut, Restoration};
 pub use scan::Scan;
 
 use crate::key::KeyHash;
@@ -44,6 +49,7 @@ pub struct Store {
     pub(crate) shared: Arc<Shared>,
     shards: Box<[ShardLock]>,
     wanted_limit: AtomicUsize,
+    allowance: Allowance,
     /// Flushes so far.
     flushes: AtomicU64,
     /// When a delayed flush is due, or `Time::MAX`. Changed under `flushing`.
@@ -75,6 +81,7 @@ impl Store {
             shards: (0..shards).map(|n| ShardLock::new(&shared, n)).collect(),
             shared,
             wanted_limit: AtomicUsize::new(limit),
+            allowance: Allowance::default(),
             flushes: AtomicU64::new(0),
             flush_at: AtomicU64::new(Time::MAX),
             flushing: Mutex::new(()),
@@ -116,8 +123,13 @@ impl Store {
     }
 
     #[inline]
+    fn shard_number(&self, hash: KeyHash) -> usize {
+        hash.shard() & (self.shards.len() - 1)
+    }
+
+    #[inline]
     fn shard_of(&self, hash: KeyHash) -> &ShardLock {
-        &self.shards[hash.shard() & (self.shards.len() - 1)]
+        &self.shards[self.shard_number(hash)]
     }
 
     #[inline(always)]

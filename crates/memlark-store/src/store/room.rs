@@ -111,6 +111,9 @@ impl Store {
 
     #[cold]
     fn free_memory(&self, incoming: usize, now: Time) {
+        if self.adjust_allowance(now) {
+            return;
+        }
         self.notice_lapsed_records(now);
         let (memory, mut dice) = (&self.shared.memory, self.dice());
         let mut effort = Effort {
@@ -198,7 +201,7 @@ impl Store {
             .store(tidied.map_or(0, |shard| shard + 1), Relaxed);
         let mut busy = tidied.is_some();
         let (memory, wanted) = (&self.shared.memory, self.memory_limit());
-        if memory.limit() != wanted {
+        if !self.trim_allowance() && memory.limit() != wanted {
             let step = memory
                 .limit()
                 .min(memory.used())
@@ -245,6 +248,7 @@ impl Store {
     pub fn set_memory_limit(&self, limit: usize) {
         let limit = limit.min(self.highest_memory_limit());
         self.wanted_limit.store(limit, Relaxed);
+        self.end_allowance();
         if limit > self.shared.memory.limit() {
             self.shared.memory.set_limit(limit);
         }

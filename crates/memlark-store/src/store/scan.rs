@@ -13,6 +13,8 @@ pub struct Scan {
     cursor: Option<usize>,
     /// The keys of the last table that are still to be visited.
     hashes: Vec<KeyHash>,
+    /// Where each recency but the first begins in that table's order of writes.
+    recency_starts: [u64; Scan::RECENCIES - 1],
 }
 
 impl Default for Scan {
@@ -21,11 +23,15 @@ impl Default for Scan {
             shard: 0,
             cursor: Some(0),
             hashes: Vec::new(),
+            recency_starts: Default::default(),
         }
     }
 }
 
 impl Scan {
+    /// How many degrees of recency [`Store::scan_with_recency`] tells apart.
+    pub const RECENCIES: usize = 8;
+
     /// The memory that it takes.
     pub fn size(&self) -> usize {
         self.hashes.capacity() * size_of::<KeyHash>()
@@ -37,6 +43,9 @@ const AHEAD: usize = 8;
 
 /// A slice also ends after items of this size, in case the visitor copies them.
 const SLICE_BYTES: usize = 256 << 10;
+
+/// The items of a table from which its order of writes is judged.
+const RECENCY_SAMPLE_LEN: usize = 256;
 
 impl Store {
     /// Shows `visit` the next items, at most about `most` of them and perhaps none, with their
@@ -56,6 +65,40 @@ impl Store {
             });
             size
         })
+    }
+
+    /// Like [`Store::scan`], and also tells `visit` roughly how lately each item was written: from 0
+    /// for the oldest to one below [`Scan::RECENCIES`], with about as many items at each.
+    pub fn scan_with_recency(
+        &self,
+        scan: &mut Scan,
+        now: Time,
+        most: usize,
+        mut visit: impl FnMut(Item<'_>, usize),
+    ) -> bool {
+        let (is_between_tables, starts) = (scan.hashes.is_empty(), scan.recency_starts);
+        let has_more = self.scan_hashes(scan, now, most, |shard, hash| {
+            let mut size = 0;
+            shard.visit(hash, |item| {
+                let shown = Some(item.attributes.cas).filter(|&cas| cas != 0);
+                let order = shown.or_else(|| shard.write_order(hash)).unwrap_or(0);
+                size += item.size;
+                visit(item, starts.iter().filter(|&&it| it <= order).count());
+            });
+            size
+        });
+        if is_between_tables && !scan.hashes.is_empty() {
+            let shard = self.lock_shard(&self.shards[scan.shard], now);
+            let sample = scan.hashes.iter().take(RECENCY_SAMPLE_LEN);
+            let mut orders: Vec<_> = sample.filter_map(|&it| shard.write_order(it)).collect();
+            drop(shard);
+            orders.sort_unstable();
+            scan.recency_starts = std::array::from_fn(|at| {
+                let first = orders.len() * (at + 1) / Scan::RECENCIES;
+                orders.get(first).copied().unwrap_or(0)
+            });
+        }
+        has_more
     }
 
     /// Like [`Store::scan`], but deletes the items whose keys start with `prefix`, and tells

@@ -21,7 +21,9 @@ impl memlark_store::Journal for Journal {
     #[inline]
     fn record(&self, change: Change<'_>, flushes: u64) {
         let record = match change {
-            Change::Stored(item) => Record::Put(item.key, item.attributes, item.value),
+            Change::Stored(item) | Change::Joined(item, _) => {
+                Record::Put(item.key, item.attributes, item.value)
+            }
             // Reads go on when the disk does not. At worst a second reader wins after a restart.
             Change::Leased(_) if self.is_refusing() => return,
             Change::Amended(item) | Change::Leased(item) => {

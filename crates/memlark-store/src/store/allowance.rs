@@ -1,0 +1,73 @@
+//! The memory that a restored store may have beyond its limit.
+//!
+//! The items were within the limit once, but under another hash key their index and segments come
+//! out a little different. So the limit in force is raised to what they take. It stays so until a
+//! client writes, and then comes down by a segment whenever room is made, faster than items arrive:
+//! no number of restarts adds up.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use crate::memory::SEGMENT_LEN;
+use crate::{Store, Time};
+
+#[derive(Default)]
+pub(super) struct Allowance {
+    is_in_force: AtomicBool,
+    /// No write has been noticed since the items were restored.
+    is_unwritten: AtomicBool,
+}
+
+impl Store {
+    /// Well above what part-filled segments, their unused ends and spare index slots can come to.
+    pub(super) fn greatest_allowance(&self) -> usize {
+        self.memory_limit() / 16 + (4 << 20)
+    }
+
+    /// Keeps all that the store holds now.
+    pub(super) fn begin_allowance(&self) {
+        let memory = &self.shared.memory;
+        memory.set_limit(self.memory_limit().max(memory.used()));
+        self.allowance.is_in_force.store(true, Relaxed);
+        self.allowance.is_unwritten.store(true, Relaxed);
+    }
+
+    pub(super) fn end_allowance(&self) {
+        self.allowance.is_in_force.store(false, Relaxed);
+    }
+
+    /// To be called when the store is short of room. Returns true if the allowance covers that,
+    /// as when a read has moved a record to a new segment.
+    pub(super) fn adjust_allowance(&self, now: Time) -> bool {
+        if !self.allowance.is_in_force.load(Relaxed) {
+            return false;
+        }
+        let (memory, limit) = (&self.shared.memory, self.memory_limit());
+        let was_written = |shard| self.lock_shard(shard, now).stats.total_items > 0;
+        if self.allowance.is_unwritten.load(Relaxed)
+            && memory.used() <= limit + self.greatest_allowance()
+            && !self.shards.iter().any(was_written)
+        {
+            memory.set_limit(memory.limit().max(memory.used()));
+            return true;
+        }
+        self.allowance.is_unwritten.store(false, Relaxed);
+        let lower = memory.limit().saturating_sub(SEGMENT_LEN).max(limit);
+        memory.set_limit(lower);
+        if lower == limit {
+            self.end_allowance();
+        }
+        false
+    }
+
+    /// Gives up the part of the allowance that is not in use. Returns false if there is none in
+    /// force.
+    pub(super) fn trim_allowance(&self) -> bool {
+        let is_in_force = self.allowance.is_in_force.load(Relaxed);
+        let memory = &self.shared.memory;
+        let needed = self.memory_limit().max(memory.used());
+        if is_in_force && needed < memory.limit() {
+            memory.set_limit(needed);
+        }
+        is_in_force
+    }
+}

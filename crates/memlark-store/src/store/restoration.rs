@@ -1,0 +1,170 @@
+//! Filling a store with saved items, from many threads, and evicting none that it held before.
+
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+
+use crate::log::Urgency;
+use crate::memory::PAGE_LEN;
+use crate::shard::NewValue;
+use crate::{Attributes, Key, SetError, Store, Time};
+
+/// How many items ahead a bucket is prefetched.
+const AHEAD: usize = 8;
+
+/// A store that is being filled. Nothing else may use it until [`Restoration::finish`].
+pub struct Restoration<'a> {
+    store: &'a Store,
+    now: Time,
+    allowance: usize,
+    /// The memory in use at which the waste that changes leave is won back.
+    compact_at: usize,
+    too_long: AtomicU64,
+    refused: AtomicU64,
+    evicted_before: u64,
+    /// Threads start at different shards.
+    next_shard: AtomicUsize,
+}
+
+/// The items that a [`Restoration`] could not keep.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LeftOut {
+    /// Their values are longer than the store takes.
+    pub too_long: u64,
+    /// The memory does not hold them.
+    pub no_room: u64,
+}
+
+impl Store {
+    /// Begins to fill the store at the time `now`. If `should_fit`, the items are expected to be
+    /// within the memory limit, and may exceed it a little rather than be left out.
+    pub fn begin_restoration(&self, now: Time, should_fit: bool) -> Restoration<'_> {
+        let limit = self.memory_limit();
+        let allowance = usize::from(should_fit) * self.greatest_allowance();
+        self.end_allowance();
+        self.shared.memory.set_limit(limit + allowance);
+        Restoration {
+            store: self,
+            now,
+            allowance,
+            compact_at: limit + allowance / 4,
+            too_long: AtomicU64::new(0),
+            refused: AtomicU64::new(0),
+            evicted_before: self.stats(now).total().evicted,
+            next_shard: AtomicUsize::new(0),
+        }
+    }
+}
+
+impl Restoration<'_> {
+    /// Sizes the index for so many items in all. That saves rebuilding it as it grows, and leaves
+    /// it no larger than they need.
+    pub fn expect_items(&self, count: usize) {
+        let shards = &self.store.shards;
+        for shard in shards {
+            let mut shard = self.store.lock_shard(shard, self.now);
+            shard.reserve_index(count / shards.len());
+        }
+    }
+
+    /// Stores items, each given by its key, attributes and value, as [`Store::restore`] does. No
+    /// key may be among them twice. Each shard is locked once for all short values.
+    pub fn put_all<'a>(&self, items: impl Iterator<Item = (&'a [u8], Attributes, &'a [u8])>) {
+        let store = self.store;
+        let mut by_shard = vec![Vec::new(); store.shards.len()];
+        for (key, attributes, value) in items {
+            let key = store.key(key);
+            if value.len() >= PAGE_LEN || value.len() > store.shared.options.max_value_len {
+                self.put(key, attributes, value);
+            } else {
+                by_shard[store.shard_number(key.hash)].push((key, attributes, value));
+            }
+        }
+        let first = self.next_shard.fetch_add(by_shard.len() / 2 + 1, Relaxed);
+        for number in (0..by_shard.len()).map(|n| n.wrapping_add(first) % by_shard.len()) {
+            let items = &by_shard[number];
+            if !store.shared.options.evict && store.shared.memory.excess(0) > 0 {
+                self.refused.fetch_add(items.len() as u64, Relaxed);
+            } else if !items.is_empty() {
+                self.put_short(items);
+                store.make_room(0, self.now);
+            }
+        }
+    }
+
+    /// The items are all of one shard.
+    fn put_short(&self, items: &[(Key<'_>, Attributes, &[u8])]) {
+        let mut shard = self.store.lock(items[0].0, self.now);
+        shard.begin_change(None);
+        for (key, ..) in items.iter().take(AHEAD) {
+            shard.prefetch_bucket(key.hash);
+        }
+        for (at, &(key, attributes, tail)) in items.iter().enumerate() {
+            if let Some((later, ..)) = items.get(at + AHEAD) {
+                shard.prefetch_bucket(later.hash);
+            }
+            let stored = shard.restore(key, attributes, NewValue { pages: None, tail });
+            debug_assert!(stored.is_ok(), "the change may take any amount");
+        }
+    }
+
+    fn put(&self, key: Key<'_>, attributes: Attributes, value: &[u8]) {
+        let count = match self.store.restore(key, self.now, value, attributes) {
+            Ok(()) => return,
+            Err(SetError::TooLarge) => &self.too_long,
+            Err(_) => &self.refused,
+        };
+        count.fetch_add(1, Relaxed);
+        self.store.forget(key, self.now);
+    }
+
+    /// Gives a key another item. If that cannot be kept, the key has none.
+    pub fn replace(&mut self, key: Key<'_>, attributes: Attributes, value: &[u8]) {
+        self.put(key, attributes, value);
+        self.compact_if_due();
+    }
+
+    /// Gives a key's item, if it has one, other attributes.
+    pub fn amend(&mut self, key: Key<'_>, attributes: Attributes) {
+        (self.store).restore_attributes(key, self.now, |old| *old = attributes);
+        self.compact_if_due();
+    }
+
+    fn compact_if_due(&mut self) {
+        if self.allowance > 0 && self.store.used_bytes() > self.compact_at {
+            self.compact();
+            let reached = self.store.used_bytes().max(self.store.memory_limit());
+            self.compact_at = reached + self.allowance / 4;
+        }
+    }
+
+    /// Wins back waste at any price, until the store is within its limit or has no more.
+    fn compact(&self) {
+        let store = self.store;
+        let is_over = || store.used_bytes() > store.memory_limit();
+        let step = |shard| store.lock_shard(shard, self.now).reclaim(Urgency::Refusal);
+        while store
+            .shards
+            .iter()
+            .take_while(|_| is_over())
+            .filter_map(step)
+            .count()
+            > 0
+        {}
+    }
+
+    /// Makes the store ready for clients. It evicts nothing until one of them writes.
+    pub fn finish(self) -> LeftOut {
+        let store = self.store;
+        self.compact();
+        if store.shared.options.evict {
+            store.begin_allowance();
+        } else {
+            store.shared.memory.set_limit(store.memory_limit());
+            store.shared.holdings.forget_deletions();
+        }
+        let evicted = store.stats(self.now).total().evicted - self.evicted_before;
+        LeftOut {
+            too_long: self.too_long.into_inner(),
+            no_room: self.refused.into_inner() + evicted,
+        }
+    }
+}
