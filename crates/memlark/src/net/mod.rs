@@ -21,4 +21,4 @@ pub(crate) use context::WorkerContext;
 pub(crate) use event_loop::{Worker, workers};
 #[cfg(feature = "http")]
 pub(crate) use listen::bind_host;
-pub(crate) use listen::{Listener, bind};
+pub(crate) use listen::{Listener, bind, resolve};

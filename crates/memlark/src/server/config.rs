@@ -36,6 +36,7 @@ impl Config {
 impl Config {
     /// Reads a command line, the program's name first, and the configuration, password and
     /// certificate files that it names.
+    /// The variable `MEMLARK_LISTEN` gives the addresses if the flags give none.
     /// With `-S`, the variable `MEMCACHED_SASL_PWDB` can name a password file.
     pub fn from_args<I>(args: I) -> Result<Self, ArgsError>
     where

@@ -1,5 +1,6 @@
 //! The top of a server: it builds the layers below, and starts and stops their threads.
 
+mod check;
 mod config;
 mod parts;
 

@@ -2,6 +2,7 @@
 
 mod auth;
 mod binary;
+mod command_lines;
 mod connections;
 mod dumps;
 mod event_loops;

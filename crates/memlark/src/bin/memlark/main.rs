@@ -1,7 +1,9 @@
 //! The `memlark` program: all that concerns the process rather than the server.
 
+mod check;
 mod daemon;
 mod files;
+mod notify;
 mod platform;
 mod process;
 
@@ -12,7 +14,6 @@ use std::thread;
 use std::time::Duration;
 
 use memlark::{ArgsError, Config, Handle, Server};
-use sd_notify::NotifyState;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
@@ -35,6 +36,9 @@ fn main() -> ExitCode {
         }
         Err(error) => return fail(&error, BAD_USAGE),
     };
+    if config.process().check {
+        return check::run(&config).map_or_else(|it| fail(&*it, BAD_USAGE), |()| ExitCode::SUCCESS);
+    }
     match run(config) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => fail(&*error, FAILED),
@@ -99,7 +103,7 @@ fn run(config: Config) -> Result<(), Failure> {
         background.detach(options.verbose)?;
     }
 
-    notify_service_manager(NotifyState::Ready);
+    notify::service_manager(notify::READY);
 
     server.wait()?;
     tracing::info!("stopped");
@@ -125,18 +129,11 @@ fn exit_on_panic() {
     }));
 }
 
-/// Does nothing unless the process was started by one that asks for it.
-fn notify_service_manager(state: NotifyState<'_>) {
-    if let Err(error) = sd_notify::notify(false, &[state]) {
-        tracing::warn!("cannot notify the service manager: {error}");
-    }
-}
-
 fn obey(mut signals: Signals, server: &Handle) {
     // A file size limit is a full disk, which the server lives with, and no reason to die.
     for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
         if signal != SIGHUP {
-            notify_service_manager(NotifyState::Stopping);
+            notify::service_manager(notify::STOPPING);
             server.stop();
         } else if let Err(error) = server.reload() {
             tracing::warn!("not reloaded: {error}");

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::numbers;
 use super::values::{self, within};
 use crate::config::{Settings, TlsOptions};
 use crate::error::{Context, Error};
@@ -92,16 +93,24 @@ fn apply(
         return Err(format!("not supported: {reason}"));
     }
     match name {
+        "idle_timeout" if !option.contains('=') => return Err("expected =SECONDS".into()),
         "idle_timeout" => {
-            let seconds = within(value, 0..=u32::MAX as usize)?;
+            let (number, rest) = numbers::leading(if value.is_empty() { "0" } else { value });
+            let seconds = within(number, 0..=u32::MAX as usize)?;
             settings.idle_timeout = (seconds > 0).then(|| Duration::from_secs(seconds as u64));
+            return Ok(numbers::notice("-o idle_timeout", rest));
         }
         "read_buf_mem_limit" if value == "0" => {}
         "read_buf_mem_limit" => settings.buffer_limit = values::memory(value)?,
-        "watcher_logbuf_size" => settings.watch_buffer_len = within(value, 1..=65_536)? << 10,
-        "ssl_chain_cert" => tls.chain = Some(values::path(value)?),
-        "ssl_key" => tls.key = Some(values::path(value)?),
-        "ssl_ca_cert" => tls.client_ca = Some(values::path(value)?),
+        "watcher_logbuf_size" => {
+            let asked = within(value, 0..=u32::MAX as usize)?;
+            let kib = asked.clamp(1, 65_536);
+            settings.watch_buffer_len = kib << 10;
+            return Ok((kib != asked).then(|| format!("-o {option} is taken as {kib}")));
+        }
+        "ssl_chain_cert" => tls.chain = values::path(value).ok(),
+        "ssl_key" => tls.key = values::path(value).ok(),
+        "ssl_ca_cert" => tls.client_ca = values::path(value).ok(),
         "ssl_verify_mode" => tls.verify_mode = within(value, 0..=3)? as u8,
         "ssl_session_cache" => tls.session_cache = true,
         "ssl_keyformat" if value == "1" => {}

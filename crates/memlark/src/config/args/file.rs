@@ -93,17 +93,14 @@ fn check(words: &[String]) -> Result<(), Error> {
     let flags = match Flags::try_parse_from(arguments) {
         Ok(flags) => flags,
         Err(error) if !error.use_stderr() => return Err(Error::new("a file cannot ask for help")),
-        // Another line may give the flag that this one needs, but never the port after a host.
-        Err(error) if error.kind() == ErrorKind::MissingRequiredArgument => {
-            return match error.to_string().contains("<PORT>") {
-                true => Err(Error::new("it has a word too many")),
-                false => Ok(()),
-            };
-        }
+        // Another line may give the flag that this one needs.
+        Err(error) if error.kind() == ErrorKind::MissingRequiredArgument => return Ok(()),
         Err(error) => return Err(one_line(&error)),
     };
-    if flags.host.is_some() {
-        return Err(Error::new("it has words too many"));
+    match flags.words.len() {
+        0 => {}
+        1 => return Err(Error::new("it has a word too many")),
+        _ => return Err(Error::new("it has words too many")),
     }
     if flags.config.is_some() {
         return Err(Error::new("a file cannot name another with --config"));

@@ -1,5 +1,6 @@
 //! The command line, under memcached's names.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{ArgAction, Parser};
@@ -31,22 +32,22 @@ memcached's slab, LRU and hash table tuning options are accepted and have no eff
     infer_long_args = true
 )]
 #[command(after_help = EXTENDED_HELP, allow_negative_numbers = true)]
+#[command(override_usage = "memlark [OPTIONS] [HOST PORT]")]
+// The aliases are abbreviations that memcached takes, and that our own flags would make ambiguous.
 pub(super) struct Flags {
-    /// Short for -l HOST
-    #[arg(requires = "short_port")]
-    pub(super) host: Option<String>,
-    /// Short for -p PORT
-    #[arg(value_name = "PORT", value_parser = values::port, conflicts_with = "port")]
-    pub(super) short_port: Option<Port>,
+    /// Short for -l HOST -p PORT. Other words are ignored, as by memcached
+    #[arg(value_name = "HOST PORT")]
+    pub(super) words: Vec<OsString>,
 
     /// TCP port; 0 for none, -1 for any free one [default: 11211]
     #[arg(short, long, value_parser = values::port, help_heading = "Network")]
     pub(super) port: Option<Port>,
     /// UDP port; 0 for none, -1 for any free one [default: 0]
-    #[arg(short = 'U', long, value_name = "PORT", value_parser = values::port)]
+    #[arg(short = 'U', long, value_name = "PORT", value_parser = values::udp_port)]
     #[arg(help_heading = "Network")]
     pub(super) udp_port: Option<Port>,
-    /// Addresses, as [notls:|btls:|mtls:][proto[ascii|binary]:]HOST[:PORT],... [default: loopback]
+    /// Addresses, as [notls:|btls:|mtls:][proto[ascii|binary]:]HOST[:PORT],...
+    /// [default: $MEMLARK_LISTEN, or else loopback]
     #[arg(short, long, value_name = "ADDRESS", help_heading = "Network")]
     pub(super) listen: Vec<String>,
     /// Listen on this Unix socket, and not on the network
@@ -62,13 +63,15 @@ pub(super) struct Flags {
     pub(super) protocol: Option<Protocol>,
     /// Most connections at once [default: 1024]
     #[arg(short, long, value_name = "N", value_parser = values::count, help_heading = "Network")]
+    #[arg(aliases = ["c", "co", "con"])]
     pub(super) conn_limit: Option<usize>,
     /// Connections that may wait to be accepted [default: 1024]
-    #[arg(short = 'b', long, value_name = "N", value_parser = values::count)]
+    #[arg(short = 'b', long, value_name = "N", value_parser = values::backlog)]
     #[arg(help_heading = "Network")]
     pub(super) listen_backlog: Option<usize>,
     /// Worker threads [default: 4]
     #[arg(short, long, value_name = "N", value_parser = values::threads, help_heading = "Network")]
+    #[arg(alias = "t")]
     pub(super) threads: Option<usize>,
     /// How workers wait: io_uring, epoll, or auto for io_uring where it is allowed [default: auto]
     #[arg(long, value_name = "KIND", value_parser = values::event_loop, help_heading = "Network")]
@@ -141,12 +144,11 @@ pub(super) struct Flags {
     pub(super) http_host: Vec<String>,
 
     /// Run in the background
-    #[arg(short, long, help_heading = "Process")]
+    #[arg(short, long, alias = "da", help_heading = "Process")]
     pub(super) daemon: bool,
     /// Write the process id to this file
-    #[arg(short = 'P', long, value_name = "FILE", value_parser = values::path)]
-    #[arg(help_heading = "Process")]
-    pub(super) pidfile: Option<PathBuf>,
+    #[arg(short = 'P', long, value_name = "FILE", help_heading = "Process")]
+    pub(super) pidfile: Option<String>,
     /// Run as this user, if started as root
     #[arg(short, long, help_heading = "Process")]
     pub(super) user: Option<String>,
@@ -156,7 +158,7 @@ pub(super) struct Flags {
     /// Allow core dumps of any size
     #[arg(short = 'r', long, help_heading = "Process")]
     pub(super) enable_coredumps: bool,
-    /// Log connections and their errors; twice, requests and replies too
+    /// Log more of what the server does; twice, every connection, request and reply too
     #[arg(short, long, action = ArgAction::Count, help_heading = "Process")]
     pub(super) verbose: u8,
 
@@ -178,11 +180,14 @@ pub(super) struct Flags {
     pub(super) exit_with_parent: bool,
 
     /// Extended options, separated by commas
-    #[arg(short = 'o', long, value_name = "OPTIONS")]
+    #[arg(short = 'o', long, alias = "ex", value_name = "OPTIONS")]
     pub(super) extended: Vec<String>,
     /// Read flags from this file first, in the format of Debian's /etc/memcached.conf
     #[arg(long, value_name = "FILE", value_parser = values::path)]
     pub(super) config: Option<PathBuf>,
+    /// Check the flags and the files that they name, and exit
+    #[arg(long)]
+    pub(super) check: bool,
     /// Print a completion script
     #[arg(long, value_name = "SHELL")]
     pub(super) completions: Option<clap_complete::Shell>,

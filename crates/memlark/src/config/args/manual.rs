@@ -10,7 +10,14 @@ Memlark serves memcached's text, meta and binary protocols, and takes memcached'
 Without -l it listens on loopback only.";
 
 /// What the flags cannot say, in roff.
-const CLOSING_SECTIONS: &str = r".SH SIGNALS
+const CLOSING_SECTIONS: &str = r".SH ENVIRONMENT
+.TP
+.B MEMLARK_LISTEN
+The addresses to listen on, when there is no \-l or \-s.
+.TP
+.B MEMCACHED_SASL_PWDB
+The password file for \-S.
+.SH SIGNALS
 .TP
 .BR SIGTERM , \ SIGINT , \ SIGUSR1
 Stop, after saving the cache if \-e is given.

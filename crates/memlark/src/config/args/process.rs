@@ -6,6 +6,8 @@ use std::path::PathBuf;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ProcessOptions {
+    /// `--check`: see that a server could start, and start none.
+    pub check: bool,
     /// `-d`: run in the background.
     pub daemon: bool,
     /// `-P`: where to write the process id.

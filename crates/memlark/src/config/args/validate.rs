@@ -11,16 +11,13 @@ use crate::config::{
 };
 use crate::error::{Context, Error};
 
+/// Gives the addresses when the flags give none.
+const LISTEN_VARIABLE: &str = "MEMLARK_LISTEN";
+
 pub(super) fn build(flags: &Flags) -> Result<(Settings, ProcessOptions), Error> {
     let standard = Settings::standard();
-    let interfaces: Vec<_> = flags
-        .listen
-        .iter()
-        .chain(&flags.host)
-        .map(|it| it.trim())
-        .collect();
     let mut settings = Settings {
-        interfaces: (!interfaces.is_empty()).then(|| interfaces.join(",")),
+        interfaces: interfaces(flags),
         backlog: flags
             .listen_backlog
             .map_or(standard.backlog, |backlog| backlog as i32),
@@ -64,7 +61,7 @@ pub(super) fn build(flags: &Flags) -> Result<(Settings, ProcessOptions), Error> 
         return Err(Error::new("-B auto needs both -Y and -S, or neither"));
     }
 
-    let mut notices = notices(flags);
+    let mut notices = notices(flags, &settings);
     let mut tls = TlsOptions::default();
     notices.extend(extended::apply_all(
         &flags.extended,
@@ -87,9 +84,12 @@ pub(super) fn build(flags: &Flags) -> Result<(Settings, ProcessOptions), Error> 
     enable_http(&mut settings, flags)?;
 
     let process = ProcessOptions {
+        check: flags.check,
         daemon: flags.daemon,
-        pid_file: flags.pidfile.clone(),
-        user: flags.user.as_ref().map(|user| user.trim().to_owned()),
+        pid_file: (flags.pidfile.as_deref()).and_then(|path| values::path(path).ok()),
+        user: (flags.user.as_deref().map(str::trim))
+            .filter(|user| !user.is_empty())
+            .map(str::to_owned),
         lock_memory: flags.lock_memory,
         core_dumps: flags.enable_coredumps,
         verbose: flags.verbose > 0,
@@ -101,9 +101,19 @@ pub(super) fn build(flags: &Flags) -> Result<(Settings, ProcessOptions), Error> 
     Ok((settings, process))
 }
 
-fn notices(flags: &Flags) -> Vec<String> {
-    let is_loopback =
-        flags.listen.is_empty() && flags.host.is_none() && flags.unix_socket.is_none();
+/// The addresses that are asked for, separated by commas. `None` stands for loopback.
+fn interfaces(flags: &Flags) -> Option<String> {
+    let list = match flags.listen.is_empty() && flags.unix_socket.is_none() {
+        true => std::env::var_os(LISTEN_VARIABLE)?.to_string_lossy().into(),
+        false => flags.listen.join(","),
+    };
+    let addresses = list.split([',', ';']).map(str::trim);
+    let addresses: Vec<_> = addresses.filter(|text| !text.is_empty()).collect();
+    (!addresses.is_empty()).then(|| addresses.join(","))
+}
+
+fn notices(flags: &Flags, settings: &Settings) -> Vec<String> {
+    let is_loopback = settings.interfaces.is_none() && flags.unix_socket.is_none();
     let notices = [
         (
             is_loopback,
@@ -159,8 +169,8 @@ fn listeners(flags: &Flags, settings: &Settings, tls: &TlsOptions) -> Result<Vec
         }]);
     }
     let udp_port = flags.udp_port.and_then(|Port(port)| port);
-    let given_port = flags.port.or(flags.short_port);
-    let tcp_port = given_port.map_or(udp_port.or(Some(Settings::DEFAULT_PORT)), |Port(port)| port);
+    let tcp_port =
+        (flags.port).map_or(udp_port.or(Some(Settings::DEFAULT_PORT)), |Port(port)| port);
     let client_auth = match tls.verify_mode {
         0 => ClientAuth::None,
         1 => ClientAuth::Optional,
@@ -195,8 +205,12 @@ fn listeners(flags: &Flags, settings: &Settings, tls: &TlsOptions) -> Result<Vec
     match &settings.interfaces {
         None => add(Interface::default()).map_err(Error::new)?,
         Some(list) => {
-            for text in list.split([',', ';']) {
-                let what = format!("-l {}", text.escape_debug());
+            let source = match flags.listen.is_empty() {
+                true => LISTEN_VARIABLE,
+                false => "-l",
+            };
+            for text in list.split(',') {
+                let what = format!("{source} {}", text.escape_debug());
                 add(values::interface(text).context(&what)?).context(&what)?;
             }
         }
@@ -264,11 +278,11 @@ fn enable_tls(
     tls: TlsOptions,
     notices: &mut Vec<String>,
 ) -> Result<(), Error> {
-    if !settings
-        .listen
-        .iter()
-        .any(|listen| matches!(listen.endpoint, Endpoint::Tcp { .. }))
-    {
+    let has =
+        |is_kind: fn(&Endpoint) -> bool| settings.listen.iter().any(|it| is_kind(&it.endpoint));
+    if has(|endpoint| matches!(endpoint, Endpoint::Unix { .. })) {
+        notices.push("-Z has no effect on a Unix socket".into());
+    } else if !has(|endpoint| matches!(endpoint, Endpoint::Tcp { .. })) {
         return Err(Error::new("-Z needs a TCP port"));
     }
     let verifies = |listen: &Listen| listen.tls.is_some_and(|auth| auth != ClientAuth::None);

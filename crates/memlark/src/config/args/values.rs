@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use memlark_store::Store;
 
+use super::numbers::{self, leading};
 use crate::config::{ClientAuth, EventLoop, Fsync, MIB, Protocol};
 
 type Parsed<T> = Result<T, String>;
@@ -14,6 +15,18 @@ type Parsed<T> = Result<T, String>;
 pub(super) struct Port(pub(super) Option<u16>);
 
 pub(super) fn port(text: &str) -> Parsed<Port> {
+    exact_port(leading(text).0)
+}
+
+/// What is no number, such as an empty variable or `off`, leaves UDP off.
+pub(super) fn udp_port(text: &str) -> Parsed<Port> {
+    match leading(text).0 {
+        "" => Ok(Port(None)),
+        number => exact_port(number),
+    }
+}
+
+pub(super) fn exact_port(text: &str) -> Parsed<Port> {
     match text.trim() {
         "0" => Ok(Port(None)),
         "-1" => Ok(Port(Some(0))),
@@ -37,50 +50,45 @@ pub(super) fn within(text: &str, range: RangeInclusive<usize>) -> Parsed<usize> 
 }
 
 pub(super) fn count(text: &str) -> Parsed<usize> {
-    within(text, 1..=i32::MAX as usize)
+    within(leading(text).0, 1..=i32::MAX as usize)
+}
+
+/// The kernel takes a negative backlog for its longest.
+pub(super) fn backlog(text: &str) -> Parsed<usize> {
+    match leading(text).0 {
+        "" if text.trim().is_empty() => Ok(0),
+        "-1" => Ok(i32::MAX as usize),
+        number => within(number, 0..=i32::MAX as usize),
+    }
 }
 
 pub(super) fn threads(text: &str) -> Parsed<usize> {
-    within(text, 1..=1024)
-}
-
-/// A number of `unit`s, or of the unit that follows it.
-fn size(text: &str, unit: usize) -> Option<usize> {
-    let text = text.trim().to_ascii_lowercase();
-    let digits = text.trim_end_matches(char::is_alphabetic);
-    let unit = match &text[digits.len()..] {
-        "" => unit,
-        "k" | "kb" => 1 << 10,
-        "m" | "mb" => MIB,
-        "g" | "gb" => 1 << 30,
-        _ => return None,
-    };
-    digits.parse::<usize>().ok()?.checked_mul(unit)
+    within(leading(text).0, 1..=1024)
 }
 
 pub(super) fn memory(text: &str) -> Parsed<usize> {
     let most = Store::MAX_MEMORY_LIMIT;
-    let bytes = size(text, MIB).filter(|&bytes| bytes >= MIB && bytes as u64 <= most);
+    let bytes = numbers::size(text, MIB).map(|(bytes, _)| bytes);
+    let bytes = bytes.filter(|&bytes| bytes >= MIB && bytes as u64 <= most);
     bytes.ok_or_else(|| format!("expected a number of MiB from 1 to {}", most >> 20))
 }
 
 pub(super) fn item_size(text: &str) -> Parsed<usize> {
-    let bytes = size(text, 1).filter(|bytes| (1 << 10..=1 << 30).contains(bytes));
+    let bytes = numbers::size(text, 1).map(|(bytes, _)| bytes);
+    let bytes = bytes.filter(|bytes| (1 << 10..=1 << 30).contains(bytes));
     bytes.ok_or_else(|| "expected a size from 1k to 1024m".into())
 }
 
+/// The bits above the permissions mean nothing for a socket.
 pub(super) fn mode(text: &str) -> Parsed<u32> {
-    let mode = u32::from_str_radix(text.trim(), 8)
-        .ok()
-        .filter(|&mode| mode <= 0o777);
-    mode.ok_or_else(|| "expected permissions in octal, such as 700".into())
+    let mode = u32::from_str_radix(leading(text).0, 8).map(|mode| mode & 0o777);
+    mode.map_err(|_| "expected permissions in octal, such as 700".into())
 }
 
+/// The first character counts.
 pub(super) fn byte(text: &str) -> Parsed<u8> {
-    match text.trim().as_bytes() {
-        &[byte] => Ok(byte),
-        _ => Err("expected one ASCII character".into()),
-    }
+    let first = text.trim().bytes().next().filter(u8::is_ascii);
+    first.ok_or_else(|| "expected one ASCII character".into())
 }
 
 pub(super) fn path(text: &str) -> Parsed<PathBuf> {
@@ -154,7 +162,7 @@ pub(super) fn interface(text: &str) -> Parsed<Interface> {
         .and_then(|host| host.strip_suffix(']'));
     interface.host = bracketed.unwrap_or(host).to_owned();
     interface.port = port
-        .map(|port| within(port, 0..=65_535))
+        .map(|port| within(if port == "-1" { "0" } else { port }, 0..=65_535))
         .transpose()?
         .map(|it| it as u16);
     match interface.host.is_empty() {
@@ -243,7 +251,29 @@ mod tests {
         assert_eq!(memory("2G"), Ok(2048 * MIB));
         assert_eq!(item_size("2048"), Ok(2048));
         assert_eq!(item_size("512K"), Ok(512 << 10));
-        for text in ["", "0", "-1", "1.5", "64x", "99999999999999999999", "é"] {
+        for (text, mib) in [
+            ("512Mi", 512),
+            ("2GiB", 2048),
+            ("1.5Gi", 1536),
+            ("1228.8", 1228),
+            ("+64x", 64),
+            ("64 -c 10", 64),
+            ("64m,", 64),
+        ] {
+            assert_eq!(memory(text), Ok(mib * MIB), "{text}");
+        }
+        assert_eq!(item_size("1.5m"), Ok(3 * MIB / 2));
+        assert_eq!(item_size("2048.0"), Ok(2048));
+        for text in [
+            "",
+            "0",
+            "-1",
+            "0.5",
+            ".",
+            "x64",
+            "99999999999999999999",
+            "é",
+        ] {
             assert!(memory(text).is_err() && item_size(text).is_err(), "{text}");
         }
     }

@@ -104,7 +104,7 @@ pub(crate) fn bind_host(
     Ok(bound)
 }
 
-fn resolve(host: &str, port: u16) -> io::Result<Vec<SocketAddr>> {
+pub(crate) fn resolve(host: &str, port: u16) -> io::Result<Vec<SocketAddr>> {
     let both = |v4, v6| {
         [IpAddr::V4(v4), IpAddr::V6(v6)]
             .map(|ip| (ip, port).into())

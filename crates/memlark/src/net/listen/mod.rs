@@ -7,5 +7,5 @@ mod udp;
 pub(super) use accept::Acceptor;
 #[cfg(feature = "http")]
 pub(crate) use bind::bind_host;
-pub(crate) use bind::{Listener, bind};
+pub(crate) use bind::{Listener, bind, resolve};
 pub(super) use udp::Datagrams;

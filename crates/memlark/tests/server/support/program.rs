@@ -19,14 +19,21 @@ pub(crate) struct Program {
 impl Program {
     /// Runs it with these arguments, and no others but the choice of event loop.
     pub(crate) fn run(args: &str, env: &[(&str, &str)]) -> Self {
+        let flag = event_loop_flag();
+        let mut command = Command::new(env!("CARGO_BIN_EXE_memlark"));
+        command.args(flag.split_whitespace().chain(args.split_whitespace()));
+        Self::spawn(command, env)
+    }
+
+    /// Runs a command that starts it.
+    pub(crate) fn spawn(mut command: Command, env: &[(&str, &str)]) -> Self {
         let files = Scratch::new();
         // With -u, another user writes the list of ports.
         fs::set_permissions(files.root(), Permissions::from_mode(0o1777)).unwrap();
-        let child = Command::new(env!("CARGO_BIN_EXE_memlark"))
-            .args(event_loop_flag().split_whitespace())
-            .args(args.split_whitespace())
+        let child = command
             .current_dir(files.root())
             .env_remove("MEMCACHED_SASL_PWDB")
+            .env_remove("MEMLARK_LISTEN")
             .env("MEMCACHED_PORT_FILENAME", files.path("ports"))
             .envs(env.iter().copied())
             .stdin(Stdio::null())
