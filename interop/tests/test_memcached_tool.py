@@ -16,6 +16,11 @@ def test_display_counts_every_item(server, stored):
     assert sum(int(row[header.index("Count")]) for row in rows) == len(stored)
 
 
+def test_display_calls_no_band_full_while_there_is_room(server, stored):
+    header, *rows = (line.split() for line in run(TOOL, server.endpoint, "display").splitlines())
+    assert {row[header.index("Full?")] for row in rows} == {"no"}
+
+
 def test_stats_shows_the_counters(server, stored):
     stats = dict(line.split()[:2] for line in run(TOOL, server.endpoint, "stats").splitlines())
     assert int(stats["pid"]) == server.pid

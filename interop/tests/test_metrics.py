@@ -10,9 +10,6 @@ from harness.server import HOST, TIMEOUT, free_port, serve
 # The exporter's names, which dashboards depend on, break a naming convention.
 INHERITED = {
     "memcached_slab_items_evicted_time_seconds",
-    "memcached_slab_items_moves_to_cold",
-    "memcached_slab_items_moves_to_warm",
-    "memcached_slab_items_moves_within_lru",
     "memcached_slab_mem_requested_bytes",
     "memcached_uptime_seconds",
 }

@@ -70,6 +70,42 @@ impl Band {
     }
 }
 
+/// Some of the bands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct BandSet(u64);
+
+impl BandSet {
+    pub(crate) const NONE: Self = Self(0);
+    pub(crate) const ALL: Self = Self((1 << Band::COUNT) - 1);
+
+    /// Those of items whose key and value together have from `least` to `most` bytes.
+    pub(crate) fn between(least: usize, most: usize) -> Self {
+        Self((2 << Band::of(0, most).0) - (1 << Band::of(0, least).0))
+    }
+
+    pub(crate) fn insert(&mut self, band: Band) {
+        self.0 |= 1 << band.0;
+    }
+
+    pub(crate) fn remove(&mut self, band: Band) {
+        self.0 &= !(1 << band.0);
+    }
+
+    pub(crate) fn overlaps(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub(crate) fn iter(self) -> impl Iterator<Item = Band> {
+        Band::all().filter(move |band| self.0 >> band.0 & 1 != 0)
+    }
+}
+
+impl FromIterator<Band> for BandSet {
+    fn from_iter<I: IntoIterator<Item = Band>>(bands: I) -> Self {
+        Self(bands.into_iter().fold(0, |set, band| set | 1 << band.0))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,5 +1,9 @@
 //! What the store counts. Each shard keeps its own figures, and a reader adds them up.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::band::BandSet;
+use crate::memory::SEGMENT_LEN;
 use crate::{Band, Item, Time};
 
 /// The store's figures at one moment.
@@ -15,6 +19,8 @@ pub struct Stats {
     pub recycled: u64,
     /// Records that sweeps have looked at.
     pub sweep_checked: u64,
+    /// Rounds of sweeping: those asked for, and the other seconds in which there was a sweep.
+    pub sweep_rounds: u64,
     /// The size of the index.
     pub index_bytes: u64,
     /// All that counts against the memory limit.
@@ -54,6 +60,7 @@ impl Default for Stats {
             promoted: 0,
             recycled: 0,
             sweep_checked: 0,
+            sweep_rounds: 0,
             index_bytes: 0,
             used_bytes: 0,
         }
@@ -66,6 +73,20 @@ impl Stats {
         let mut total = BandStats::default();
         self.bands.iter().for_each(|band| total.add(band));
         total
+    }
+
+    /// About how many more bytes fit under `limit` before items are evicted or writes refused.
+    pub fn room(&self, limit: u64) -> u64 {
+        // Waste beyond a fifth of the memory is always compacted first, so it counts as room.
+        let taken = (self.total().bytes + self.index_bytes) / 4 * 5;
+        // A full store is just under its limit, by what it last evicted or keeps in reserve.
+        let margin = limit / 64 + 2 * SEGMENT_LEN as u64;
+        limit.saturating_sub(taken.min(self.used_bytes) + margin)
+    }
+
+    pub(crate) fn bands_held(&self) -> BandSet {
+        let is_held = |band: &Band| self.bands[band.index()].items > 0;
+        Band::all().filter(is_held).collect()
     }
 
     pub(crate) fn add(&mut self, other: &Self) {
@@ -155,5 +176,34 @@ impl BandStats {
         self.reclaimed += other.reclaimed;
         self.reclaimed_unfetched += other.reclaimed_unfetched;
         self.swept += other.swept;
+    }
+}
+
+/// See [`Stats::sweep_rounds`]. Any thread may sweep, in any shard, so there is one for the store.
+#[derive(Default)]
+pub(crate) struct SweepRounds {
+    count: AtomicU64,
+    latest: AtomicU64,
+}
+
+impl SweepRounds {
+    pub(crate) fn begin(&self, now: Time) {
+        self.latest.store(now, Relaxed);
+        self.count.fetch_add(1, Relaxed);
+    }
+
+    pub(crate) fn note_sweep(&self, now: Time) {
+        if self.latest.load(Relaxed) != now && self.latest.swap(now, Relaxed) != now {
+            self.count.fetch_add(1, Relaxed);
+        }
+    }
+
+    pub(crate) fn count(&self) -> u64 {
+        self.count.load(Relaxed)
+    }
+
+    pub(crate) fn reset(&self) {
+        self.count.store(0, Relaxed);
+        self.latest.store(0, Relaxed);
     }
 }

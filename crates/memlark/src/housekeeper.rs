@@ -1,7 +1,7 @@
 //! The thread that tidies the store in the background.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::Wake;
 use std::thread;
 use std::time::Duration;
@@ -19,7 +19,6 @@ pub(crate) struct Housekeeper {
     wakeup: Wakeup,
     crawl_wanted: AtomicBool,
     crawling: AtomicBool,
-    crawls: AtomicU64,
 }
 
 impl Housekeeper {
@@ -49,16 +48,11 @@ impl Housekeeper {
     /// Has every item that can expire looked at.
     pub(crate) fn crawl(&self) {
         self.crawl_wanted.store(true, Relaxed);
-        self.crawls.fetch_add(1, Relaxed);
         self.hurry();
     }
 
     pub(crate) fn is_crawling(&self) -> bool {
         self.crawl_wanted.load(Relaxed) || self.crawling.load(Relaxed)
-    }
-
-    pub(crate) fn crawls(&self) -> u64 {
-        self.crawls.load(Relaxed)
     }
 }
 

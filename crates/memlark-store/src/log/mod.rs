@@ -3,6 +3,7 @@
 //! Records are added to a queue's open segment and marked dead where they lie. A segment is freed
 //! when its last record dies, which eviction, expiry and compaction help along.
 
+mod ages;
 mod compaction;
 mod lifecycle;
 mod long_values;
@@ -16,6 +17,7 @@ use std::sync::Arc;
 
 use slab::Slab;
 
+pub(crate) use ages::Sightings;
 pub(crate) use compaction::Urgency;
 use long_values::LongValues;
 use queue::{List, Lists};

@@ -2,6 +2,7 @@
 
 use super::queue::{List, Stamp};
 use super::record::{self, Base, Header, MAX_RECORD_LEN, READ_AHEAD, Shape};
+use crate::band::BandSet;
 use crate::memory::{SEGMENT_LEN, SegmentBlock};
 use crate::prefetch::prefetch;
 use crate::{Time, Uses};
@@ -19,6 +20,8 @@ pub(super) struct Segment {
     pub(super) sweep_at: Time,
     /// New records are still being added.
     pub(super) is_open: bool,
+    /// The bands that it may hold, for statistics: all, until a search has read it.
+    pub(super) bands: BandSet,
     pub(super) end: u16,
     pub(super) live_bytes: u16,
     last_len: u16,
@@ -33,6 +36,7 @@ impl Segment {
             stamp: Stamp::default(),
             sweep_at: Time::MAX,
             is_open: true,
+            bands: BandSet::ALL,
             end: 0,
             live_bytes: 0,
             last_len: 0,

@@ -19,10 +19,11 @@ pub(crate) use set::ShardSet;
 use shared::CasCounter;
 pub(crate) use shared::Shared;
 
+use crate::band::BandSet;
 use crate::eviction::{Access, History, uses_after_hit};
 use crate::index::Index;
 use crate::key::KeyHash;
-use crate::log::{Log, Record};
+use crate::log::{Log, Queue, Record, Sightings};
 use crate::{Attributes, Hit, Item, Join, Key, Stats, Time};
 
 /// Why a key has no item.
@@ -264,6 +265,22 @@ impl Shard {
             }
             None::<()>
         });
+    }
+
+    /// See [`Log::sample_old_ends`].
+    pub(crate) fn sample_old_ends(&mut self, effort: usize, sightings: &mut Sightings) {
+        self.log.sample_old_ends(effort, sightings);
+    }
+
+    /// See [`Log::search_queue`].
+    pub(crate) fn search_queue(
+        &mut self,
+        queue: Queue,
+        wanted: BandSet,
+        effort_left: &mut usize,
+        sightings: &mut Sightings,
+    ) {
+        self.log.search_queue(queue, wanted, effort_left, sightings);
     }
 
     /// See [`Index::collect`].

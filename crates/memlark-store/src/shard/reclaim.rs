@@ -36,6 +36,7 @@ impl Shard {
 
     /// Removes a segment's lapsed records and plans its next sweep.
     fn sweep(&mut self, segment: SegmentId) -> usize {
+        self.shared.sweep_rounds.note_sweep(self.now());
         let mut checked = 0;
         let mut expiring = Vec::new();
         let has_lapsed = |shard: &mut Self, (): &mut (), record: &Record| {

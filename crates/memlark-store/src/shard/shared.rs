@@ -7,6 +7,7 @@ use super::set::ShardSet;
 use crate::eviction::{Holdings, Policy};
 use crate::key::KeyHasher;
 use crate::memory::Memory;
+use crate::stats::SweepRounds;
 use crate::{Journal, Options};
 
 pub(crate) struct Shared {
@@ -21,6 +22,7 @@ pub(crate) struct Shared {
     pub(crate) reclaimable: ShardSet,
     pub(crate) reclaimable_dearly: ShardSet,
     pub(crate) cas: CasCounter,
+    pub(crate) sweep_rounds: SweepRounds,
 }
 
 impl Shared {
@@ -34,6 +36,7 @@ impl Shared {
             reclaimable: ShardSet::default(),
             reclaimable_dearly: ShardSet::default(),
             cas: CasCounter::default(),
+            sweep_rounds: SweepRounds::default(),
             memory,
             options,
         }

@@ -1,5 +1,6 @@
 //! The store itself: its options, its shards, and what concerns all of them at once.
 
+mod ages;
 mod allowance;
 mod emptying;
 mod flush;
@@ -172,12 +173,14 @@ impl Store {
             stats.add(&shard.stats);
             stats.index_bytes += shard.index_bytes() as u64;
         }
+        stats.sweep_rounds = self.shared.sweep_rounds.count();
         stats.used_bytes = self.shared.memory.used() as u64;
         stats
     }
 
     /// Zeroes the counts of events.
     pub fn reset_stats(&self, now: Time) {
+        self.shared.sweep_rounds.reset();
         for shard in &self.shards {
             self.lock_shard(shard, now).stats.reset();
         }

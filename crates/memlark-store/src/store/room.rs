@@ -216,6 +216,7 @@ impl Store {
 
     /// Has [`Store::tidy`] look at every item that can expire, without waiting for enough to be due.
     pub fn sweep_soon(&self, now: Time) {
+        self.shared.sweep_rounds.begin(now);
         for shard in &self.shards {
             self.lock_shard(shard, now).sweep_soon();
         }

@@ -1,5 +1,6 @@
 //! The store through its public interface.
 
+mod ages;
 mod eviction;
 mod memory;
 mod model;

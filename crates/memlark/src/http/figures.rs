@@ -43,9 +43,19 @@ impl Figures {
     pub(super) fn read(reporter: &Reporter, cache: &Cache) -> Self {
         use StatsRequest::{General, Items, Settings, Slabs};
 
-        let (mut figures, _alone) = (Self::default(), cache.exclusively());
         // Of two with one name the later counts: `evictions` is a setting too.
-        for request in [Settings, General, Items, Slabs] {
+        Self::read_topics(&[Settings, General, Items, Slabs], reporter, cache)
+    }
+
+    /// The server's counts and levels, without the work of finding the items' ages.
+    pub(super) fn of_server(reporter: &Reporter, cache: &Cache) -> Table {
+        let requests = [StatsRequest::General, StatsRequest::Slabs];
+        Self::read_topics(&requests, reporter, cache).server
+    }
+
+    fn read_topics(requests: &[StatsRequest], reporter: &Reporter, cache: &Cache) -> Self {
+        let (mut figures, _alone) = (Self::default(), cache.exclusively());
+        for &request in requests {
             for (name, value) in reporter.report(request).unwrap_or_default().0 {
                 let name = name.trim_start_matches("items:");
                 let (table, name) = match name.split_once(':').map(|(id, name)| (id.parse(), name))

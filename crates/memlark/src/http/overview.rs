@@ -94,7 +94,7 @@ pub(super) async fn keep_history(site: Arc<Site>) {
         ticks.tick().await;
         if let Some(reporter) = site.reporter() {
             site.history
-                .record(&Figures::read(reporter, &site.cache).server);
+                .record(&Figures::of_server(reporter, &site.cache));
         }
     }
 }
@@ -131,7 +131,7 @@ mod tests {
     #[test]
     fn every_column_is_made_of_real_statistics_and_old_samples_go() {
         let (reporter, cache) = Reporter::of_unused_server();
-        let server = Figures::read(&reporter, &cache).server;
+        let server = Figures::of_server(&reporter, &cache);
         for name in COLUMNS.iter().flat_map(|(_, names)| *names) {
             assert!(server.number(name).is_some(), "{name}");
         }

@@ -4,7 +4,7 @@
 use memlark_store::{Band, Store, Time};
 
 use super::Report;
-use crate::config::MIB;
+use super::chunks::Chunks;
 use crate::counters::{BandCounter, Counters};
 
 /// memcached's figures for the parts of its LRU. Each is always 0.
@@ -14,7 +14,6 @@ const NOT_APPLICABLE: &[&str] = &[
     "number_cold",
     "age_hot",
     "age_warm",
-    "age",
     "tailrepairs",
     "crawler_items_checked",
     "lrutail_reflocked",
@@ -29,6 +28,8 @@ const NOT_APPLICABLE: &[&str] = &[
 ];
 
 pub(super) fn items(store: &Store, counters: &Counters, now: Time, report: &mut Report) {
+    // First, so that a band without an age is one that has only just got its items.
+    let ages = store.ages(now);
     let (store, counts) = (store.stats(now), counters.totals());
     for (band, items) in Band::all()
         .zip(store.bands)
@@ -39,6 +40,7 @@ pub(super) fn items(store: &Store, counters: &Counters, now: Time, report: &mut 
             &prefix,
             &[
                 ("number", &items.items),
+                ("age", &ages[band.index()].unwrap_or(0)),
                 ("mem_requested", &items.bytes),
                 ("evicted", &items.evicted),
                 ("evicted_nonzero", &items.evicted_expiring),
@@ -58,6 +60,7 @@ pub(super) fn items(store: &Store, counters: &Counters, now: Time, report: &mut 
 }
 
 pub(super) fn slabs(store: &Store, counters: &Counters, now: Time, report: &mut Report) {
+    let limit = store.memory_limit() as u64;
     let (store, counts) = (store.stats(now), counters.totals());
     let mut active = 0;
     for (band, items) in Band::all().zip(store.bands) {
@@ -66,16 +69,16 @@ pub(super) fn slabs(store: &Store, counters: &Counters, now: Time, report: &mut 
             continue;
         }
         active += 1;
-        let prefix = format!("{}:", band.id());
+        let (prefix, chunks) = (format!("{}:", band.id()), Chunks::of(band, &store, limit));
         report.add_all(
             &prefix,
             &[
                 ("chunk_size", &band.bound()),
-                ("chunks_per_page", &(MIB / band.bound())),
-                ("total_pages", &items.bytes.div_ceil(MIB as u64)),
-                ("total_chunks", &items.items),
-                ("used_chunks", &items.items),
-                ("free_chunks", &0),
+                ("chunks_per_page", &chunks.per_page),
+                ("total_pages", &chunks.pages),
+                ("total_chunks", &(chunks.used + chunks.free)),
+                ("used_chunks", &chunks.used),
+                ("free_chunks", &chunks.free),
                 ("free_chunks_end", &0),
             ],
         );

@@ -152,7 +152,7 @@ pub(super) fn report(sources: &Sources, now: Time, report: &mut Report) {
             ("crawler_reclaimed", &items.swept),
             ("crawler_items_checked", &store.sweep_checked),
             ("lru_crawler_running", &u8::from(housekeeper.is_crawling())),
-            ("lru_crawler_starts", &housekeeper.crawls()),
+            ("lru_crawler_starts", &store.sweep_rounds),
             ("moves_to_warm", &store.promoted),
             ("moves_within_lru", &store.recycled),
             ("log_watchers", &watchers.count()),

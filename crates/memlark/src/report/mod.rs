@@ -1,6 +1,7 @@
 //! The replies to `stats`, gathered from the layers below, for every protocol and for HTTP alike.
 
 mod bands;
+mod chunks;
 mod connections;
 mod general;
 mod hot_keys;

@@ -107,10 +107,23 @@ fn a_stream_may_follow_the_mn_that_ends_a_pipeline() {
 fn a_crawl_reclaims_expired_items() {
     let (_server, mut client) = start("");
     client.fill("k", 100, 1, 5);
-    client.play("debugtime 5 => OK\nlru_crawler crawl all => OK");
+    client.play("debugtime 5|lru_crawler crawl all => OK|OK");
     eventually("the crawl ends", || client.stat("lru_crawler_running") == 0);
     client.await_stat("curr_items", 0);
     client
         .stats("")
         .expect("lru_crawler_starts=1 crawler_reclaimed=100");
+}
+
+#[test]
+fn sweeps_that_nobody_asked_for_count_as_crawls() {
+    let (_server, mut client) = start("");
+    for round in 1..=2 {
+        client.fill("k", 100, 1, 5);
+        client.play("debugtime 5 => OK");
+        client.await_stat("crawler_reclaimed", 100 * round);
+        assert_eq!(client.stat("lru_crawler_starts"), round);
+    }
+    client.play("stats reset => RESET");
+    assert_eq!(client.stat("lru_crawler_starts"), 0);
 }

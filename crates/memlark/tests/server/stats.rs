@@ -1,6 +1,6 @@
 //! `stats` and its topics.
 
-use crate::support::{TestServer, eventually, field, start};
+use crate::support::{Client, TestServer, eventually, field, start};
 
 /// What memcached 1.6.45 prints, and then what only some of its builds and set-ups do.
 const GENERAL: &str = "
@@ -229,6 +229,77 @@ fn items_slabs_and_sizes_agree_by_size_band() {
     client
         .stats("sizes")
         .expect(&format!("{small}=3 {large}=2"));
+}
+
+#[test]
+fn age_is_the_idle_time_of_a_bands_oldest_item() {
+    let (_server, mut client) = start("");
+    client.fill("small", 2, 1, 0);
+    client.play("debugtime 100 => OK");
+    client.fill("large", 2, 4000, 0);
+    client.play("debugtime 20 => OK\nmg small0 => HD");
+    let items = client.stats("items");
+    items.expect("items:1:age=120 items:18:age=20");
+    client.play("mg small1 => HD\ndebugtime 3 => OK");
+    client.stats("items").expect("items:1:age=3");
+}
+
+/// Over all bands, the sum of a number of chunks times their size, in MiB.
+fn chunk_memory(client: &mut Client, figure: &str) -> f64 {
+    let slabs = client.stats("slabs");
+    let bands = slabs
+        .0
+        .keys()
+        .filter_map(|it| it.strip_suffix("chunk_size"));
+    let of_band = |band: &str| {
+        slabs.number(&format!("{band}chunk_size")) * slabs.number(&format!("{band}{figure}"))
+    };
+    bands.map(of_band).sum::<u64>() as f64 / f64::from(1 << 20)
+}
+
+#[test]
+fn chunks_add_up_to_the_memory_and_are_free_only_while_there_is_room() {
+    let mixed = [1, 60, 200, 900, 3000, 9000, 40_000, 150_000, 400_000];
+    let single = [1, 32, 273, 4000, 70_000, 1_000_000].map(|len| ("", vec![len]));
+    let others = [("", mixed.to_vec()), ("-M", vec![100]), ("-M", vec![9000])];
+    for (flags, lens) in single.into_iter().chain(others) {
+        let (_server, mut client) = start(&format!("-m 8 {flags}"));
+        let fill = |client: &mut Client, group: &str, mib: usize| {
+            for len in &lens {
+                let count = ((mib << 20) / lens.len()).div_ceil(len + 25);
+                let set = |n| format!("ms {group}{len}:{n} {len} q\r\n{}\r\n", "v".repeat(*len));
+                for batch in Vec::from_iter(0..count).chunks(1000) {
+                    client.send(batch.iter().map(set).collect::<String>());
+                    // With -M, refusals come first.
+                    client.send("mn\r\n");
+                    while client.line() != "MN" {}
+                }
+            }
+        };
+        let what = format!("{flags} {lens:?}");
+        let has_room = |client: &mut Client| {
+            let slabs = client.stats("slabs").0;
+            let mut free = slabs.iter().filter(|it| it.0.ends_with(":free_chunks"));
+            free.all(|(_, chunks)| chunks != "0")
+        };
+
+        fill(&mut client, "a", 2);
+        let used = chunk_memory(&mut client, "used_chunks");
+        let ratio = used * f64::from(1 << 20) / client.stat("bytes") as f64;
+        assert!((0.9..1.15).contains(&ratio), "{ratio} of `bytes`: {what}");
+        assert!(has_room(&mut client), "{what}");
+        assert!(chunk_memory(&mut client, "total_chunks") <= 8.0, "{what}");
+
+        fill(&mut client, "b", 10);
+        for figure in ["used_chunks", "total_chunks"] {
+            let mib = chunk_memory(&mut client, figure);
+            assert!((5.5..8.2).contains(&mib), "{figure} are {mib} MiB: {what}");
+        }
+        assert!(!has_room(&mut client), "{what}");
+
+        client.play("flush_all => OK");
+        assert_eq!(chunk_memory(&mut client, "total_chunks"), 0.0, "{what}");
+    }
 }
 
 #[test]

@@ -2,8 +2,9 @@
 //!
 //! Names, labels and types that start with `memcached_` are those of prometheus/memcached_exporter
 //! 0.16, even where they break Prometheus's conventions: dashboards and alerts depend on them.
+//! Those for mechanisms that Memlark lacks are left out, since a 0 would be taken for a reading.
 
-use Source::{Commands, Labelled, Plain, Version};
+use Source::{Commands, Given, Plain, Version};
 
 pub(super) struct Family {
     pub(super) name: &'static str,
@@ -15,8 +16,8 @@ pub(super) struct Family {
 /// The statistics that a family's series are read from.
 pub(super) enum Source {
     Plain(&'static str),
-    /// One series for each pair of labels and statistic.
-    Labelled(&'static [(&'static str, &'static str)]),
+    /// No statistic: the page supplies the value.
+    Given,
     /// The statistic is the label `version`, and the value is 1.
     Version(&'static str),
     /// The counts of requests, by `command` and `status`.
@@ -41,11 +42,9 @@ const fn gauge(name: &'static str, source: Source, help: &'static str) -> Family
     }
 }
 
-const UNUSED: &str = "Always 0: Memlark has no such mechanism.";
-
 pub(super) const UP: Family = gauge(
     "memcached_up",
-    Labelled(&[]),
+    Given,
     "1 if clients are served, 0 while saved items load.",
 );
 
@@ -78,22 +77,13 @@ pub(super) const OF_SERVER: &[Family] = &[
     counter("memcached_items_reclaimed_total", Plain("reclaimed"), "Expired or flushed items removed."),
     counter("memcached_item_too_large_total", Plain("store_too_large"), "Writes refused for exceeding -I."),
     counter("memcached_item_no_memory_total", Plain("store_no_memory"), "Writes refused for lack of memory."),
-    counter("memcached_direct_reclaims_total", Plain("direct_reclaims"), UNUSED),
 
     gauge("memcached_lru_crawler_enabled", Plain("lru_crawler"), "Always 1: expired items are swept up."),
-    counter("memcached_lru_crawler_starts_total", Plain("lru_crawler_starts"), "Sweeps that clients asked for."),
+    counter("memcached_lru_crawler_starts_total", Plain("lru_crawler_starts"), "Rounds of sweeping for expired items."),
     counter("memcached_lru_crawler_items_checked_total", Plain("crawler_items_checked"), "Records that sweeps looked at."),
     counter("memcached_lru_crawler_reclaimed_total", Plain("crawler_reclaimed"), "Items that sweeps removed."),
     counter("memcached_lru_crawler_moves_to_warm_total", Plain("moves_to_warm"), "Items moved from probation to the main queue."),
     counter("memcached_lru_crawler_moves_within_lru_total", Plain("moves_within_lru"), "Items given another lap of the main queue."),
-    counter("memcached_lru_crawler_moves_to_cold_total", Plain("moves_to_cold"), UNUSED),
-    gauge("memcached_lru_crawler_sleep", Plain("lru_crawler_sleep"), UNUSED),
-    gauge("memcached_lru_crawler_to_crawl", Plain("lru_crawler_tocrawl"), UNUSED),
-    gauge("memcached_lru_crawler_maintainer_thread", Plain("lru_maintainer_thread"), UNUSED),
-    gauge("memcached_lru_crawler_hot_percent", Plain("hot_lru_pct"), UNUSED),
-    gauge("memcached_lru_crawler_warm_percent", Plain("warm_lru_pct"), UNUSED),
-    gauge("memcached_lru_crawler_hot_max_factor", Plain("hot_max_factor"), UNUSED),
-    gauge("memcached_lru_crawler_warm_max_factor", Plain("warm_max_factor"), UNUSED),
 
     gauge("memlark_version", Version("memlark_version"), "Memlark's own version."),
     gauge("memlark_index_bytes", Plain("hash_bytes"), "Memory that the index occupies."),
@@ -106,18 +96,12 @@ pub(super) const OF_SERVER: &[Family] = &[
     gauge("memlark_refusing_writes", Plain("memlark_refusing_writes"), "1 while the journal cannot be written."),
 ];
 
-const LRU_HITS: Source = Labelled(&[
-    ("lru=\"hot\"", "hits_to_hot"),
-    ("lru=\"warm\"", "hits_to_warm"),
-    ("lru=\"cold\"", "hits_to_cold"),
-    ("lru=\"temporary\"", "hits_to_temp"),
-]);
-
 /// These have the label `slab` as well.
 #[rustfmt::skip]
 pub(super) const BY_BAND: &[Family] = &[
     counter("memcached_slab_commands_total", Commands, "Requests for items of this size, by command and outcome."),
     gauge("memcached_slab_current_items", Plain("number"), "Items of this size."),
+    gauge("memcached_slab_items_age_seconds", Plain("age"), "How long the oldest item of this size has been idle."),
     counter("memcached_slab_mem_requested_bytes", Plain("mem_requested"), "Memory that items of this size occupy."),
     counter("memcached_slab_items_evicted_total", Plain("evicted"), "Live items of this size removed to make room."),
     counter("memcached_slab_items_evicted_nonzero_total", Plain("evicted_nonzero"), "Evicted items that had an expiry."),
@@ -131,20 +115,7 @@ pub(super) const BY_BAND: &[Family] = &[
     gauge("memcached_slab_chunk_size_bytes", Plain("chunk_size"), "The upper bound of this size band."),
     gauge("memcached_slab_chunks_per_page", Plain("chunks_per_page"), "How often that bound fits into a MiB."),
     gauge("memcached_slab_current_pages", Plain("total_pages"), "MiB that items of this size occupy, rounded up."),
-    gauge("memcached_slab_current_chunks", Plain("total_chunks"), "Items of this size."),
-    gauge("memcached_slab_chunks_used", Plain("used_chunks"), "Items of this size."),
-    gauge("memcached_slab_chunks_free", Plain("free_chunks"), UNUSED),
-    gauge("memcached_slab_chunks_free_end", Plain("free_chunks_end"), UNUSED),
-
-    gauge("memcached_slab_items_age_seconds", Plain("age"), UNUSED),
-    gauge("memcached_slab_hot_items", Plain("number_hot"), UNUSED),
-    gauge("memcached_slab_warm_items", Plain("number_warm"), UNUSED),
-    gauge("memcached_slab_cold_items", Plain("number_cold"), UNUSED),
-    gauge("memcached_slab_hot_age_seconds", Plain("age_hot"), UNUSED),
-    gauge("memcached_slab_warm_age_seconds", Plain("age_warm"), UNUSED),
-    counter("memcached_slab_lru_hits_total", LRU_HITS, UNUSED),
-    counter("memcached_slab_items_tailrepairs_total", Plain("tailrepairs"), UNUSED),
-    counter("memcached_slab_items_moves_to_cold", Plain("moves_to_cold"), UNUSED),
-    counter("memcached_slab_items_moves_to_warm", Plain("moves_to_warm"), "Always 0: it is not counted by size."),
-    counter("memcached_slab_items_moves_within_lru", Plain("moves_within_lru"), "Always 0: it is not counted by size."),
+    gauge("memcached_slab_current_chunks", Plain("total_chunks"), "Used and free chunks together."),
+    gauge("memcached_slab_chunks_used", Plain("used_chunks"), "Memory that items of this size occupy, in chunks."),
+    gauge("memcached_slab_chunks_free", Plain("free_chunks"), "Room in the last page, in chunks. 0 when the cache is full."),
 ];

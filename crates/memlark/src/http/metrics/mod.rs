@@ -58,18 +58,14 @@ impl Family {
 impl Source {
     /// A statistic that the table lacks gives no series.
     fn series(&self, table: &Table) -> Vec<Series> {
-        let one = |labels: String, name: &str| Some((labels, table.number(name)?));
         match *self {
-            Self::Plain(name) => Vec::from_iter(one(String::new(), name)),
+            Self::Plain(name) => Vec::from_iter(table.number(name).map(|it| (String::new(), it))),
             Self::Version(name) => Vec::from_iter(
                 table
                     .text(name)
                     .map(|it| (format!("version=\"{it}\""), 1.0)),
             ),
-            Self::Labelled(all) => all
-                .iter()
-                .filter_map(|&(labels, name)| one(labels.into(), name))
-                .collect(),
+            Self::Given => Vec::new(),
             Self::Commands => commands(table),
         }
     }

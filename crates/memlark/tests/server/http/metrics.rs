@@ -29,6 +29,7 @@ fn requests_are_counted_by_command_outcome_and_size() {
          get k absent none            => VALUE k 0 1|2|END
          incr k 1|decr absent 1       => 3|NOT_FOUND
          touch k 0|delete absent      => TOUCHED|NOT_FOUND
+         debugtime 9                  => OK
          flush_all 100                => OK",
     );
     let metrics = scrape(&server);
@@ -44,7 +45,7 @@ fn requests_are_counted_by_command_outcome_and_size() {
         slab_current_items{slab=18}=1 slab_chunk_size_bytes{slab=18}=4544
         slab_commands_total{command=set,status=hit,slab=18}=1
         slab_commands_total{command=cas,status=badval,slab=1}=1
-        slab_lru_hits_total{lru=hot,slab=1}=0";
+        slab_items_age_seconds{slab=18}=9";
     for figure in expected.split_whitespace() {
         let (series, value) = figure.rsplit_once('=').unwrap();
         let found = metrics.get(&format!("memcached_{series}"));
@@ -74,8 +75,11 @@ fn every_family_finds_its_statistic() {
     let families = |prefix| response.body.matches(&format!("# TYPE {prefix}")).count();
     assert_eq!(
         ["memcached_", "memcached_slab_", "memlark_"].map(families),
-        [69, 29, 9]
+        [49, 18, 9]
     );
+    for meaningless in ["lru_hits", "hot_age", "moves_to_cold", "direct_reclaims"] {
+        assert!(!response.body.contains(meaningless), "{meaningless}");
+    }
 }
 
 #[test]
