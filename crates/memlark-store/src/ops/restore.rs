@@ -4,12 +4,6 @@ use crate::eviction::Access;
 use crate::shard::Full;
 use crate::{Attributes, Key, SetError, Store, Time};
 
-/// How far restored items may take a store that does not evict over its limit. They were within
-/// it once, but under another hash key their index and segments come out a little different.
-fn slack(limit: usize) -> usize {
-    limit / 64 + (256 << 10)
-}
-
 impl Store {
     /// Stores an item with exactly these attributes, but for a CAS value of 0, which stands for a
     /// new one. It does not count as a write.
@@ -24,12 +18,7 @@ impl Store {
             return Err(SetError::TooLarge);
         }
         let value = self.new_value(value, now);
-        let memory = &self.shared.memory;
-        let is_within_slack = memory.excess(value.len()) <= slack(memory.limit());
         self.write(key, now, value.len(), |shard| {
-            if is_within_slack {
-                shard.begin_change(None);
-            }
             let stored = shard.restore(key, attributes, value);
             stored.map_err(|Full| SetError::OutOfMemory)
         })

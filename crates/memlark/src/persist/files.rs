@@ -1,14 +1,14 @@
 //! Files that are private, whole or absent, and have one server at a time.
 
 use std::fs::{self, File, TryLockError};
-use std::io;
+use std::io::{self, ErrorKind};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Context, Error};
 
 /// Cached values are as private as anything that an application has.
-const OWNER_ONLY: u32 = 0o600;
+pub(super) const OWNER_ONLY: u32 = 0o600;
 
 pub(super) const UNFINISHED_SUFFIX: &str = ".tmp";
 
@@ -50,6 +50,15 @@ pub(super) fn lock(path: &Path, guarded: &Path) -> Result<Lock, Error> {
 /// Has `fill` write a file under another name, and then puts it at `path`, for good. If anything
 /// fails, what was at `path` stays. The file is returned open for appending.
 pub(super) fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<File> {
+    let file = put_in_place(path, fill)?;
+    sync_parent(path).map(|()| file)
+}
+
+/// Like [`replace`], but a power cut may still undo it.
+pub(super) fn put_in_place(
+    path: &Path,
+    fill: impl FnOnce(&File) -> io::Result<()>,
+) -> io::Result<File> {
     let unfinished = with_suffix(path, UNFINISHED_SUFFIX);
     let _ = fs::remove_file(&unfinished);
     let file = File::options()
@@ -63,16 +72,24 @@ pub(super) fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -
         .inspect_err(|_| {
             let _ = fs::remove_file(&unfinished);
         })?;
-    sync_parent(path)?;
     Ok(file)
 }
 
-/// A new name survives a power cut only once its directory has been synced.
+pub(super) fn parent(path: &Path) -> &Path {
+    let parent = path.parent().filter(|it| !it.as_os_str().is_empty());
+    parent.unwrap_or(Path::new("."))
+}
+
+/// A new name survives a power cut only once its directory has been synced. Where directories
+/// cannot be synced or opened, as on some network file systems, there is no more that can be done.
 pub(super) fn sync_parent(path: &Path) -> io::Result<()> {
-    let parent = path
-        .parent()
-        .filter(|parent| !parent.as_os_str().is_empty());
-    File::open(parent.unwrap_or(Path::new(".")))?.sync_all()
+    use ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match File::open(parent(path)).and_then(|directory| directory.sync_all()) {
+        Err(error) if matches!(error.kind(), InvalidInput | Unsupported | PermissionDenied) => {
+            Ok(())
+        }
+        result => result,
+    }
 }
 
 #[cfg(test)]

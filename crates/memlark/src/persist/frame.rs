@@ -15,7 +15,8 @@ use super::record::Record;
 use crate::error::Error;
 
 const MAGIC: &[u8; 8] = b"MEMLARK\n";
-const VERSION: u32 = 1;
+/// The version that is written. Every one from 1 on is read.
+const VERSION: u32 = 2;
 pub(super) const HEADER_LEN: u64 = 20;
 const FRAME_HEADER_LEN: usize = 16;
 const SECTOR_LEN: u64 = 512;
@@ -43,6 +44,8 @@ pub(super) enum Unreadable {
     Missing,
     #[error("cannot be read: {0}")]
     Io(#[from] io::Error),
+    #[error("was not read to its end, since the server is stopping")]
+    Stopped,
 }
 
 impl Unreadable {
@@ -50,6 +53,7 @@ impl Unreadable {
     pub(super) fn advise(self, path: &Path, whole: &str) -> Error {
         let advice = match &self {
             Self::Newer(_) => format!("upgrade, or move {whole} away to start empty"),
+            Self::Stopped => "start it again".into(),
             Self::Io(_) => "mend that and try again".into(),
             _ => format!("move {whole} away to start empty"),
         };
@@ -62,14 +66,32 @@ fn sealed(contents: &[u8]) -> Vec<u8> {
 }
 
 pub(super) fn header(kind: Kind) -> Vec<u8> {
-    sealed(
-        &[
-            MAGIC,
-            &VERSION.to_le_bytes()[..],
-            &(kind as u32).to_le_bytes(),
-        ]
-        .concat(),
-    )
+    header_of(VERSION, kind)
+}
+
+fn header_of(version: u32, kind: Kind) -> Vec<u8> {
+    let numbers = [version, kind as u32].map(u32::to_le_bytes);
+    sealed(&[MAGIC, numbers.as_flattened()].concat())
+}
+
+/// The length and the checksum of a frame's records, unless its header is damaged.
+fn read_frame_header(header: &[u8; FRAME_HEADER_LEN]) -> Option<(u64, u32)> {
+    let fields = u128::from_le_bytes(*header);
+    let is_sound = crc32fast::hash(&header[..12]) == (fields >> 96) as u32;
+    is_sound.then_some((fields as u64, (fields >> 64) as u32))
+}
+
+/// The records of each frame, unless `bytes` are anything but whole frames.
+pub(super) fn split(mut bytes: &[u8]) -> Option<Vec<&[u8]>> {
+    let mut frames = Vec::new();
+    while !bytes.is_empty() {
+        let (header, rest) = bytes.split_first_chunk()?;
+        let (len, checksum) = read_frame_header(header)?;
+        let (records, rest) = rest.split_at_checked(len.try_into().ok()?)?;
+        frames.push((crc32fast::hash(records) == checksum).then_some(records)?);
+        bytes = rest;
+    }
+    Some(frames)
 }
 
 /// Writes one frame with these runs of records, and returns its length.
@@ -121,14 +143,15 @@ impl Reader {
             Vec::new(),
         );
         file.by_ref().take(HEADER_LEN).read_to_end(&mut found)?;
-        let Some(&kind) = kinds.iter().find(|&&kind| header(kind).starts_with(&found)) else {
+        let is_of = |kind| (1..=VERSION).any(|it| header_of(it, kind).starts_with(&found));
+        let Some(&kind) = kinds.iter().find(|&&kind| is_of(kind)) else {
             return Err(
                 match found.strip_prefix(MAGIC).and_then(<[u8]>::first_chunk) {
                     None => Unreadable::Foreign,
                     Some(_) if found.get(..16).map(sealed).as_ref() != Some(&found) => {
                         Unreadable::Damaged(0)
                     }
-                    Some(&version) if version == VERSION.to_le_bytes() => Unreadable::Foreign,
+                    Some(&version) if u32::from_le_bytes(version) <= VERSION => Unreadable::Foreign,
                     Some(&version) => Unreadable::Newer(u32::from_le_bytes(version)),
                 },
             );
@@ -143,6 +166,10 @@ impl Reader {
         })
     }
 
+    pub(super) fn file(&self) -> &File {
+        self.file.get_ref()
+    }
+
     /// The next frame's records, or `None` at the end of the file or of what was written whole.
     pub(super) fn next_frame(&mut self) -> Result<Option<&[u8]>, Unreadable> {
         let Some(available) = (self.len - self.position).checked_sub(FRAME_HEADER_LEN as u64)
@@ -151,11 +178,9 @@ impl Reader {
         };
         let mut header = [0; FRAME_HEADER_LEN];
         self.file.read_exact(&mut header)?;
-        if sealed(&header[..12]) != header {
+        let Some((len, checksum)) = read_frame_header(&header) else {
             return self.torn_or_damaged(0);
-        }
-        let header = u128::from_le_bytes(header);
-        let (len, checksum) = (header as u64, (header >> 64) as u32);
+        };
         if len > available {
             return Ok(None);
         }

@@ -7,6 +7,7 @@ mod frame;
 mod load;
 mod progress;
 mod record;
+mod saved_time;
 mod snapshot;
 mod survey;
 mod warm;
@@ -34,13 +35,23 @@ pub(crate) type Job = (
 );
 
 impl Saved {
-    /// Fills the store, and changes no saved data.
+    #[cfg(fuzzing)]
     pub(crate) fn load(mode: Option<&Persist>, cache: &Cache) -> Result<Option<Self>, Error> {
+        Self::load_unless_stopped(mode, cache, &Shutdown::default())
+    }
+
+    /// Fills the store, and fails as soon as `shutdown` is requested. It changes no saved data,
+    /// unless that takes up memory itself: then [`Saved::finish`] has to save it again.
+    pub(crate) fn load_unless_stopped(
+        mode: Option<&Persist>,
+        cache: &Cache,
+        shutdown: &Shutdown,
+    ) -> Result<Option<Self>, Error> {
         Ok(match mode {
             None => None,
-            Some(Persist::Warm(path)) => Some(Self::Warm(warm::Warm::load(path, cache)?)),
+            Some(Persist::Warm(path)) => Some(Self::Warm(warm::Warm::load(path, cache, shutdown)?)),
             Some(Persist::Durable(path, fsync)) => Some(Self::Durable(Arc::new(
-                durable::Durable::load(path, *fsync, cache)?,
+                durable::Durable::load(path, *fsync, cache, shutdown)?,
             ))),
         })
     }
@@ -61,7 +72,7 @@ impl Saved {
         }
     }
 
-    /// The first step after serving.
+    /// The first step after serving, or after a start that has come to nothing.
     pub(crate) fn finish(self, cache: &Cache) -> Result<(), Error> {
         match self {
             Self::Warm(warm) => warm.save(cache),

@@ -1,10 +1,8 @@
-//! The records of format version 1, which `docs/persistence.md` sets out.
+//! The records of the files, which `docs/persistence.md` sets out. Version 2 only adds types.
 
-use std::time::{Duration, SystemTime};
+use memlark_store::{Attributes, Expiry, Join, MAX_KEY_LEN, Side, Time, Uses, Value};
 
-use memlark_store::{Attributes, Expiry, MAX_KEY_LEN, Time, Uses, Value};
-
-use crate::clock::Clock;
+use super::saved_time::{Lead, Reading};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Record<'a> {
@@ -12,6 +10,8 @@ pub(super) enum Record<'a> {
     Put(&'a [u8], Attributes, Value<'a>),
     /// The key's item has these attributes and the same value.
     Amend(&'a [u8], Attributes),
+    /// The key's item has these attributes, and these bytes added to its value.
+    Join(&'a [u8], Attributes, Join, &'a [u8]),
     Remove(&'a [u8]),
     /// Every key that starts so is gone. A flush is the empty prefix.
     RemovePrefix(&'a [u8]),
@@ -20,41 +20,16 @@ pub(super) enum Record<'a> {
     Clock(Reading),
     /// No CAS value above this has been made up.
     Cas(u64),
-    /// All times in earlier records are this many seconds too late.
-    Rebase(u64),
+    /// So many more may have been made up than the file shows, should it lack its last changes.
+    CasMargin(u64),
+    /// All times in earlier records are this far ahead.
+    Rebase(Lead),
+    /// The items of this frame were written before those of frames with a higher number.
+    Recency(u64),
     /// The journal before this one is on disk, up to its end.
     Settled,
     /// The file is complete.
     End,
-}
-
-/// The server's time, and how far that was ahead of the system's.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Reading {
-    pub(super) now: Time,
-    pub(super) ahead: u64,
-}
-
-impl Reading {
-    pub(super) fn of(clock: &Clock) -> Self {
-        let (now, system) = (
-            clock.precisely(),
-            SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
-        );
-        // Rounded up, so that nothing expired comes back, unless it is only a matter of jitter.
-        let ahead = now.saturating_sub(system) + Duration::from_millis(900);
-        Self {
-            now: now.as_secs(),
-            ahead: ahead.as_secs(),
-        }
-    }
-
-    /// How far that clock is ahead of one that now says `present`: by as much as it was ahead of the
-    /// system's, or the system's has gone back since.
-    #[inline]
-    pub(super) fn lead_over(self, present: Time) -> u64 {
-        self.ahead.max(self.now.saturating_sub(present))
-    }
 }
 
 const PUT: u8 = 1;
@@ -67,6 +42,12 @@ const CAS: u8 = 7;
 const REBASE: u8 = 8;
 const SETTLED: u8 = 9;
 const END: u8 = 10;
+const APPEND: u8 = 11;
+const PREPEND: u8 = 12;
+const CLOCK_BEHIND: u8 = 13;
+const REBASE_BEHIND: u8 = 14;
+const CAS_MARGIN: u8 = 15;
+const RECENCY: u8 = 16;
 
 /// The marks of an item share a byte with its uses, which are the two lowest bits.
 const FETCHED: u8 = 1 << 2;
@@ -79,9 +60,37 @@ impl<'a> Record<'a> {
     #[inline]
     pub(super) fn key(&self) -> Option<&'a [u8]> {
         match *self {
-            Self::Put(key, ..) | Self::Amend(key, _) | Self::Remove(key) => Some(key),
+            Self::Put(key, ..) | Self::Amend(key, _) | Self::Join(key, ..) | Self::Remove(key) => {
+                Some(key)
+            }
             _ => None,
         }
+    }
+
+    /// Whether it is about items.
+    #[inline]
+    pub(super) fn is_change(&self) -> bool {
+        self.key().is_some() || matches!(self, Self::RemovePrefix(_))
+    }
+
+    /// Those that it leaves an item with.
+    #[inline]
+    pub(super) fn attributes(&self) -> Option<&Attributes> {
+        match self {
+            Self::Put(_, it, _) | Self::Amend(_, it) | Self::Join(_, it, ..) => Some(it),
+            _ => None,
+        }
+    }
+
+    /// The same change, with `lead` taken off its item's times.
+    #[inline]
+    pub(super) fn corrected(mut self, lead: Lead) -> Self {
+        if let Self::Put(_, it, _) | Self::Amend(_, it) | Self::Join(_, it, ..) = &mut self {
+            let expiry = it.expiry.time().map(|time| lead.correct(time));
+            it.expiry = expiry.map_or(Expiry::NEVER, Expiry::at);
+            it.last_access = lead.correct(it.last_access);
+        }
+        self
     }
 
     #[inline]
@@ -99,12 +108,35 @@ impl<'a> Record<'a> {
                 write_key(out, AMEND, key);
                 write_attributes(out, &attributes);
             }
+            Self::Join(key, attributes, Join { side, old_len }, added) => {
+                write_key(out, if side == Side::Back { APPEND } else { PREPEND }, key);
+                write_attributes(out, &attributes);
+                write_number(out, old_len as u64);
+                write_number(out, added.len() as u64);
+                out.extend_from_slice(added);
+            }
             Self::Remove(key) => write_key(out, REMOVE, key),
             Self::RemovePrefix(prefix) => write_key(out, REMOVE_PREFIX, prefix),
             Self::FlushAt(at) => write_numbers(out, FLUSH_AT, &[at.map_or(0, |at| at.max(1))]),
-            Self::Clock(Reading { now, ahead }) => write_numbers(out, CLOCK, &[now, ahead]),
+            Self::Clock(Reading { now, ahead }) => {
+                let kind = if ahead.is_behind() {
+                    CLOCK_BEHIND
+                } else {
+                    CLOCK
+                };
+                write_numbers(out, kind, &[now, ahead.seconds()]);
+            }
             Self::Cas(cas) => write_numbers(out, CAS, &[cas]),
-            Self::Rebase(seconds) => write_numbers(out, REBASE, &[seconds]),
+            Self::CasMargin(count) => write_numbers(out, CAS_MARGIN, &[count]),
+            Self::Rebase(lead) => {
+                let kind = if lead.is_behind() {
+                    REBASE_BEHIND
+                } else {
+                    REBASE
+                };
+                write_numbers(out, kind, &[lead.seconds()]);
+            }
+            Self::Recency(recency) => write_numbers(out, RECENCY, &[recency]),
             Self::Settled => out.push(SETTLED),
             Self::End => out.push(END),
         }
@@ -116,20 +148,35 @@ impl<'a> Record<'a> {
         Some(match *input.split_off_first()? {
             PUT => {
                 let (key, attributes) = (read_key(input)?, read_attributes(input)?);
-                let len = usize::try_from(read_number(input)?).ok()?;
-                let tail = input.split_off(..len)?;
+                let tail = read_bytes(input)?;
                 Self::Put(key, attributes, Value { pages: None, tail })
             }
             AMEND => Self::Amend(read_key(input)?, read_attributes(input)?),
+            kind @ (APPEND | PREPEND) => {
+                let (key, attributes) = (read_key(input)?, read_attributes(input)?);
+                let join = Join {
+                    side: if kind == APPEND {
+                        Side::Back
+                    } else {
+                        Side::Front
+                    },
+                    old_len: read_number(input)?.try_into().ok()?,
+                };
+                Self::Join(key, attributes, join, read_bytes(input)?)
+            }
             REMOVE => Self::Remove(read_key(input)?),
             REMOVE_PREFIX => Self::RemovePrefix(read_key(input)?),
             FLUSH_AT => Self::FlushAt(Some(read_number(input)?).filter(|&at| at != 0)),
-            CLOCK => Self::Clock(Reading {
+            kind @ (CLOCK | CLOCK_BEHIND) => Self::Clock(Reading {
                 now: read_number(input)?,
-                ahead: read_number(input)?,
+                ahead: Lead::new(read_number(input)?, kind == CLOCK_BEHIND),
             }),
             CAS => Self::Cas(read_number(input).filter(|&cas| cas < 1 << 63)?),
-            REBASE => Self::Rebase(read_number(input)?),
+            CAS_MARGIN => Self::CasMargin(read_number(input).filter(|&count| count < 1 << 60)?),
+            kind @ (REBASE | REBASE_BEHIND) => {
+                Self::Rebase(Lead::new(read_number(input)?, kind == REBASE_BEHIND))
+            }
+            RECENCY => Self::Recency(read_number(input)?),
             SETTLED => Self::Settled,
             END => Self::End,
             _ => return None,
@@ -147,6 +194,12 @@ fn write_key(out: &mut Vec<u8>, kind: u8, key: &[u8]) {
 fn read_key<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
     let len = usize::from(*input.split_off_first()?);
     input.split_off(..len).filter(|_| len <= MAX_KEY_LEN)
+}
+
+#[inline]
+fn read_bytes<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let len = usize::try_from(read_number(input)?).ok()?;
+    input.split_off(..len)
 }
 
 #[inline]

@@ -1,49 +1,68 @@
 //! Writing all items to a file.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 
-use memlark_store::Scan;
+use memlark_store::{Item, Scan};
 
-use super::frame::{self, Kind};
-use super::record::{Reading, Record};
+use super::frame;
+use super::record::Record;
+use super::saved_time::Reading;
 use crate::cache::Cache;
 
-/// Long enough that headers and system calls cost nothing, short enough to stay in cache.
-const FRAME_LEN: usize = 256 << 10;
+/// Long enough that headers and system calls cost nothing, short enough that one for each recency
+/// stays in cache.
+const FRAME_LEN: usize = 128 << 10;
 
 /// Items for each hold of a shard's lock.
 const ITEMS_PER_SLICE: usize = 128;
 
-/// Writes a snapshot, and returns how many items it has. The store may change meanwhile. After each
-/// frame, `progress` is told the items written and expected, and can call the snapshot off.
+/// What becomes of the items in memory.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Items {
+    /// They stay, and the store may change meanwhile.
+    Kept,
+    /// Their memory goes back to the system as they are written.
+    Released,
+}
+
+/// Writes the frames of a snapshot, and returns how many items it has. After each frame, `progress`
+/// is told the items written and expected, and can call the snapshot off.
 pub(super) fn write(
-    mut file: &File,
+    file: &File,
     cache: &Cache,
+    items: Items,
     mut progress: impl FnMut(u64, u64) -> io::Result<()>,
 ) -> io::Result<u64> {
     let store = &cache.store;
     let expected = store.stats(cache.clock.now()).total().items;
-    file.write_all(&frame::header(Kind::Snapshot))?;
-
-    let (mut scan, mut records, mut count) = (Scan::default(), Vec::new(), 0);
-    Record::Clock(Reading::of(&cache.clock)).write(&mut records);
     // Noted first: if it falls due on the way, it still applies to the items written by then.
-    Record::FlushAt(store.pending_flush()).write(&mut records);
-    loop {
-        let alone = cache.exclusively();
-        let has_more = store.scan(&mut scan, cache.clock.now(), ITEMS_PER_SLICE, |item| {
-            Record::Put(item.key, item.attributes, item.value).write(&mut records);
+    frame::write_records(file, &[Record::FlushAt(store.pending_flush())])?;
+
+    // Each frame has items of one recency, so that a start can load the oldest first.
+    let mut frames: [Vec<u8>; Scan::RECENCIES] = Default::default();
+    let (mut scan, mut count, mut has_more) = (Scan::default(), 0, true);
+    while has_more {
+        let mut add = |item: Item<'_>, recency: usize| {
+            let records = &mut frames[recency];
+            if records.is_empty() {
+                Record::Recency(recency as u64).write(records);
+            }
+            Record::Put(item.key, item.attributes, item.value).write(records);
             count += 1;
-        });
+        };
+        let (alone, now) = (cache.exclusively(), cache.clock.now());
+        has_more = match items {
+            Items::Kept => store.scan_with_recency(&mut scan, now, ITEMS_PER_SLICE, add),
+            Items::Released => store.take_oldest(now, |item| add(item, 0)),
+        };
         drop(alone);
-        if records.len() >= FRAME_LEN || !has_more {
-            frame::write(file, [&records, &[]])?;
+        let least_len = if has_more { FRAME_LEN } else { 1 };
+        for records in frames.iter_mut().filter(|it| it.len() >= least_len) {
+            frame::write(file, [records, &[]])?;
             records.clear();
+            records.shrink_to(2 * FRAME_LEN);
             progress(count, expected)?;
-        }
-        if !has_more {
-            break;
         }
     }
     let last = [

@@ -1,43 +1,49 @@
 //! The first pass over saved files. It checks all of them before anything is loaded or changed,
-//! and learns what the second pass must know in advance.
+//! and notes where their changes are, so that later passes can read those in any order.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::fs::File;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use memlark_store::{Attributes, Time};
+use memlark_store::Time;
 
 use super::frame::{HEADER_LEN, Kind, Reader, Unreadable};
 use super::progress::Progress;
-use super::record::{Reading, Record};
-
-/// About what an item costs in memory besides its key and value, on the low side.
-const ITEM_OVERHEAD: usize = 16;
+use super::record::Record;
+use super::saved_time::{Lead, Reading};
+use crate::shutdown::Shutdown;
 
 /// More than a server can use. What a start adds to this still fits in a record.
 const HIGHEST_CAS: u64 = 1 << 62;
+
+/// Frames are taken together until they have this length, so that a journal's short ones are not
+/// read one by one.
+const STRETCH_LEN: u64 = 128 << 10;
 
 #[derive(Default)]
 pub(super) struct Survey {
     /// The server's time at start-up.
     pub(super) present: Time,
     pub(super) files: Vec<Surveyed>,
+    /// In the order in which they were written.
+    pub(super) stretches: Vec<Stretch>,
     /// The last of each that the files have.
     pub(super) clock: Reading,
-    pub(super) flush_at: Option<Time>,
+    flush_at: Option<Time>,
     pub(super) cas: u64,
+    /// What the last journal with any records says, if it does.
+    pub(super) cas_margin: Option<u64>,
     /// The sum of all `Rebase` records.
-    pub(super) rebase: u64,
-    /// The first time that a journal gives, which is before the snapshot's.
-    pub(super) journal_start: Option<Time>,
-    pub(super) removals: Removals,
-    /// The memory that the snapshot's items need, by [`rank`].
-    pub(super) needs: BTreeMap<Rank, usize>,
-    records: u64,
+    rebase: Lead,
+    /// How many records are changes.
+    pub(super) changes: usize,
 }
 
 #[derive(Clone)]
 pub(super) struct Surveyed {
     pub(super) path: PathBuf,
+    pub(super) file: Arc<File>,
     pub(super) kind: Kind,
     pub(super) len: u64,
     /// The end of its last whole frame.
@@ -53,46 +59,16 @@ impl Surveyed {
     }
 }
 
-/// The prefixes that have been removed, each with the number of the record that last did it.
-/// Knowing them, the second pass skips what they remove, and never has to search the store.
-#[derive(Default)]
-pub(super) struct Removals {
-    last: HashMap<Box<[u8]>, u64>,
-    lens: BTreeSet<usize>,
-}
-
-impl Removals {
-    #[inline]
-    pub(super) fn covers(&self, key: &[u8], record: u64) -> bool {
-        let mut prefixes = self.lens.iter().filter_map(|&len| key.get(..len));
-        prefixes.any(|prefix| {
-            self.last
-                .get(prefix)
-                .is_some_and(|&removal| removal > record)
-        })
-    }
-}
-
-/// How much an item is worth keeping: by whether it has time left, by its uses, by whether it was
-/// ever read, and then by roughly how lately.
-pub(super) type Rank = (bool, u8, bool, u32);
-
-/// `saved` is the time that its snapshot gives.
-#[inline]
-pub(super) fn rank(attributes: &Attributes, saved: Reading, present: Time) -> Rank {
-    let now = present.saturating_add(saved.lead_over(present));
-    let idle = saved.now.saturating_sub(attributes.last_access);
-    (
-        !attributes.expiry.has_passed(now),
-        attributes.uses.count(),
-        attributes.fetched,
-        idle.leading_zeros(),
-    )
-}
-
-#[inline]
-pub(super) fn memory_needed(key: &[u8], value: &[u8]) -> usize {
-    key.len() + value.len() + ITEM_OVERHEAD
+/// Whole frames that follow each other in one file.
+pub(super) struct Stretch {
+    /// Its place in [`Survey::files`].
+    pub(super) file: usize,
+    pub(super) bytes: Range<u64>,
+    /// The numbers of its changes, counted through all files.
+    pub(super) changes: Range<usize>,
+    pub(super) recency: u64,
+    /// The sum of the `Rebase` records before its changes.
+    rebase: Lead,
 }
 
 impl Survey {
@@ -104,79 +80,113 @@ impl Survey {
     }
 
     /// Adds the next file, which is of one of these kinds. Only a journal may lack its end.
-    pub(super) fn add(&mut self, path: &Path, kinds: &[Kind]) -> Result<&Surveyed, Unreadable> {
+    pub(super) fn add(
+        &mut self,
+        path: &Path,
+        kinds: &[Kind],
+        shutdown: &Shutdown,
+    ) -> Result<&Surveyed, Unreadable> {
         let mut reader = Reader::open(path, kinds)?;
         let mut progress = Progress::new(format!("checking {}", path.display()));
-        let (kind, mut is_complete, mut is_settled) = (reader.kind, false, false);
-        loop {
-            let start = reader.position;
-            let Some(mut records) = reader.next_frame()? else {
-                break;
-            };
-            while !records.is_empty() {
-                let record = Record::read(&mut records).filter(|_| !is_complete);
-                let record = record.ok_or(Unreadable::Damaged(start))?;
-                is_complete = matches!(record, Record::End);
-                is_settled |= matches!(record, Record::Settled);
-                self.note(record, kind);
+        let mut file = Surveyed {
+            path: path.to_owned(),
+            file: Arc::new(reader.file().try_clone()?),
+            kind: reader.kind,
+            len: reader.len,
+            whole_len: reader.position,
+            is_complete: false,
+            is_settled: false,
+        };
+        while let Some(records) = reader.next_frame()? {
+            if shutdown.is_requested() {
+                return Err(Unreadable::Stopped);
             }
-            progress.advance(start, reader.len);
+            let (start, first_change) = (file.whole_len, self.changes);
+            let recency = self.note_frame(records, &mut file);
+            let recency = recency.ok_or(Unreadable::Damaged(start))?;
+            file.whole_len = reader.position;
+            self.add_stretch(Stretch {
+                file: self.files.len(),
+                bytes: start..file.whole_len,
+                changes: first_change..self.changes,
+                recency,
+                rebase: self.rebase,
+            });
+            if file.kind == Kind::Running {
+                // What follows is left of a snapshot that was being overwritten, or written.
+                (file.is_complete, file.len) = (true, file.whole_len);
+                break;
+            }
+            progress.advance(start, file.len);
         }
-        let (len, whole_len) = (reader.len, reader.position);
-        if is_complete && whole_len < len {
-            return Err(Unreadable::Damaged(whole_len));
+        if file.is_complete && file.whole_len < file.len {
+            return Err(Unreadable::Damaged(file.whole_len));
         }
-        if !is_complete && kind != Kind::Journal {
-            return Err(Unreadable::Incomplete(whole_len));
+        if !file.is_complete && file.kind != Kind::Journal {
+            return Err(Unreadable::Incomplete(file.whole_len));
         }
-        let path = path.to_owned();
-        self.files.push(Surveyed {
-            path,
-            kind,
-            len,
-            whole_len,
-            is_complete,
-            is_settled,
-        });
+        self.files.push(file);
         Ok(&self.files[self.files.len() - 1])
     }
 
-    #[inline]
-    fn note(&mut self, record: Record<'_>, kind: Kind) {
-        self.records += 1;
-        match record {
-            Record::Put(key, attributes, value) if kind == Kind::Snapshot => {
-                let rank = rank(&attributes, self.clock, self.present);
-                *self.needs.entry(rank).or_default() += memory_needed(key, value.tail);
-            }
-            Record::RemovePrefix(prefix) => {
-                self.removals.last.insert(prefix.into(), self.records);
-                self.removals.lens.insert(prefix.len());
-            }
-            Record::FlushAt(at) => self.flush_at = at,
-            Record::Clock(reading) => {
-                self.clock = reading;
-                if kind == Kind::Journal {
-                    self.journal_start.get_or_insert(reading.now);
+    /// Returns the frame's recency, or `None` if it has anything that does not belong there.
+    fn note_frame(&mut self, mut records: &[u8], file: &mut Surveyed) -> Option<u64> {
+        let mut recency = 0;
+        if !file.has_records() {
+            self.cas_margin = None;
+        }
+        while !records.is_empty() {
+            let record = Record::read(&mut records).filter(|_| !file.is_complete)?;
+            match record {
+                Record::Put(..) => self.changes += 1,
+                Record::Amend(..)
+                | Record::Join(..)
+                | Record::Remove(_)
+                | Record::RemovePrefix(_) => {
+                    // A snapshot's frames are loaded in any order.
+                    self.changes = (file.kind == Kind::Journal).then_some(self.changes + 1)?;
                 }
+                Record::FlushAt(at) => self.flush_at = at,
+                Record::Clock(reading) => self.clock = reading,
+                Record::Cas(cas) => self.cas = self.cas.max(cas.min(HIGHEST_CAS)),
+                Record::CasMargin(margin) => self.cas_margin = Some(margin),
+                Record::Rebase(lead) => {
+                    self.rebase = self.rebase.plus(lead);
+                    self.flush_at = self.flush_at.map(|at| lead.correct(at));
+                }
+                Record::Recency(given) => recency = given,
+                Record::Settled => file.is_settled = true,
+                Record::End => file.is_complete = true,
             }
-            Record::Cas(cas) => self.cas = self.cas.max(cas.min(HIGHEST_CAS)),
-            Record::Rebase(seconds) => {
-                self.rebase = self.rebase.saturating_add(seconds);
-                self.flush_at = self.flush_at.map(|at| at.saturating_sub(seconds));
+        }
+        Some(recency)
+    }
+
+    fn add_stretch(&mut self, next: Stretch) {
+        let likeness = |it: &Stretch| (it.file, it.recency, it.rebase);
+        match self.stretches.last_mut() {
+            Some(last)
+                if likeness(last) == likeness(&next)
+                    && last.bytes.end - last.bytes.start < STRETCH_LEN =>
+            {
+                (last.bytes.end, last.changes.end) = (next.bytes.end, next.changes.end);
             }
-            Record::Put(..) | Record::Amend(..) | Record::Remove(_) => {}
-            Record::Settled | Record::End => {}
+            _ => self.stretches.push(next),
         }
     }
 
     /// How far the last saved times are ahead of the server's clock.
-    pub(super) fn lead(&self) -> u64 {
+    pub(super) fn lead(&self) -> Lead {
         self.clock.lead_over(self.present)
+    }
+
+    /// The same for the times in a stretch.
+    pub(super) fn lead_of(&self, stretch: &Stretch) -> Lead {
+        self.rebase.minus(stretch.rebase).plus(self.lead())
     }
 
     /// When the flush that is waiting is due, by the server's clock.
     pub(super) fn due_flush(&self) -> Option<Time> {
-        self.flush_at.map(|at| at.saturating_sub(self.lead()))
+        self.flush_at.map(|at| self.lead().correct(at))
     }
 }

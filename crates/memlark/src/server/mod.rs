@@ -43,16 +43,30 @@ impl Server {
         Self::run(&Arc::new(Parts::new(config)), listeners)
     }
 
+    /// Like [`Server::start`], but first gives `ready` the server's handle, so that another thread
+    /// can stop it while it is loading. Then this returns `None`, and the saved items stay saved.
+    pub fn start_with_handle(
+        config: Config,
+        ready: impl FnOnce(Handle) -> io::Result<()>,
+    ) -> Result<Option<Self>, Error> {
+        let listeners = net::bind(&config.settings.listen)?;
+        let mut server = Self::new(&Arc::new(Parts::new(config)), &listeners);
+        ready(server.handle()).context("cannot start")?;
+        match server.serve(listeners) {
+            Ok(()) => Ok(Some(server)),
+            Err(_) if server.handle.shutdown.is_requested() => server.wait().map(|()| None),
+            Err(error) => Err(error),
+        }
+    }
+
     /// Starts threads for `parts`, which may be those of a server that has stopped.
     pub(crate) fn run(parts: &Arc<Parts>, listeners: Vec<Listener>) -> Result<Self, Error> {
-        let Parts {
-            settings,
-            cache,
-            statistics,
-            ..
-        } = &**parts;
-        statistics.connections.clear();
-        let mut server = Self {
+        let mut server = Self::new(parts, &listeners);
+        server.serve(listeners).map(|()| server)
+    }
+
+    fn new(parts: &Arc<Parts>, listeners: &[Listener]) -> Self {
+        Self {
             handle: Handle {
                 parts: Arc::clone(parts),
                 shutdown: Arc::default(),
@@ -60,12 +74,26 @@ impl Server {
             addresses: listeners.iter().map(Listener::address).cloned().collect(),
             threads: Vec::new(),
             saved: None,
-        };
+        }
+    }
+
+    fn serve(&mut self, listeners: Vec<Listener>) -> Result<(), Error> {
+        let Handle { parts, shutdown } = self.handle();
+        let Parts {
+            settings,
+            cache,
+            statistics,
+            ..
+        } = &*parts;
+        statistics.connections.clear();
         #[cfg(feature = "http")]
-        let site = server.start_http()?;
+        let site = self.start_http()?;
 
         // Until the items are back, clients are refused rather than kept waiting.
-        let saved = Saved::load(settings.persist.as_ref(), cache)?;
+        self.saved = Saved::load_unless_stopped(settings.persist.as_ref(), cache, &shutdown)?;
+        if shutdown.is_requested() {
+            return Err(Error::new("the server was stopped while it started"));
+        }
         for listener in &listeners {
             listener.listen(settings.backlog)?;
         }
@@ -79,13 +107,11 @@ impl Server {
         )
         .context("cannot set up the workers")?;
 
-        let journal = saved.as_ref().and_then(Saved::journal);
+        let journal = self.saved.as_ref().and_then(Saved::journal);
         let reporter = parts.reporter(journal.clone(), workers.iter().any(Worker::uses_io_uring));
-        if let Some(saved) = saved {
-            server.start_saving(saved)?;
-        }
-        server.start_workers(workers, journal, &reporter)?;
-        server.spawn("memlark-tidy".into(), |parts, shutdown| {
+        self.start_saving()?;
+        self.start_workers(workers, journal, &reporter)?;
+        self.spawn("memlark-tidy".into(), |parts, shutdown| {
             parts.housekeeper.run(&parts.cache, shutdown);
             Ok(())
         })?;
@@ -93,7 +119,7 @@ impl Server {
         if let Some(site) = site {
             site.set_ready(reporter);
         }
-        Ok(server)
+        Ok(())
     }
 
     /// It starts first, to tell of a server that is still loading.
@@ -124,9 +150,11 @@ impl Server {
         Ok(Some(site))
     }
 
-    fn start_saving(&mut self, saved: Saved) -> Result<(), Error> {
+    fn start_saving(&mut self) -> Result<(), Error> {
+        let Some(saved) = &self.saved else {
+            return Ok(());
+        };
         let jobs = saved.begin(&self.handle.parts.cache, &self.handle.shutdown)?;
-        self.saved = Some(saved);
         jobs.into_iter().try_for_each(|(name, job)| {
             self.spawn(format!("memlark-{name}"), |parts, shutdown| {
                 job(&parts.cache, shutdown, &parts.verbosity);

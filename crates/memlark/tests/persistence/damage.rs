@@ -145,11 +145,11 @@ fn a_newer_format_or_another_programs_file_stops_the_start() {
         site.play("", CHANGES);
         let (files, name) = (site.files(), &site.names()[0]);
         site.restore(&edited(&files, name, |bytes| {
-            bytes[8] = 2;
+            bytes[8] = 3;
             let checksum = crc32fast::hash(&bytes[..16]);
             bytes[16..20].copy_from_slice(&checksum.to_le_bytes());
         }));
-        site.expect_refusal("has format version 2, which needs a newer Memlark; upgrade");
+        site.expect_refusal("has format version 3, which needs a newer Memlark; upgrade");
         for foreign in [b"Dear diary".to_vec(), vec![0; 4096]] {
             site.restore(&edited(&files, name, |bytes| *bytes = foreign));
             site.expect_refusal("is not a file of this kind from Memlark; move");

@@ -14,6 +14,7 @@ use std::thread;
 use std::time::Duration;
 
 use memlark::{ArgsError, Config, Handle, Server};
+use rustix::process::Pid;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
@@ -60,21 +61,18 @@ fn run(config: Config) -> Result<(), Failure> {
     let background = options.daemon.then(daemon::fork).transpose()?;
     warnings.extend(options.lock_memory.then(platform::lock_memory).flatten());
     let signals = Signals::new([SIGINT, SIGTERM, SIGUSR1, SIGHUP, SIGXFSZ])?;
-    let server = Server::start(config)?;
-    let handle = server.handle();
-    thread::Builder::new()
-        .name("memlark-signals".into())
-        .spawn(move || obey(signals, &handle))?;
-    if options.exit_with_parent {
-        let handle = server.handle();
-        thread::Builder::new().spawn(move || {
-            // Linux's death signal would come when only the parent's spawning thread has ended.
-            while rustix::process::getppid() == parent {
-                thread::sleep(PARENT_CHECK_INTERVAL);
-            }
-            handle.stop();
-        })?;
-    }
+    let started = Server::start_with_handle(config, |handle| {
+        if options.exit_with_parent {
+            let handle = handle.clone();
+            thread::Builder::new().spawn(move || stop_with(parent, &handle))?;
+        }
+        let builder = thread::Builder::new().name("memlark-signals".into());
+        builder.spawn(move || obey(signals, &handle)).map(drop)
+    });
+    let Some(server) = started? else {
+        tracing::info!("stopped while starting");
+        return Ok(());
+    };
     let _pid_file = options.pid_file.as_deref().and_then(files::PidFile::write);
     files::write_ports(server.addresses())?;
     if options.print_address {
@@ -127,6 +125,14 @@ fn exit_on_panic() {
         report(panic);
         std::process::exit(BUG.into());
     }));
+}
+
+/// Linux's death signal would come when only the parent's spawning thread has ended.
+fn stop_with(parent: Option<Pid>, server: &Handle) {
+    while rustix::process::getppid() == parent {
+        thread::sleep(PARENT_CHECK_INTERVAL);
+    }
+    server.stop();
 }
 
 fn obey(mut signals: Signals, server: &Handle) {

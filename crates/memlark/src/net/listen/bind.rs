@@ -4,7 +4,7 @@ use std::fs::{self, Permissions};
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
-use std::os::unix::net::UnixStream;
+use std::os::unix::net::UnixDatagram;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -140,10 +140,15 @@ fn bind_ip(address: SocketAddr, is_tcp: bool) -> io::Result<(Socket, SocketAddr)
 }
 
 fn bind_unix(path: &Path, mode: u32) -> io::Result<Socket> {
-    // A socket that nobody answers on was left by a server that was killed.
+    // A socket that nobody has was left by a server that was killed. One that is still loading has
+    // its own, though it refuses clients: only a datagram tells, by being of the wrong type.
     let is_socket = fs::symlink_metadata(path).is_ok_and(|it| it.file_type().is_socket());
     let is_refused = |error: io::Error| error.kind() == ErrorKind::ConnectionRefused;
-    if is_socket && UnixStream::connect(path).is_err_and(is_refused) {
+    if is_socket
+        && UnixDatagram::unbound()?
+            .connect(path)
+            .is_err_and(is_refused)
+    {
         fs::remove_file(path)?;
     }
     let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;

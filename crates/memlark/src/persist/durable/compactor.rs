@@ -1,15 +1,18 @@
 //! The thread that starts new journals and replaces the old ones by a snapshot.
 
+use std::io::{self, Write};
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{io, thread};
 
 use super::directory::{Directory, Generations};
 use super::journal::Journal;
 use super::writer::Writer;
 use crate::cache::Cache;
-use crate::persist::frame::Kind;
+use crate::persist::files;
+use crate::persist::frame::{self, Kind};
 use crate::persist::record::Record;
-use crate::persist::{files, snapshot};
+use crate::persist::saved_time::Lead;
+use crate::persist::snapshot::{self, Items};
 use crate::shutdown::Shutdown;
 use crate::verbosity::Verbosity;
 
@@ -21,7 +24,7 @@ const REPAIR_INTERVAL: Duration = Duration::from_millis(500);
 const RETRY_AFTER: Duration = Duration::from_secs(2);
 
 /// A snapshot is synced as it grows, so that the disk never has much to do at once.
-const SYNC_EVERY_FRAMES: u32 = 64;
+const SYNC_EVERY_FRAMES: u32 = 128;
 
 /// What a snapshot is expected to take at best: bytes a second, and the time for its syncs.
 const SNAPSHOT_RATE: f64 = 400e6;
@@ -34,7 +37,9 @@ pub(super) struct Compactor {
     pub(super) directory: Directory,
     generations: Generations,
     /// How far the times in the files are ahead of the server's, until a journal has said so.
-    lead: u64,
+    lead: Lead,
+    /// A snapshot is due however short the journals are.
+    pub(super) is_wanted: bool,
     /// The last journal was begun for a snapshot that is still owed, when the journals before it
     /// had this length.
     owed: Option<u64>,
@@ -43,11 +48,12 @@ pub(super) struct Compactor {
 }
 
 impl Compactor {
-    pub(super) fn new(directory: Directory, generations: Generations, lead: u64) -> Self {
+    pub(super) fn new(directory: Directory, generations: Generations, lead: Lead) -> Self {
         Self {
             directory,
             generations,
             lead,
+            is_wanted: false,
             owed: None,
             retry_at: Instant::now(),
             last_took: Duration::ZERO,
@@ -66,6 +72,7 @@ impl Compactor {
             // A sync that has failed may have dropped older writes, which only a snapshot restores.
             let is_due = journal.is_due_for_compaction(cache)
                 || journal.is_in_doubt()
+                || self.is_wanted
                 || self.generations.next - self.generations.first > MOST_JOURNALS;
             if !is_sound {
                 self.repair(journal, cache);
@@ -112,7 +119,7 @@ impl Compactor {
         Record::Rebase(self.lead).write(&mut first);
         writer.append(&first, true, cache)?;
 
-        (self.lead, self.owed) = (0, None);
+        (self.lead, self.owed) = (Lead::default(), None);
         self.generations.next += 1;
         journal.resume_with(writer, cache);
         Ok(())
@@ -169,8 +176,10 @@ impl Compactor {
         let (number, losses) = (self.generations.next - 1, journal.losses());
 
         let (mut items, mut frames) = (0, 0);
-        files::replace(&self.directory.file(Kind::Snapshot, number), |file| {
-            items = snapshot::write(file, cache, |_, _| {
+        let path = self.directory.file(Kind::Snapshot, number);
+        let written = files::replace(&path, |mut file| {
+            file.write_all(&frame::header(Kind::Snapshot))?;
+            items = snapshot::write(file, cache, Items::Kept, |_, _| {
                 // A worker that shares the core need not wait for the end of a time slice.
                 thread::yield_now();
                 frames += 1;
@@ -188,9 +197,9 @@ impl Compactor {
                 .ok_or(io::Error::other("the journal has failed"))
         })?;
 
-        (self.generations.first, self.owed) = (number, None);
+        (self.generations.first, self.owed, self.is_wanted) = (number, None, false);
         let removed = self.directory.remove_outside(&self.generations);
-        journal.note_compaction(old_bytes);
+        journal.note_compaction(old_bytes, written.metadata().map_or(0, |it| it.len()));
         removed.map(|()| items)
     }
 }

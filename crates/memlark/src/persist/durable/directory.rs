@@ -15,6 +15,7 @@ use crate::error::{Context, Error};
 use crate::persist::files::{self, UNFINISHED_SUFFIX};
 use crate::persist::frame::{Kind, Unreadable};
 use crate::persist::survey::Survey;
+use crate::shutdown::Shutdown;
 
 pub(super) struct Directory {
     pub(super) path: PathBuf,
@@ -75,7 +76,11 @@ impl Directory {
     }
 
     /// Checks the newest snapshot and the journals from it on.
-    pub(super) fn survey(&self, present: Time) -> Result<(Survey, Generations), Error> {
+    pub(super) fn survey(
+        &self,
+        present: Time,
+        shutdown: &Shutdown,
+    ) -> Result<(Survey, Generations), Error> {
         let list = |kind| {
             self.numbers(kind, "")
                 .context(format!("cannot read {}", self.path.display()))
@@ -89,7 +94,7 @@ impl Directory {
         let advise = |fault: Unreadable, path: &Path| fault.advise(path, "the whole directory");
         let add = |survey: &mut Survey, kind, number| {
             let path = self.file(kind, number);
-            let added = survey.add(&path, &[kind]).cloned();
+            let added = survey.add(&path, &[kind], shutdown).cloned();
             added.map_err(|fault| advise(fault, &path))
         };
         let mut survey = Survey::new(present);

@@ -9,6 +9,7 @@ mod writer;
 use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use memlark_store::Time;
@@ -16,20 +17,19 @@ use parking_lot::Mutex;
 
 use compactor::Compactor;
 use directory::Directory;
+use journal::CAS_MARGIN;
 pub(crate) use journal::{Admission, Journal};
 use writer::Writer;
 
+use super::Job;
 use super::frame::Kind;
+use super::load::{self, Load};
 use super::progress::Progress;
-use super::{Job, load};
+use super::record::Record;
 use crate::cache::Cache;
 use crate::config::Fsync;
 use crate::error::{Context, Error};
 use crate::shutdown::Shutdown;
-
-/// A power cut can lose the last writes, and with them the record of their CAS values. This many
-/// are skipped at every start, which is more than a minute's worth.
-const CAS_MARGIN: u64 = 1 << 28;
 
 const SYNC_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -39,13 +39,19 @@ pub(crate) struct Durable {
     fsync: Fsync,
     flush_at: Option<Time>,
     loading: Progress,
+    has_begun: AtomicBool,
 }
 
 impl Durable {
-    pub(super) fn load(path: &Path, fsync: Fsync, cache: &Cache) -> Result<Self, Error> {
+    pub(super) fn load(
+        path: &Path,
+        fsync: Fsync,
+        cache: &Cache,
+        shutdown: &Shutdown,
+    ) -> Result<Self, Error> {
         let loading = Progress::new(String::new());
         let directory = Directory::open(path)?;
-        let (mut survey, generations) = directory.survey(cache.clock.now())?;
+        let (mut survey, generations) = directory.survey(cache.clock.now(), shutdown)?;
         let journals = || {
             survey
                 .files
@@ -53,6 +59,8 @@ impl Durable {
                 .filter(|file| file.kind == Kind::Journal)
         };
         let bytes = journals().map(|file| file.whole_len).sum();
+        let snapshot = survey.files.iter().find(|it| it.kind == Kind::Snapshot);
+        let snapshot_bytes = snapshot.map_or(0, |file| file.len);
 
         let mut writer = None;
         for file in journals() {
@@ -62,7 +70,7 @@ impl Durable {
             }
             if file.is_complete {
                 // The next journal will vouch for it, and a kill may have come before its sync.
-                let synced = File::open(&file.path).and_then(|file| file.sync_data());
+                let synced = file.file.sync_data();
                 synced.context(format!("cannot sync {name}"))?;
             } else if file.has_records() {
                 let opened = File::options().append(true).open(&file.path);
@@ -72,11 +80,20 @@ impl Durable {
                 ));
             }
         }
-        survey.cas += CAS_MARGIN;
-        load::load(&survey, cache)?;
+        let unstated = if survey.files.is_empty() {
+            0
+        } else {
+            CAS_MARGIN
+        };
+        survey.cas += survey.cas_margin.unwrap_or(unstated);
+        let left_out = Load::begin(&survey, cache, shutdown)?.finish()?;
+        let mut compactor = Compactor::new(directory, generations, survey.lead());
+        // Otherwise the next start would have to choose among these items and newer ones.
+        compactor.is_wanted = left_out.no_room > 0;
         Ok(Self {
-            journal: Arc::new(Journal::new(fsync, writer, bytes)),
-            compactor: Mutex::new(Compactor::new(directory, generations, survey.lead())),
+            journal: Arc::new(Journal::new(fsync, writer, bytes, snapshot_bytes)),
+            compactor: Mutex::new(compactor),
+            has_begun: AtomicBool::new(false),
             fsync,
             flush_at: survey.due_flush(),
             loading,
@@ -85,6 +102,7 @@ impl Durable {
 
     /// A disk that is full does not keep the server from starting, and serving reads.
     pub(super) fn begin(self: &Arc<Self>, cache: &Cache, shutdown: &Shutdown) -> Vec<Job> {
+        self.has_begun.store(true, Relaxed);
         let mut compactor = self.compactor.lock();
         cache.store.start_journal(self.journal.clone());
         shutdown.wake_on_request(Arc::clone(&self.journal).into());
@@ -123,7 +141,12 @@ impl Durable {
     }
 
     pub(super) fn finish(&self, cache: &Cache) {
+        if !self.has_begun.load(Relaxed) {
+            return;
+        }
         self.journal.note_clock(cache);
+        // No change can follow it, so none can be missing from a file that has it.
+        self.journal.add(Record::CasMargin(0));
         self.journal.commit(cache);
         // All that was acknowledged is in the file anyway, and the next start sees to the rest.
         if let Err(error) = self.compactor.lock().end_last(&self.journal, cache) {

@@ -11,7 +11,8 @@ use rustix::process::{Resource, getrlimit};
 use crate::cache::Cache;
 use crate::persist::files;
 use crate::persist::frame::{self, HEADER_LEN, Kind};
-use crate::persist::record::{Reading, Record};
+use crate::persist::record::Record;
+use crate::persist::saved_time::Reading;
 use crate::platform;
 
 /// Disk space is set aside in steps of this size.

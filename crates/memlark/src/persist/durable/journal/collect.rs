@@ -5,7 +5,8 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use memlark_store::{Change, Time};
 
-use super::Journal;
+use super::{CAS_MARGIN, Journal};
+use crate::config::Fsync;
 use crate::persist::record::Record;
 
 #[derive(Default)]
@@ -20,9 +21,12 @@ pub(super) struct Buffer {
 impl memlark_store::Journal for Journal {
     #[inline]
     fn record(&self, change: Change<'_>, flushes: u64) {
+        let added;
         let record = match change {
-            Change::Stored(item) | Change::Joined(item, _) => {
-                Record::Put(item.key, item.attributes, item.value)
+            Change::Stored(item) => Record::Put(item.key, item.attributes, item.value),
+            Change::Joined(item, join) => {
+                added = join.added(item.value);
+                Record::Join(item.key, item.attributes, join, &added)
             }
             // Reads go on when the disk does not. At worst a second reader wins after a restart.
             Change::Leased(_) if self.is_refusing() => return,
@@ -67,11 +71,12 @@ impl Journal {
         self.add(Record::RemovePrefix(prefix));
     }
 
-    pub(super) fn add(&self, record: Record<'_>) {
+    pub(in crate::persist::durable) fn add(&self, record: Record<'_>) {
         self.collect(&mut self.buffer.lock(), record);
     }
 
-    /// Collects what a new file starts with: what is owed, and the flush that is waiting.
+    /// Collects what a new file starts with: what is owed, the flush that is waiting, and how many
+    /// CAS values a power cut could hide.
     pub(super) fn restate(&self) {
         let mut buffer = self.buffer.lock();
         let owed = mem::take(&mut buffer.owed);
@@ -80,5 +85,10 @@ impl Journal {
         self.collected.store(collected, Release);
         let waiting = Record::FlushAt(buffer.flush_at);
         self.collect(&mut buffer, waiting);
+        let margin = match self.fsync {
+            Fsync::Always => 0,
+            _ => CAS_MARGIN,
+        };
+        self.collect(&mut buffer, Record::CasMargin(margin));
     }
 }

@@ -7,7 +7,8 @@ use std::{io, mem};
 use super::{BUFFER_LEN, Journal, Tail};
 use crate::cache::Cache;
 use crate::config::Fsync;
-use crate::persist::record::{Reading, Record};
+use crate::persist::record::Record;
+use crate::persist::saved_time::Reading;
 
 impl Journal {
     /// To be noted before serving, and shown to [`Journal::is_safe_since`] before replying.

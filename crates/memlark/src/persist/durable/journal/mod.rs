@@ -27,6 +27,14 @@ use crate::wakeup::Wakeup;
 /// Changes beyond this size are written without waiting for the end of the worker's pass.
 const BUFFER_LEN: usize = 1 << 20;
 
+/// A power cut can lose the last writes, and with them the record of their CAS values. A start that
+/// cannot rule that out skips this many, which is more than a minute's worth.
+pub(super) const CAS_MARGIN: u64 = 1 << 28;
+
+/// The files may have this much beyond twice the items. It loads in a tenth of a second, and keeps
+/// a few busy counters from setting off one compaction after another.
+const TOLERATED_BYTES: u64 = 16 << 20;
+
 pub(crate) struct Journal {
     fsync: Fsync,
     buffer: Mutex<Buffer>,
@@ -46,6 +54,7 @@ pub(crate) struct Journal {
     is_in_doubt: AtomicBool,
     /// The length of the journals since the last snapshot.
     bytes: AtomicU64,
+    snapshot_bytes: AtomicU64,
     compactions: AtomicU64,
     /// These wake the threads that compact and that sync.
     pub(super) compactor: Wakeup,
@@ -73,7 +82,12 @@ impl Tail {
 
 impl Journal {
     /// It admits no write until it has been given a file.
-    pub(super) fn new(fsync: Fsync, writer: Option<Writer>, bytes: u64) -> Self {
+    pub(super) fn new(
+        fsync: Fsync,
+        writer: Option<Writer>,
+        bytes: u64,
+        snapshot_bytes: u64,
+    ) -> Self {
         Self {
             fsync,
             buffer: Mutex::default(),
@@ -91,23 +105,30 @@ impl Journal {
             losses: AtomicU64::new(0),
             is_refusing: AtomicBool::new(false),
             bytes: AtomicU64::new(bytes),
+            snapshot_bytes: AtomicU64::new(snapshot_bytes),
             compactions: AtomicU64::new(0),
             compactor: Wakeup::default(),
             syncer: Wakeup::default(),
         }
     }
 
+    /// Files that are at most about twice as large as the items make a start's time follow those.
+    ///
     /// A snapshot is at most about as large as the memory, and there are two for a while. Half as
     /// much journal before compaction and half during it make three times the memory.
     pub(super) fn is_due_for_compaction(&self, cache: &Cache) -> bool {
-        self.bytes.load(Relaxed) > cache.store.memory_limit() as u64 / 2
+        let (journals, store) = (self.bytes.load(Relaxed), &cache.store);
+        let files = journals + self.snapshot_bytes.load(Relaxed);
+        files > 2 * store.used_bytes() as u64 + TOLERATED_BYTES
+            || journals > store.memory_limit() as u64 / 2
     }
 
     pub(super) fn is_in_doubt(&self) -> bool {
         self.is_in_doubt.load(Relaxed)
     }
 
-    pub(super) fn note_compaction(&self, replaced_bytes: u64) {
+    pub(super) fn note_compaction(&self, replaced_bytes: u64, snapshot_bytes: u64) {
+        self.snapshot_bytes.store(snapshot_bytes, Relaxed);
         self.bytes.fetch_sub(replaced_bytes, Relaxed);
         self.compactions.fetch_add(1, Relaxed);
         // A sync may have failed since the snapshot was checked.

@@ -1,0 +1,186 @@
+//! Filling the store from surveyed files: the `selection` of the changes that count, then all items
+//! on all cores, oldest first, and last the `amendments` to them.
+
+mod amendments;
+mod later_changes;
+mod ranks;
+mod selection;
+mod source;
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use memlark_store::{Attributes, Expiry, LeftOut, Restoration, Store, Time};
+use parking_lot::Mutex;
+
+use amendments::Amendments;
+use ranks::Cutoff;
+use selection::Selection;
+use source::Source;
+
+use super::progress::Progress;
+use super::record::Record;
+use super::survey::{Stretch, Survey};
+use crate::cache::Cache;
+use crate::error::Error;
+use crate::shutdown::Shutdown;
+
+/// An item that counts though it has expired is given another expiry by a later change. It has this
+/// many seconds until then.
+const TIME_TO_BE_AMENDED: Time = 24 * 60 * 60;
+
+/// A load in parts grows the index in so many steps.
+const INDEX_STEPS: usize = 4;
+
+pub(super) struct Load<'a> {
+    store: &'a Store,
+    source: Source<'a>,
+    selection: Selection<'a>,
+    restoration: Restoration<'a>,
+    cutoff: Option<Cutoff>,
+    below_cutoff: AtomicU64,
+    /// The stretches in the order of loading, and how many of them have been loaded.
+    order: Vec<&'a Stretch>,
+    loaded: usize,
+    /// The items that the store will have, and those that its index has been sized for.
+    expected_items: usize,
+    indexed_items: usize,
+    progress: Mutex<(Progress, u64)>,
+}
+
+impl<'a> Load<'a> {
+    /// Every step fails as soon as `shutdown` is requested.
+    pub(super) fn begin(
+        survey: &'a Survey,
+        cache: &'a Cache,
+        shutdown: &'a Shutdown,
+    ) -> Result<Self, Error> {
+        let (store, limit) = (&cache.store, cache.store.memory_limit());
+        let source = Source::new(survey, shutdown, limit);
+        let selection = Selection::new(&source, limit)?;
+        let (expected_items, cutoff) = selection.demand.fit_into(limit);
+        let mut order: Vec<_> = survey.stretches.iter().collect();
+        order.sort_by_key(|stretch| (stretch.file, stretch.recency));
+        store.skip_cas(survey.cas);
+        Ok(Self {
+            store,
+            source,
+            selection,
+            restoration: store.begin_restoration(survey.present, cutoff.is_none()),
+            cutoff,
+            below_cutoff: AtomicU64::new(0),
+            order,
+            loaded: 0,
+            expected_items,
+            indexed_items: 0,
+            progress: Mutex::new((Progress::new("loading the saved items".into()), 0)),
+        })
+    }
+
+    /// Has the load go on to its end from now on, even if the server is told to stop.
+    pub(super) fn ignore_shutdown(&mut self) {
+        self.source.shutdown = None;
+    }
+
+    /// Loads the items of the next stretches, until it has read `len` bytes or all, and returns
+    /// where those are in their files.
+    pub(super) fn put_items(&mut self, len: u64) -> Result<Vec<Range<u64>>, Error> {
+        let (first, mut taken) = (self.loaded, 0);
+        while let Some(stretch) = self.order.get(self.loaded).filter(|_| taken < len) {
+            taken += stretch.bytes.end - stretch.bytes.start;
+            self.loaded += 1;
+        }
+        self.grow_index();
+        let stretches = &self.order[first..self.loaded];
+        let put = |stretch: &_, buffer: &mut _, (): &mut ()| self.put_stretch(stretch, buffer);
+        self.source.share(stretches, put)?;
+        Ok(stretches.iter().map(|it| it.bytes.clone()).collect())
+    }
+
+    fn grow_index(&mut self) {
+        let changes = self.order[..self.loaded].iter().map(|it| it.changes.len());
+        let share = changes.sum::<usize>() as f64 / self.source.survey.changes.max(1) as f64;
+        let steps = (share * INDEX_STEPS as f64).ceil() as usize;
+        let items = self.expected_items * steps / INDEX_STEPS;
+        if items > self.indexed_items {
+            self.restoration.expect_items(items);
+            self.indexed_items = items;
+        }
+    }
+
+    fn put_stretch(&self, stretch: &Stretch, buffer: &mut Vec<u8>) -> Result<(), Error> {
+        let (survey, mut below_cutoff) = (self.source.survey, 0);
+        let changes = self.source.read(stretch, buffer)?;
+        let items = changes.filter_map(|(number, record)| match record {
+            Record::Put(key, attributes, value) if self.selection.counts(number) => {
+                let admits = |cutoff: &Cutoff| cutoff.admits(key, &attributes, value.tail, survey);
+                let has_room = self.cutoff.as_ref().is_none_or(admits);
+                below_cutoff += u64::from(!has_room);
+                has_room.then(|| (key, unexpired(attributes, survey.present), value.tail))
+            }
+            _ => None,
+        });
+        self.restoration.put_all(items);
+        self.below_cutoff.fetch_add(below_cutoff, Relaxed);
+
+        let (progress, done) = &mut *self.progress.lock();
+        *done += 1;
+        progress.advance(*done, self.order.len() as u64);
+        Ok(())
+    }
+
+    /// Loads all the rest.
+    pub(super) fn finish(mut self) -> Result<LeftOut, Error> {
+        self.put_items(u64::MAX)?;
+        self.amend_items()?;
+        let mut left_out = self.restoration.finish();
+        left_out.no_room += self.below_cutoff.into_inner();
+        if let count @ 1.. = left_out.no_room + left_out.too_long {
+            tracing::warn!("{count} saved items do not fit within -m or -I, and are left out");
+        }
+        Ok(left_out)
+    }
+
+    fn amend_items(&mut self) -> Result<(), Error> {
+        let (now, mut buffer) = (self.source.survey.present, Vec::new());
+        let mut amendments = Amendments::new(self.store, &mut self.restoration, now);
+        for stretch in &self.selection.with_amendments {
+            let changes = self.source.read(stretch, &mut buffer)?;
+            for (_, record) in changes.filter(|&(number, _)| self.selection.counts(number)) {
+                match record {
+                    Record::Amend(key, attributes) => amendments.amend(key, attributes),
+                    Record::Join(key, attributes, join, added) => {
+                        amendments.join(key, unexpired(attributes, now), join, added);
+                    }
+                    _ => {}
+                }
+            }
+        }
+        amendments.apply_gathered();
+        Ok(())
+    }
+}
+
+#[inline]
+fn unexpired(attributes: Attributes, now: Time) -> Attributes {
+    let expiry = match attributes.expiry.has_passed(now) {
+        true => Expiry::at(now + TIME_TO_BE_AMENDED),
+        false => attributes.expiry,
+    };
+    Attributes {
+        expiry,
+        ..attributes
+    }
+}
+
+/// Sets the saved flush that is waiting, which happens now if it fell due meanwhile. Then it sweeps
+/// up what has lapsed, and returns how many items are left.
+pub(super) fn catch_up(flush_at: Option<Time>, cache: &Cache) -> u64 {
+    let (store, now) = (&cache.store, cache.clock.now());
+    if let Some(at) = flush_at {
+        store.flush(at, now);
+    }
+    while store.tidy(now) {}
+    store.reset_stats(now);
+    store.stats(now).total().items
+}

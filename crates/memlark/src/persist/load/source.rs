@@ -1,0 +1,95 @@
+//! Reading surveyed stretches again, on one thread or on all cores.
+
+use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::{iter, panic, thread};
+
+use crate::error::{Context, Error};
+use crate::persist::frame::{self, Unreadable};
+use crate::persist::record::Record;
+use crate::persist::survey::{Stretch, Survey};
+use crate::shutdown::Shutdown;
+
+/// A thread takes about a megabyte for its buffers, so a small cache has few.
+const MEMORY_PER_THREAD: usize = 64 << 20;
+
+/// Under `-k` all of a stack is resident.
+const STACK_LEN: usize = 256 << 10;
+
+pub(super) struct Source<'a> {
+    pub(super) survey: &'a Survey,
+    /// What calls the reading off, if anything may.
+    pub(super) shutdown: Option<&'a Shutdown>,
+    threads: usize,
+}
+
+impl<'a> Source<'a> {
+    pub(super) fn new(survey: &'a Survey, shutdown: &'a Shutdown, memory_limit: usize) -> Self {
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        Self {
+            survey,
+            shutdown: Some(shutdown),
+            threads: cores.min((memory_limit / MEMORY_PER_THREAD).max(2)),
+        }
+    }
+
+    /// A stretch's changes, each with its number, and with times by the server's clock.
+    pub(super) fn read<'b>(
+        &self,
+        stretch: &Stretch,
+        buffer: &'b mut Vec<u8>,
+    ) -> Result<impl Iterator<Item = (usize, Record<'b>)> + use<'b>, Error> {
+        let file = &self.survey.files[stretch.file];
+        let start = stretch.bytes.start;
+        buffer.resize((stretch.bytes.end - start) as usize, 0);
+        let frames = match file.file.read_exact_at(buffer, start) {
+            _ if self.shutdown.is_some_and(Shutdown::is_requested) => Err(Unreadable::Stopped),
+            Ok(()) => frame::split(buffer).ok_or(Unreadable::Damaged(start)),
+            Err(error) => Err(error.into()),
+        };
+        let mut frames = frames.context(file.path.display())?.into_iter();
+        let (lead, mut records) = (self.survey.lead_of(stretch), &[][..]);
+        let changes = iter::from_fn(move || {
+            loop {
+                while records.is_empty() {
+                    records = frames.next()?;
+                }
+                let record = Record::read(&mut records)?;
+                if record.is_change() {
+                    return Some(record.corrected(lead));
+                }
+            }
+        });
+        Ok(stretch.changes.clone().zip(changes))
+    }
+
+    /// Has all cores call `work` for the stretches, which are begun in order. Each thread has a
+    /// buffer and a `T` of its own, and those `T`s are returned.
+    pub(super) fn share<T: Default + Send>(
+        &self,
+        stretches: &[&Stretch],
+        work: impl Fn(&Stretch, &mut Vec<u8>, &mut T) -> Result<(), Error> + Sync,
+    ) -> Result<Vec<T>, Error> {
+        let next = AtomicUsize::new(0);
+        let run = || {
+            let (mut buffer, mut own) = (Vec::new(), T::default());
+            while let Some(stretch) = stretches.get(next.fetch_add(1, Relaxed)) {
+                work(stretch, &mut buffer, &mut own)
+                    .inspect_err(|_| next.store(stretches.len(), Relaxed))?;
+            }
+            Ok(own)
+        };
+        thread::scope(|scope| {
+            let spawn = |_| {
+                let builder = thread::Builder::new().name("memlark-load".into());
+                // The others do the work of a thread that cannot be started.
+                builder.stack_size(STACK_LEN).spawn_scoped(scope, run).ok()
+            };
+            let others = 1..self.threads.min(stretches.len());
+            let others: Vec<_> = others.filter_map(spawn).collect();
+            let joined = others.into_iter().map(|thread| thread.join());
+            let joined = joined.map(|it| it.unwrap_or_else(|cause| panic::resume_unwind(cause)));
+            iter::once(run()).chain(joined).collect()
+        })
+    }
+}

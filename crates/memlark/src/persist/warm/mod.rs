@@ -1,0 +1,149 @@
+//! Warm restart: one file, which holds a snapshot only while no server is running on it.
+
+mod file;
+mod memcached;
+mod ram_disk;
+
+use std::fs::File;
+use std::path::Path;
+
+use file::WarmFile;
+
+use super::frame::{Kind, Unreadable};
+use super::load::{self, Load};
+use super::progress::Progress;
+use super::record::Record;
+use super::saved_time::Reading;
+use super::snapshot::{self, Items};
+use super::survey::Survey;
+use crate::cache::Cache;
+use crate::error::{Context, Error};
+use crate::shutdown::Shutdown;
+
+/// A server that crashed may have used any number of CAS values. These are more than it can have
+/// used in each second, and a margin for the system's clock having been set back.
+const CAS_PER_SECOND: u64 = 1 << 26;
+const CAS_MARGIN: u64 = 1 << 36;
+
+/// A snapshot on a RAM disk is loaded and freed in so many parts.
+const PARTS: u64 = 32;
+
+pub(crate) struct Warm {
+    file: WarmFile,
+    was_memcacheds: bool,
+}
+
+impl Warm {
+    pub(super) fn load(path: &Path, cache: &Cache, shutdown: &Shutdown) -> Result<Self, Error> {
+        let mut warm = Self {
+            file: WarmFile::lock(path)?,
+            was_memcacheds: false,
+        };
+        let (path, now) = (warm.file.path(), cache.clock.now());
+        let name = path.display();
+        let is_new = |metadata: std::fs::Metadata| metadata.is_file() && metadata.len() == 0;
+        if !path.try_exists().context(&name)? || path.metadata().is_ok_and(is_new) {
+            tracing::info!("starting empty: nothing has been saved to {name} yet");
+            return Ok(warm);
+        }
+        let (mut survey, progress) = (Survey::new(now), Progress::new(String::new()));
+        let surveyed = survey.add(path, &[Kind::Snapshot, Kind::Running], shutdown);
+        match surveyed.map(|file| file.kind) {
+            Err(Unreadable::Foreign) if memcached::is_memory_file(path) => {
+                tracing::warn!(
+                    "starting empty: {name} is a memory file of memcached, which Memlark cannot \
+                     load, and replaces"
+                );
+                warm.was_memcacheds = true;
+            }
+            Err(fault) => return Err(fault.advise(path, "it")),
+            Ok(Kind::Running) => {
+                tracing::warn!(
+                    "starting empty: the last server on {name} did not stop cleanly, so it saved nothing"
+                );
+                let seconds = now.saturating_sub(survey.clock.now);
+                let used = seconds.saturating_mul(CAS_PER_SECOND).min(1 << 60);
+                cache.store.skip_cas(survey.cas + CAS_MARGIN + used);
+            }
+            Ok(_) => {
+                warm.load_snapshot(&survey, cache, shutdown)?;
+                let items = load::catch_up(survey.due_flush(), cache);
+                let seconds = progress.seconds();
+                tracing::info!("loaded {items} items from {name} in {seconds:.2} s");
+            }
+        }
+        Ok(warm)
+    }
+
+    fn load_snapshot(
+        &self,
+        survey: &Survey,
+        cache: &Cache,
+        shutdown: &Shutdown,
+    ) -> Result<(), Error> {
+        let (mut load, snapshot) = (Load::begin(survey, cache, shutdown)?, &survey.files[0]);
+        if crowds_memory(&snapshot.file, snapshot.len, cache)
+            && let Ok(writable) = File::options().write(true).open(&snapshot.path)
+        {
+            // The start of the file first, which the marker may be written over.
+            load.put_items(1)?;
+            // From here on the items are in no file, so a stop has to wait and save them again.
+            load.ignore_shutdown();
+            self.give_up_snapshot(cache)?;
+            while let loaded @ [_, ..] = &mut load.put_items(snapshot.len / PARTS)?[..] {
+                ram_disk::free(&writable, loaded);
+            }
+        }
+        load.finish().map(drop)
+    }
+
+    fn give_up_snapshot(&self, cache: &Cache) -> Result<(), Error> {
+        let marked = self.file.mark_running(&marker(cache));
+        marked.context(format!("cannot write {}", self.file.path().display()))
+    }
+
+    /// Gives up the snapshot, which the first write will make out of date.
+    pub(super) fn begin(&self, cache: &Cache) -> Result<(), Error> {
+        if self.was_memcacheds {
+            memcached::remove_metadata(self.file.path());
+        }
+        self.give_up_snapshot(cache)?;
+        self.file.trim();
+        Ok(())
+    }
+
+    /// Does nothing if the file is still as it was found.
+    pub(super) fn save(&self, cache: &Cache) -> Result<(), Error> {
+        if !self.file.is_marked() {
+            return Ok(());
+        }
+        let name = self.file.path().display();
+        let (mut progress, mut count) = (Progress::new(format!("saving to {name}")), 0);
+        let saved = self.file.write_snapshot(|file| {
+            let items = match crowds_memory(file, cache.store.used_bytes() as u64, cache) {
+                true => Items::Released,
+                false => Items::Kept,
+            };
+            count = snapshot::write(file, cache, items, |done, total| {
+                progress.advance(done, total);
+                Ok(())
+            })?;
+            Ok(())
+        });
+        saved.context(format!("cannot save the cache to {name}"))?;
+        let seconds = progress.seconds();
+        tracing::info!("saved {count} items to {name} in {seconds:.2} s");
+        Ok(())
+    }
+}
+
+/// What a server that finds the marker needs, to hand out no CAS value again.
+fn marker(cache: &Cache) -> [Record<'static>; 2] {
+    let clock = Record::Clock(Reading::of(&cache.clock));
+    [clock, Record::Cas(cache.store.highest_cas())]
+}
+
+/// Whether a snapshot of about `len` bytes and its items would together take more than `-m`.
+fn crowds_memory(file: &File, len: u64, cache: &Cache) -> bool {
+    len > cache.store.memory_limit() as u64 / 2 && ram_disk::holds(file)
+}
