@@ -16,6 +16,7 @@ mod log;
 mod memory;
 mod ops;
 mod options;
+mod platform;
 mod prefetch;
 mod shard;
 mod stats;
@@ -26,7 +27,7 @@ pub use band::Band;
 pub use item::{Attributes, Hit, Item, Uses, Value};
 pub use journal::{Change, Join, Journal, Side};
 pub use key::{Key, MAX_KEY_LEN};
-pub use memory::Pages;
+pub use memory::{Pages, Upload};
 pub use ops::{
     Arithmetic, Count, CountError, Counted, Delete, DeleteError, Deleted, Get, Lease, Mode, Set,
     SetError, Step, Stored,

@@ -2,25 +2,22 @@
 
 #![allow(unsafe_code)]
 
-use std::alloc::{Layout, handle_alloc_error};
 use std::ops::{Deref, DerefMut};
-use std::ptr::{self, NonNull};
+use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use rustix::mm::{self, MapFlags, ProtFlags};
+use crate::platform;
 
-/// The size and alignment of a huge page, and so the unit in which a region is cut up.
+/// The size and alignment of a huge page, and so the unit in which a mapping is cut up.
 pub(super) const EXTENT: usize = 2 << 20;
 
-/// Large enough that a terabyte stays under Linux's default limit of 65,530 mappings.
-const MAPPING_LEN: usize = 64 << 20;
-
-const READ_WRITE: ProtFlags = ProtFlags::READ.union(ProtFlags::WRITE);
+pub(super) type Extent = Block<EXTENT>;
 
 /// Address space that is unmapped when its last block is dropped.
 struct Mapping {
     start: NonNull<u8>,
+    len: usize,
     has_huge_pages: AtomicBool,
 }
 
@@ -30,79 +27,42 @@ unsafe impl Send for Mapping {}
 unsafe impl Sync for Mapping {}
 
 impl Mapping {
-    fn advise_huge_pages(&self, offset: usize, len: usize, wanted: bool) {
-        assert!(offset + len <= MAPPING_LEN);
-        self.has_huge_pages.store(wanted, Relaxed);
-        #[cfg(target_os = "linux")]
-        {
-            let advice = match wanted {
-                true => mm::Advice::LinuxHugepage,
-                false => mm::Advice::LinuxNoHugepage,
-            };
-            // SAFETY: the range is inside the mapping, and this advice keeps its contents.
-            // A kernel without huge pages refuses it, which only costs speed.
-            let _ = unsafe { mm::madvise(self.start.add(offset).as_ptr().cast(), len, advice) };
-        }
+    fn new(len: usize) -> Option<Self> {
+        Some(Self {
+            start: platform::map(len)?,
+            len,
+            has_huge_pages: AtomicBool::new(false),
+        })
+    }
+
+    fn forbid_huge_pages(&self) {
+        self.has_huge_pages.store(false, Relaxed);
+        // SAFETY: the range is the mapping.
+        unsafe { platform::advise_huge_pages(self.start, self.len, false) };
     }
 }
 
 impl Drop for Mapping {
     fn drop(&mut self) {
         // SAFETY: every block holds a reference to its mapping, so none is left.
-        let _ = unsafe { mm::munmap(self.start.as_ptr().cast(), MAPPING_LEN) };
+        unsafe { platform::unmap(self.start, self.len) };
     }
 }
 
-/// The part of a mapping that has not been handed out yet.
-pub(super) struct Region {
-    mapping: Arc<Mapping>,
-    next: usize,
-}
-
-impl Region {
-    /// Maps address space, which takes no memory until it is written. Like any allocation in
-    /// Rust, it ends the process if the kernel refuses.
-    pub(super) fn map() -> Self {
-        // SAFETY: with a null address the kernel picks a range that nothing else uses.
-        let mapped = unsafe {
-            mm::mmap_anonymous(ptr::null_mut(), MAPPING_LEN, READ_WRITE, MapFlags::PRIVATE)
-        };
-        let Some(start) = mapped.ok().and_then(|start| NonNull::new(start.cast())) else {
-            handle_alloc_error(Layout::new::<[u8; MAPPING_LEN]>());
-        };
-        let mapping = Mapping {
-            start,
-            has_huge_pages: AtomicBool::new(false),
-        };
-        mapping.advise_huge_pages(0, MAPPING_LEN, false);
-        let address = start.addr().get();
-        Self {
-            mapping: Arc::new(mapping),
-            next: address.next_multiple_of(EXTENT) - address,
-        }
+/// Maps `len` bytes, if the system would then still grant `spare` more, and gives the extents
+/// that lie within them.
+pub(super) fn map(len: usize, spare: usize) -> Option<impl DoubleEndedIterator<Item = Extent>> {
+    let mapping = Arc::new(Mapping::new(len)?);
+    if spare > 0 {
+        drop(Mapping::new(spare)?);
     }
-
-    pub(super) fn is_used_up(&self) -> bool {
-        self.next + EXTENT > MAPPING_LEN
-    }
-
-    /// Cuts the next extent into blocks.
-    pub(super) fn cut<const SIZE: usize>(
-        &mut self,
-        huge: bool,
-    ) -> impl DoubleEndedIterator<Item = Block<SIZE>> {
-        assert!(!self.is_used_up());
-        let extent = self.next;
-        self.next += EXTENT;
-        if huge {
-            self.mapping.advise_huge_pages(extent, EXTENT, true);
-        }
-        (0..EXTENT / SIZE).map(move |block| Block {
-            // SAFETY: the extent is inside the mapping, and `next` has moved past it for good.
-            bytes: unsafe { self.mapping.start.add(extent + block * SIZE) }.cast(),
-            mapping: Arc::clone(&self.mapping),
-        })
-    }
+    mapping.forbid_huge_pages();
+    let first = mapping.start.align_offset(EXTENT);
+    Some((0..(len - first) / EXTENT).map(move |extent| Block {
+        // SAFETY: the extent is inside the mapping.
+        bytes: unsafe { mapping.start.add(first + extent * EXTENT) }.cast(),
+        mapping: Arc::clone(&mapping),
+    }))
 }
 
 /// `SIZE` bytes with one owner, like a `Box`. They hold whatever their last owner left.
@@ -115,6 +75,33 @@ pub(crate) struct Block<const SIZE: usize> {
 unsafe impl<const SIZE: usize> Send for Block<SIZE> {}
 // SAFETY: as above.
 unsafe impl<const SIZE: usize> Sync for Block<SIZE> {}
+
+impl<const SIZE: usize> Block<SIZE> {
+    pub(super) fn address(&self) -> usize {
+        self.bytes.addr().get()
+    }
+
+    fn is_followed_by(&self, next: &Self) -> bool {
+        self.address() + SIZE == next.address() && Arc::ptr_eq(&self.mapping, &next.mapping)
+    }
+
+    pub(super) fn split<const PART: usize>(self) -> impl DoubleEndedIterator<Item = Block<PART>> {
+        let Self { bytes, mapping } = self;
+        (0..SIZE / PART).map(move |part| Block {
+            // SAFETY: the part is inside the block, which is given up for its parts.
+            bytes: unsafe { bytes.cast::<[u8; PART]>().add(part) },
+            mapping: Arc::clone(&mapping),
+        })
+    }
+}
+
+impl Extent {
+    pub(super) fn allow_huge_page(&self) {
+        self.mapping.has_huge_pages.store(true, Relaxed);
+        // SAFETY: the range is the block.
+        unsafe { platform::advise_huge_pages(self.bytes.cast(), EXTENT, true) };
+    }
+}
 
 impl<const SIZE: usize> Deref for Block<SIZE> {
     type Target = [u8; SIZE];
@@ -134,37 +121,48 @@ impl<const SIZE: usize> DerefMut for Block<SIZE> {
     }
 }
 
-/// Gives the blocks' memory back to the kernel. They stay usable, and take memory again when
-/// they are written.
+/// Takes out the blocks that make up whole, aligned larger ones, and gives those.
+pub(super) fn join<const SIZE: usize, const WHOLE: usize>(
+    blocks: &mut Vec<Block<SIZE>>,
+) -> Vec<Block<WHOLE>> {
+    blocks.sort_unstable_by_key(Block::address);
+    let (mut joined, mut others) = (Vec::new(), Vec::new());
+    let mut left = std::mem::take(blocks).into_iter();
+    while let Some(first) = left.as_slice().first() {
+        let is_unbroken = |run: &[Block<SIZE>]| run.is_sorted_by(Block::is_followed_by);
+        let is_whole = first.address().is_multiple_of(WHOLE)
+            && left.as_slice().get(..WHOLE / SIZE).is_some_and(is_unbroken);
+        if is_whole {
+            let (bytes, mapping) = (first.bytes.cast(), Arc::clone(&first.mapping));
+            left.by_ref().take(WHOLE / SIZE).for_each(drop);
+            joined.push(Block { bytes, mapping });
+        } else {
+            others.extend(left.next());
+        }
+    }
+    *blocks = others;
+    joined
+}
+
+/// Gives the blocks' memory back to the kernel, and sorts them. They stay usable, and take memory
+/// again when they are written.
 pub(super) fn release<const SIZE: usize>(blocks: &mut [Block<SIZE>]) {
-    let address = |block: &Block<SIZE>| block.bytes.addr().get();
-    blocks.sort_unstable_by_key(address);
-    let adjacent = |a: &Block<SIZE>, b: &Block<SIZE>| {
-        address(a) + SIZE == address(b) && Arc::ptr_eq(&a.mapping, &b.mapping)
-    };
-    let page = rustix::param::page_size();
-    for run in blocks.chunk_by(adjacent) {
+    blocks.sort_unstable_by_key(Block::address);
+    let page = platform::page_size();
+    for run in blocks.chunk_by(Block::is_followed_by) {
         let first = &run[0];
         // The kernel would otherwise fill the hole again to make a huge page.
         if first.mapping.has_huge_pages.load(Relaxed) {
-            first.mapping.advise_huge_pages(0, MAPPING_LEN, false);
+            first.mapping.forbid_huge_pages();
         }
         // The system's pages may be larger than a block, and the neighbours are not ours.
-        let start = address(first).next_multiple_of(page);
-        let end = (address(first) + run.len() * SIZE) / page * page;
-        if start >= end {
-            continue;
+        let start = first.address().next_multiple_of(page);
+        let end = (first.address() + run.len() * SIZE) / page * page;
+        if start < end {
+            let offset = start - first.address();
+            // SAFETY: these are whole pages within blocks that are borrowed exclusively.
+            unsafe { platform::release(first.bytes.cast().add(offset), end - start) };
         }
-        let (range, len) = (first.bytes.as_ptr().with_addr(start).cast(), end - start);
-        #[cfg(target_os = "linux")]
-        // SAFETY: the range lies within blocks that are borrowed exclusively; it becomes zeroes.
-        // Locked memory cannot be released, and then stays as it is.
-        let _ = unsafe { mm::madvise(range, len, mm::Advice::LinuxDontNeed) };
-        #[cfg(not(target_os = "linux"))]
-        // SAFETY: the range lies within blocks that are borrowed exclusively; it becomes zeroes.
-        let _ = unsafe {
-            mm::mmap_anonymous(range, len, READ_WRITE, MapFlags::PRIVATE | MapFlags::FIXED)
-        };
     }
 }
 
@@ -172,9 +170,15 @@ pub(super) fn release<const SIZE: usize>(blocks: &mut [Block<SIZE>]) {
 mod tests {
     use super::*;
 
+    fn pages() -> Vec<Block<4096>> {
+        let extent = map(2 * EXTENT, 0).unwrap().next().unwrap();
+        extent.allow_huge_page();
+        extent.split().collect()
+    }
+
     #[test]
     fn releasing_blocks_leaves_their_neighbours_alone() {
-        let mut blocks: Vec<Block<4096>> = Region::map().cut(true).collect();
+        let mut blocks = pages();
         blocks.iter_mut().for_each(|block| block.fill(7));
         release(&mut blocks[31..65]);
         assert_eq!(*blocks[40], [0; 4096]);
@@ -183,17 +187,21 @@ mod tests {
     }
 
     #[test]
-    fn a_region_hands_out_each_byte_once() {
-        let mut region = Region::map();
-        let mut starts = Vec::new();
-        while !region.is_used_up() {
-            starts.extend(
-                region
-                    .cut::<65536>(false)
-                    .map(|block| block.as_ptr().addr()),
-            );
-        }
-        assert!(starts.len() * 65536 >= MAPPING_LEN - EXTENT);
+    fn a_mapping_hands_out_each_byte_once() {
+        let blocks = map(32 * EXTENT, 0).unwrap().flat_map(Block::split::<65536>);
+        let starts: Vec<_> = blocks.map(|block| block.address()).collect();
+        assert!(starts.len() * 65536 >= 31 * EXTENT);
         assert!(starts.windows(2).all(|pair| pair[0] + 65536 == pair[1]));
+    }
+
+    #[test]
+    fn only_whole_aligned_runs_are_joined() {
+        let mut blocks = pages();
+        let start = blocks[0].address();
+        blocks.truncate(70);
+        let _in_use = [blocks.swap_remove(40), blocks.swap_remove(3)];
+        let joined: Vec<Block<65536>> = join(&mut blocks);
+        let offsets: Vec<_> = joined.iter().map(|it| it.address() - start).collect();
+        assert_eq!((offsets, blocks.len()), (vec![65536, 3 * 65536], 36));
     }
 }

@@ -1,30 +1,47 @@
 //! One budget for all of the store's memory.
 //!
 //! Everything is made of two sizes of block: segments for the log, and pages for the index and
-//! for long values. Blocks of one size are interchangeable, so nothing fragments, and memory moves
-//! between the sizes by way of the kernel.
+//! for long values. Blocks of one size are interchangeable, and memory moves between the sizes by
+//! way of the kernel.
 
 mod mapping;
 mod pages;
 mod pool;
+mod space;
+mod transit;
+mod upload;
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
 use mapping::Block;
 pub use pages::Pages;
-use pool::Pool;
+use pool::Pools;
+use transit::Transit;
+pub use upload::Upload;
+
+use crate::platform;
 
 /// Long enough that the unused end of a segment is a few percent at worst, and short enough that
 /// evicting one takes microseconds.
 pub(crate) const SEGMENT_LEN: usize = 64 << 10;
-/// The smallest amount that the kernel takes back.
+/// The smallest amount that any kernel takes back.
 pub(crate) const PAGE_LEN: usize = 4 << 10;
 
 /// Free blocks may stay resident this far past the limit, so that a mixed load does not call the
 /// kernel for every block.
 const WARM_ALLOWANCE: usize = 512 << 10;
+
+/// Stranded pages count in the limit beyond this much.
+const STRANDED_ALLOWANCE: usize = 2 << 20;
+
+/// Evicting for them strands more at first, so they are counted this much at a time, whenever a
+/// segment is taken. No one write then has to evict until the system's pages come free.
+const STRANDED_STEP: usize = 32 * SEGMENT_LEN;
+
+/// With less than this in hand, and no more to be had from the system, writes are refused.
+const LEAST_IN_HAND: usize = 8 * SEGMENT_LEN;
 
 pub(crate) type SegmentBlock = Block<SEGMENT_LEN>;
 pub(crate) type PageBlock = Block<PAGE_LEN>;
@@ -32,32 +49,36 @@ pub(crate) type PageBlock = Block<PAGE_LEN>;
 /// The budget and the free blocks. Taking a block always succeeds; whoever takes the store over
 /// its limit makes room afterwards, when no shard is locked.
 pub(crate) struct Memory {
+    /// What has been asked for, or less if the system has refused that.
     limit: AtomicUsize,
     used: AtomicUsize,
-    detached: AtomicUsize,
-    pools: Mutex<Pools>,
+    is_exhausted: AtomicBool,
+    pub(crate) transit: Transit,
+    stock: Mutex<Stock>,
 }
 
-#[derive(Default)]
-struct Pools {
-    segments: Pool<SEGMENT_LEN>,
-    pages: Pool<PAGE_LEN>,
-}
-
-impl Pools {
-    fn warm_bytes(&self) -> usize {
-        self.segments.warm_bytes() + self.pages.warm_bytes()
-    }
+struct Stock {
+    pools: Pools,
+    asked_limit: usize,
+    /// How much of `used` is for stranded pages.
+    stranded_charge: usize,
 }
 
 impl Memory {
     pub(crate) fn new(limit: usize) -> Self {
-        Self {
+        let memory = Self {
             limit: AtomicUsize::new(limit),
             used: AtomicUsize::new(0),
-            detached: AtomicUsize::new(0),
-            pools: Mutex::default(),
-        }
+            is_exhausted: AtomicBool::new(false),
+            transit: Transit::default(),
+            stock: Mutex::new(Stock {
+                pools: Pools::new(platform::page_size()),
+                asked_limit: limit,
+                stranded_charge: 0,
+            }),
+        };
+        memory.with_stock(|stock, _| stock.pools.space.prepare(0));
+        memory
     }
 
     #[inline]
@@ -65,19 +86,55 @@ impl Memory {
         self.limit.load(Relaxed)
     }
 
+    pub(crate) fn asked_limit(&self) -> usize {
+        self.stock.lock().asked_limit
+    }
+
     pub(crate) fn set_limit(&self, limit: usize) {
-        self.limit.store(limit, Relaxed);
-        self.with_pools(|_, _| ());
+        self.with_stock(|stock, _| stock.asked_limit = limit);
+        self.settle_transit();
+    }
+
+    /// The limit that is in force because the system has refused more, if there is one.
+    pub(crate) fn imposed_limit(&self) -> Option<usize> {
+        let stock = self.stock.lock();
+        Some(self.limit()).filter(|&limit| limit < stock.asked_limit)
+    }
+
+    /// Lifts an imposed limit if the system now grants more.
+    pub(crate) fn ask_system_again(&self) {
+        if self.imposed_limit().is_some() || self.is_exhausted() {
+            self.with_stock(|stock, _| stock.pools.space.retry());
+        }
+    }
+
+    /// The system grants no more, and next to nothing is in hand.
+    #[inline]
+    pub(crate) fn is_exhausted(&self) -> bool {
+        self.is_exhausted.load(Relaxed)
+    }
+
+    /// Whether the pages for a value of `len` bytes can be had.
+    #[inline]
+    pub(crate) fn can_supply(&self, len: usize) -> bool {
+        if len < LEAST_IN_HAND / 2 {
+            return len < PAGE_LEN || !self.is_exhausted();
+        }
+        self.with_stock(|Stock { pools, .. }, _| {
+            if pools.free_bytes() < len + LEAST_IN_HAND {
+                pools.space.prepare(len);
+            }
+            pools.free_bytes() >= len + LEAST_IN_HAND
+        })
+    }
+
+    pub(crate) fn assume_page_size(&self, len: usize) {
+        self.with_stock(|stock, _| stock.pools.regroup_pages(len.max(platform::page_size())));
     }
 
     #[inline]
     pub(crate) fn used(&self) -> usize {
         self.used.load(Relaxed)
-    }
-
-    #[inline]
-    pub(crate) fn detached(&self) -> usize {
-        self.detached.load(Relaxed)
     }
 
     /// By how much the limit would be exceeded with `incoming` more bytes.
@@ -94,43 +151,103 @@ impl Memory {
         self.used.fetch_sub(bytes, Relaxed);
     }
 
+    fn settle_transit(&self) {
+        self.transit.settle(&self.used, self.limit());
+    }
+
+    /// Says whether they have grown.
+    pub(crate) fn set_buffer_bytes(&self, bytes: usize) -> bool {
+        let has_grown = self.transit.buffers.swap(bytes, Relaxed) < bytes;
+        self.settle_transit();
+        if has_grown {
+            self.with_stock(|_, _| ());
+        }
+        has_grown
+    }
+
+    /// The bytes in transit for which there is no room, within the limit or beside it.
+    pub(crate) fn overflow(&self) -> usize {
+        let uncounted = self.transit.beyond_allowance(self.limit()).1;
+        self.excess(uncounted).min(uncounted)
+    }
+
     pub(crate) fn take_segment(&self) -> SegmentBlock {
         self.charge(SEGMENT_LEN);
-        self.with_pools(|pools, headroom| pools.segments.take(headroom))
+        self.with_stock(|stock, headroom| {
+            self.charge_stranded(stock, STRANDED_STEP);
+            stock.pools.take_segment(headroom)
+        })
     }
 
     pub(crate) fn give_segment(&self, block: SegmentBlock) {
         self.refund(SEGMENT_LEN);
-        self.with_pools(|pools, _| pools.segments.give(block));
+        self.with_stock(|stock, _| stock.pools.give_segment(block));
     }
 
-    /// Pages are charged by their user: a long value counts only while it is an item, so a reply
-    /// that still holds an evicted one does not push other items out.
+    /// Pages are charged by their user: an index, an item, or else [`Transit`].
     pub(crate) fn take_pages(&self, count: usize) -> Vec<PageBlock> {
-        self.with_pools(|pools, headroom| (0..count).map(|_| pools.pages.take(headroom)).collect())
+        self.with_stock(|Stock { pools, .. }, headroom| {
+            (0..count).map(|_| pools.take_page(headroom)).collect()
+        })
     }
 
     pub(crate) fn give_pages(&self, pages: Vec<PageBlock>) {
         // In reverse, so that the next value gets them in address order again.
         let pages = pages.into_iter().rev();
-        self.with_pools(|pools, _| pages.for_each(|page| pools.pages.give(page)));
+        self.with_stock(|stock, _| pages.for_each(|page| stock.pools.give_page(page)));
     }
 
-    /// Runs `change`, then returns to the kernel the free blocks that no longer fit the limit.
-    fn with_pools<R>(&self, change: impl FnOnce(&mut Pools, usize) -> R) -> R {
-        let mut pools = self.pools.lock();
-        let headroom = self
-            .limit()
-            .saturating_sub(self.used() + pools.warm_bytes());
-        let result = change(&mut pools, headroom);
-        let excess = self.excess(pools.warm_bytes()).min(pools.warm_bytes());
+    /// Returns all free blocks to the system.
+    pub(crate) fn release_free_blocks(&self) {
+        let mut stock = self.stock.lock();
+        let mut free = stock.pools.take_free();
+        // Meanwhile writes take new blocks, if there are any.
+        let held = stock.pools.space.ceiling().and(Some(stock));
+        free.release();
+        held.unwrap_or_else(|| self.stock.lock())
+            .pools
+            .give_free(free);
+        self.with_stock(|_, _| ());
+    }
+
+    /// Runs `change`, which is told how much more memory the limit allows. Then it returns to the
+    /// system the free blocks that no longer fit.
+    fn with_stock<R>(&self, change: impl FnOnce(&mut Stock, usize) -> R) -> R {
+        let stock = &mut *self.stock.lock();
+        let resident = self.used() + stock.pools.warm_bytes();
+        let result = change(stock, self.limit().saturating_sub(resident));
+        self.heed_system(stock);
+        let warm = stock.pools.warm_bytes();
+        let excess = self.excess(warm).min(warm);
         if excess > WARM_ALLOWANCE {
-            let surplus = excess - WARM_ALLOWANCE / 2;
-            match pools.segments.warm_bytes() > pools.pages.warm_bytes() {
-                true => pools.segments.cool(surplus),
-                false => pools.pages.cool(surplus),
-            }
+            stock.pools.cool(excess - WARM_ALLOWANCE / 2);
         }
+        self.charge_stranded(stock, 0);
         result
+    }
+
+    /// Keeps the limit within what the system has granted.
+    fn heed_system(&self, stock: &mut Stock) {
+        let ceiling = stock.pools.space.ceiling();
+        if ceiling.is_some() && stock.pools.group_len() != SEGMENT_LEN {
+            stock.pools.regroup_pages(SEGMENT_LEN);
+        }
+        let limit = stock.asked_limit.min(ceiling.unwrap_or(usize::MAX));
+        let is_exhausted = ceiling.is_some()
+            && stock.pools.free_bytes() - stock.pools.stranded_bytes() < LEAST_IN_HAND;
+        if (limit, is_exhausted) != (self.limit(), self.is_exhausted()) {
+            self.limit.store(limit, Relaxed);
+            self.is_exhausted.store(is_exhausted, Relaxed);
+        }
+    }
+
+    /// Moves the charge towards what is stranded, and up by `step` at most.
+    fn charge_stranded(&self, stock: &mut Stock, step: usize) {
+        let due = (stock.pools.stranded_bytes()).saturating_sub(STRANDED_ALLOWANCE);
+        let charge = due.min(stock.stranded_charge + step);
+        if charge != stock.stranded_charge {
+            self.charge(charge.wrapping_sub(stock.stranded_charge));
+            stock.stranded_charge = charge;
+        }
     }
 }

@@ -47,16 +47,17 @@ impl Pages {
             }
             tail.extend_from_slice(chunk);
         }
-        let pages = (!blocks.is_empty()).then(|| {
-            let memory = Arc::clone(memory);
-            let is_detached = AtomicBool::new(false);
+        (Self::of(memory, blocks), tail)
+    }
+
+    pub(super) fn of(memory: &Arc<Memory>, blocks: Vec<PageBlock>) -> Option<Self> {
+        (!blocks.is_empty()).then(|| {
             Self(Arc::new(Owned {
                 blocks,
-                memory,
-                is_detached,
+                memory: Arc::clone(memory),
+                is_detached: AtomicBool::new(false),
             }))
-        });
-        (pages, tail)
+        })
     }
 
     /// Whether a reply holds them too.
@@ -80,7 +81,9 @@ impl Pages {
     pub(crate) fn detach(self) {
         if self.are_shared() {
             self.0.is_detached.store(true, Relaxed);
-            self.0.memory.detached.fetch_add(self.len(), Relaxed);
+            let memory = &self.0.memory;
+            memory.transit.detached.fetch_add(self.len(), Relaxed);
+            memory.settle_transit();
         }
     }
 
@@ -110,9 +113,9 @@ impl Pages {
 impl Drop for Owned {
     fn drop(&mut self) {
         if *self.is_detached.get_mut() {
-            self.memory
-                .detached
-                .fetch_sub(self.blocks.len() * PAGE_LEN, Relaxed);
+            let len = self.blocks.len() * PAGE_LEN;
+            self.memory.transit.detached.fetch_sub(len, Relaxed);
+            self.memory.settle_transit();
         }
         self.memory.give_pages(mem::take(&mut self.blocks));
     }

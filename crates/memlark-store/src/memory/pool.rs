@@ -1,45 +1,234 @@
-//! The free blocks of one size.
+//! The free blocks. A warm one takes memory, and a cold one only address space.
+//!
+//! The system takes back only whole pages of its own, which may be several of ours. A free page
+//! that shares one with a page in use is *stranded*: it takes memory, and serves only as a page.
 
-use super::mapping::{self, Block, EXTENT, Region};
+use std::collections::BTreeMap;
+use std::mem;
+
+use super::mapping::{self, Block, EXTENT, Extent};
+use super::space::Space;
+use super::{PAGE_LEN, PageBlock, SEGMENT_LEN, SegmentBlock};
 
 #[derive(Default)]
-pub(super) struct Pool<const SIZE: usize> {
-    /// Free blocks that take memory.
+struct Pool<const SIZE: usize> {
     warm: Vec<Block<SIZE>>,
-    /// Free blocks that take only address space.
     cold: Vec<Block<SIZE>>,
-    region: Option<Region>,
 }
 
 impl<const SIZE: usize> Pool<SIZE> {
-    /// `headroom` is how much more memory the budget allows, which decides on a huge page.
-    pub(super) fn take(&mut self, headroom: usize) -> Block<SIZE> {
-        loop {
-            if let Some(block) = self.warm.pop().or_else(|| self.cold.pop()) {
-                return block;
-            }
-            // The first extent is never huge, so a nearly empty store stays small.
-            let huge = self.region.is_some() && headroom >= EXTENT;
-            self.region.take_if(|region| region.is_used_up());
-            let blocks = self.region.get_or_insert_with(Region::map).cut(huge);
-            // One write to a huge page makes all of it resident.
-            let free = if huge { &mut self.warm } else { &mut self.cold };
-            free.extend(blocks.rev());
-        }
-    }
-
-    pub(super) fn give(&mut self, block: Block<SIZE>) {
-        self.warm.push(block);
-    }
-
-    pub(super) fn warm_bytes(&self) -> usize {
+    fn warm_bytes(&self) -> usize {
         self.warm.len() * SIZE
     }
 
-    /// Returns about `bytes` of warm blocks to the kernel.
-    pub(super) fn cool(&mut self, bytes: usize) {
+    fn take_warm(&mut self, bytes: usize) -> Vec<Block<SIZE>> {
         let kept = self.warm.len().saturating_sub(bytes.div_ceil(SIZE));
-        mapping::release(&mut self.warm[kept..]);
-        self.cold.extend(self.warm.drain(kept..).rev());
+        self.warm.split_off(kept)
+    }
+
+    fn add_cold(&mut self, mut blocks: Vec<Block<SIZE>>) {
+        mapping::release(&mut blocks);
+        self.cold.extend(blocks.into_iter().rev());
+    }
+
+    fn add_extent(&mut self, extent: Extent, is_huge: bool) {
+        // One write to a huge page makes all of it resident.
+        if is_huge {
+            extent.allow_huge_page();
+            self.warm.extend(extent.split().rev());
+        } else {
+            self.cold.extend(extent.split().rev());
+        }
+    }
+
+    fn take_all(&mut self) -> Vec<Block<SIZE>> {
+        let Self { mut warm, cold } = mem::take(self);
+        warm.extend(cold);
+        warm
+    }
+}
+
+pub(super) struct Pools {
+    segments: Pool<SEGMENT_LEN>,
+    /// Its cold pages are in whole groups.
+    pages: Pool<PAGE_LEN>,
+    /// By address.
+    stranded: BTreeMap<usize, PageBlock>,
+    /// Pages turn cold in aligned groups of this many bytes. Groups as long as a segment become
+    /// segments again, so that neither size needs address space of its own.
+    group_len: usize,
+    pub(super) space: Space,
+}
+
+impl Pools {
+    pub(super) fn new(system_page_len: usize) -> Self {
+        Self {
+            segments: Pool::default(),
+            pages: Pool::default(),
+            stranded: BTreeMap::new(),
+            group_len: system_page_len.clamp(PAGE_LEN, SEGMENT_LEN),
+            space: Space::default(),
+        }
+    }
+
+    pub(super) fn warm_bytes(&self) -> usize {
+        self.segments.warm_bytes() + self.pages.warm_bytes()
+    }
+
+    pub(super) fn stranded_bytes(&self) -> usize {
+        self.stranded.len() * PAGE_LEN
+    }
+
+    /// How much can be taken as pages without asking the system.
+    pub(super) fn free_bytes(&self) -> usize {
+        let segments = match self.group_len {
+            SEGMENT_LEN => self.segments.warm.len() + self.segments.cold.len(),
+            _ => 0,
+        };
+        let pages = self.pages.warm.len() + self.pages.cold.len() + self.stranded.len();
+        segments * SEGMENT_LEN + pages * PAGE_LEN + self.space.unused()
+    }
+
+    /// `headroom` is how much more memory the budget allows, which decides on a huge page.
+    pub(super) fn take_segment(&mut self, headroom: usize) -> SegmentBlock {
+        loop {
+            if let Some(block) = self
+                .segments
+                .warm
+                .pop()
+                .or_else(|| self.segments.cold.pop())
+            {
+                return block;
+            }
+            let is_huge = self.wants_huge_page(headroom);
+            match self.space.take() {
+                Some(extent) => self.segments.add_extent(extent, is_huge),
+                None if !self.pages.warm.is_empty() => self.regroup_pages(SEGMENT_LEN),
+                None => (self.segments).add_extent(self.space.take_last_resort(), false),
+            }
+        }
+    }
+
+    pub(super) fn take_page(&mut self, headroom: usize) -> PageBlock {
+        loop {
+            let stranded = || Some(self.stranded.pop_first()?.1);
+            if let Some(block) = self.pages.warm.pop().or_else(stranded) {
+                return block;
+            }
+            let Pool { warm, cold } = &mut self.pages;
+            if let Some(first) = cold.len().checked_sub(self.group_len / PAGE_LEN) {
+                warm.extend(cold.drain(first..));
+            } else if self.group_len == SEGMENT_LEN {
+                let segment = self.take_segment(headroom);
+                self.pages.warm.extend(segment.split().rev());
+            } else {
+                let is_huge = self.wants_huge_page(headroom);
+                match self.space.take() {
+                    Some(extent) => self.pages.add_extent(extent, is_huge),
+                    None => self.regroup_pages(SEGMENT_LEN),
+                }
+            }
+        }
+    }
+
+    /// The first extents are never huge, so a nearly empty store stays small.
+    fn wants_huge_page(&self, headroom: usize) -> bool {
+        self.space.taken() >= 2 * EXTENT && headroom >= EXTENT
+    }
+
+    pub(super) fn give_segment(&mut self, block: SegmentBlock) {
+        self.segments.warm.push(block);
+    }
+
+    pub(super) fn give_page(&mut self, block: PageBlock) {
+        self.pages.warm.push(block);
+    }
+
+    /// Returns about `bytes` of warm blocks to the system, as far as it takes them.
+    pub(super) fn cool(&mut self, bytes: usize) {
+        if self.segments.warm_bytes() > self.pages.warm_bytes() {
+            let segments = self.segments.take_warm(bytes);
+            self.segments.add_cold(segments);
+        } else {
+            let pages = self.pages.take_warm(bytes);
+            self.cool_pages(pages);
+        }
+    }
+
+    fn cool_pages(&mut self, pages: Vec<PageBlock>) {
+        let mut groups = match self.group_len {
+            PAGE_LEN => pages,
+            _ => self.complete_groups(pages),
+        };
+        match self.group_len {
+            SEGMENT_LEN => self.segments.add_cold(mapping::join(&mut groups)),
+            _ => self.pages.add_cold(groups),
+        }
+    }
+
+    /// Gives the pages of the groups that are free throughout with these, and strands the others.
+    fn complete_groups(&mut self, pages: Vec<PageBlock>) -> Vec<PageBlock> {
+        let mut complete = Vec::new();
+        for page in pages {
+            let start = page.address() / self.group_len * self.group_len;
+            let group = (start..start + self.group_len).step_by(PAGE_LEN);
+            self.stranded.insert(page.address(), page);
+            if group.clone().all(|it| self.stranded.contains_key(&it)) {
+                complete.extend(group.filter_map(|it| self.stranded.remove(&it)));
+            }
+        }
+        complete
+    }
+
+    pub(super) fn group_len(&self) -> usize {
+        self.group_len
+    }
+
+    /// Cools all free pages, in groups of this length from now on.
+    pub(super) fn regroup_pages(&mut self, group_len: usize) {
+        self.group_len = group_len.clamp(PAGE_LEN, SEGMENT_LEN);
+        let pages = self.take_free_pages();
+        self.cool_pages(pages);
+    }
+
+    fn take_free_pages(&mut self) -> Vec<PageBlock> {
+        let mut pages = self.pages.take_all();
+        pages.extend(mem::take(&mut self.stranded).into_values());
+        pages
+    }
+
+    pub(super) fn take_free(&mut self) -> Free {
+        Free {
+            segments: self.segments.take_all(),
+            pages: self.take_free_pages(),
+            extents: Vec::new(),
+        }
+    }
+
+    pub(super) fn give_free(&mut self, free: Free) {
+        self.space.give(free.extents);
+        self.segments.cold.extend(free.segments.into_iter().rev());
+        match self.group_len {
+            PAGE_LEN => self.pages.cold.extend(free.pages.into_iter().rev()),
+            _ => self.cool_pages(free.pages),
+        }
+    }
+}
+
+/// All free blocks, taken out of the pools so that releasing them holds up no write.
+pub(super) struct Free {
+    segments: Vec<SegmentBlock>,
+    pages: Vec<PageBlock>,
+    extents: Vec<Extent>,
+}
+
+impl Free {
+    /// Whole extents become unused space again, so that they can be huge pages next time too.
+    pub(super) fn release(&mut self) {
+        self.extents = mapping::join(&mut self.segments);
+        self.extents.extend(mapping::join(&mut self.pages));
+        mapping::release(&mut self.extents);
+        mapping::release(&mut self.segments);
+        mapping::release(&mut self.pages);
     }
 }

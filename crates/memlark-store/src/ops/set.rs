@@ -3,7 +3,7 @@
 use crate::eviction::Access;
 use crate::memory::PAGE_LEN;
 use crate::shard::{Entry, Full, NewValue, Shard};
-use crate::{Attributes, Expiry, Join, Key, Pages, Store, Time};
+use crate::{Attributes, Expiry, Join, Key, Pages, Store, Time, Upload, Value};
 
 /// What [`Store::set`] does about an item that the key has or lacks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -87,7 +87,7 @@ pub enum SetError {
     TooLarge,
     /// The value would be too long once joined with the item's.
     JoinedTooLarge,
-    /// The store is full and may not evict.
+    /// The store is full and may not evict, or the system has no memory for it.
     OutOfMemory,
 }
 
@@ -99,8 +99,59 @@ impl Store {
         if set.value.len() > self.shared.options.max_value_len {
             return Err(self.refuse_too_large(key, now, set));
         }
-        let whole = (!set.is_joining()).then(|| self.new_value(set.value, now));
-        self.write(key, now, set.value.len(), |shard| {
+        let whole = match set.is_joining() {
+            true => None,
+            false if self.has_pages_for(set.value.len(), now) => {
+                Some(self.new_value(set.value, now))
+            }
+            false => return Err(self.refuse(key, now, set, SetError::OutOfMemory)),
+        };
+        self.set_value(key, now, set, whole)
+    }
+
+    /// Like [`Store::set`], for a value that starts with `upload` and goes on with `set.value`.
+    ///
+    /// # Panics
+    /// If the upload lacks bytes, or `set.value` is more than the rest that it was begun for.
+    pub fn set_uploaded(
+        &self,
+        key: Key<'_>,
+        now: Time,
+        set: &Set<'_>,
+        upload: Upload,
+    ) -> Result<Stored, SetError> {
+        let tail = set.value;
+        assert!(tail.len() < PAGE_LEN, "the value is longer than announced");
+        if upload.filled() + tail.len() > self.shared.options.max_value_len {
+            return Err(self.refuse_too_large(key, now, set));
+        }
+        if upload.is_refused() {
+            return Err(self.refuse(key, now, set, SetError::OutOfMemory));
+        }
+        let pages = upload.finish();
+        if !set.is_joining() {
+            return self.set_value(key, now, set, Some(NewValue { pages, tail }));
+        }
+        let value = &Value {
+            pages: pages.as_ref(),
+            tail,
+        }
+        .to_vec();
+        drop(pages);
+        self.set_value(key, now, &Set { value, ..*set }, None)
+    }
+
+    /// Stores `whole`, or else joins `set.value` to the item's.
+    #[inline(always)]
+    fn set_value(
+        &self,
+        key: Key<'_>,
+        now: Time,
+        set: &Set<'_>,
+        whole: Option<NewValue<'_>>,
+    ) -> Result<Stored, SetError> {
+        let incoming = whole.as_ref().map_or(set.value.len(), NewValue::len);
+        self.write(key, now, incoming, |shard| {
             let old = shard.find(key, Access::Command);
             let mut attributes = match admit(set, old.as_ref().map(|old| shard.attributes(old))) {
                 Err(SetError::Present) => return Err(note_access(shard, old)),
@@ -125,6 +176,11 @@ impl Store {
 
     /// What [`Store::set`] does with a value that is too long, for a caller that has skipped it.
     pub fn refuse_too_large(&self, key: Key<'_>, now: Time, set: &Set<'_>) -> SetError {
+        self.refuse(key, now, set, SetError::TooLarge)
+    }
+
+    #[cold]
+    fn refuse(&self, key: Key<'_>, now: Time, set: &Set<'_>, error: SetError) -> SetError {
         self.write(key, now, 0, |shard| {
             if let Some(old) = shard
                 .find(key, Access::Command)
@@ -133,7 +189,20 @@ impl Store {
                 shard.delete(&old);
             }
         });
-        SetError::TooLarge
+        error
+    }
+
+    /// Whether the system has the memory for a value's pages, or else eviction can win it.
+    #[inline]
+    fn has_pages_for(&self, len: usize, now: Time) -> bool {
+        let memory = &self.shared.memory;
+        if memory.can_supply(len) {
+            return true;
+        }
+        if len < memory.limit() {
+            self.make_room(Pages::cost(len), now);
+        }
+        memory.can_supply(len)
     }
 
     /// Copies a long value into pages. Room is made first, so that the evicted pages are reused.
@@ -163,11 +232,16 @@ impl Store {
         if len > self.shared.options.max_value_len {
             return Err(SetError::JoinedTooLarge);
         }
+        let extended = old.filter(|old| set.mode == Mode::Append && shard.can_extend(old));
+        let copied = extended.map_or(len, |_| set.value.len());
+        if !self.shared.memory.can_supply(copied) {
+            return Err(SetError::OutOfMemory);
+        }
         if let Some(old_len) = old_len {
             shard.note_join(Join::new(set.mode, old_len));
         }
         let old_value = old.map(|old| shard.item(old).value);
-        if let Some(old) = old.filter(|old| set.mode == Mode::Append && shard.can_extend(old)) {
+        if let Some(old) = extended {
             shard.extend(key, old, attributes, set.value);
         } else {
             let added_if = |mode| (set.mode == mode).then_some(set.value).into_iter();

@@ -8,6 +8,7 @@ mod restoration;
 mod room;
 mod sample;
 mod scan;
+mod transit;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
@@ -60,6 +61,8 @@ pub struct Store {
     noticed: [AtomicU64; 2],
     dice_seed: Box<OwnCacheLine<AtomicU64>>,
     next_to_tidy: AtomicUsize,
+    /// The flushes whose memory has been given back to the system.
+    released_flushes: AtomicU64,
 }
 
 /// Keeps a figure that often changes away from those that every request reads.
@@ -89,6 +92,7 @@ impl Store {
             noticed: Default::default(),
             dice_seed: Box::default(),
             next_to_tidy: AtomicUsize::new(0),
+            released_flushes: AtomicU64::new(0),
         }
     }
 

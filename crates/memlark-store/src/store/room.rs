@@ -70,6 +70,7 @@ impl Store {
         change: impl FnOnce(&mut LockedShard<'_>) -> R,
     ) -> R {
         let allowance = match self.shared.options.evict {
+            _ if self.shared.memory.is_exhausted() => Some(0),
             true => None,
             false => self.allowance(incoming, now),
         };
@@ -188,9 +189,11 @@ impl Store {
     }
 
     /// Does a slice of the background work: it sweeps up expired and flushed items, compacts what
-    /// is mostly waste, and shrinks towards a lowered limit. Call it every second, and again at
-    /// once while it returns true. No lock is held for more than a millisecond or two.
+    /// is mostly waste, shrinks towards a lowered limit, and gives the memory of a flush back to
+    /// the system. Call it every second, and again at once while it returns true. No lock is held
+    /// for more than a millisecond or two.
     pub fn tidy(&self, now: Time) -> bool {
+        let flushes = self.flushes.load(Acquire);
         // One shard's step at most, so that the caller can give way to a worker on its core.
         let first = self.next_to_tidy.load(Relaxed);
         let tidied = (first..self.shards.len()).chain(0..first).find(|&shard| {
@@ -201,7 +204,7 @@ impl Store {
             .store(tidied.map_or(0, |shard| shard + 1), Relaxed);
         let mut busy = tidied.is_some();
         let (memory, wanted) = (&self.shared.memory, self.memory_limit());
-        if !self.trim_allowance() && memory.limit() != wanted {
+        if !self.trim_allowance() && memory.asked_limit() != wanted {
             let step = memory
                 .limit()
                 .min(memory.used())
@@ -211,6 +214,12 @@ impl Store {
             busy = true;
         }
         self.make_room(0, now);
+        if !busy {
+            memory.ask_system_again();
+            if self.released_flushes.swap(flushes, Relaxed) != flushes {
+                memory.release_free_blocks();
+            }
+        }
         busy
     }
 
@@ -227,11 +236,14 @@ impl Store {
         self.shared.memory.used()
     }
 
-    /// The [`Pages`](crate::Pages) that callers still hold of items that are gone, in bytes. They
-    /// are outside the budget.
-    #[inline]
-    pub fn detached_bytes(&self) -> usize {
-        self.shared.memory.detached()
+    /// The budget that the store keeps to because the system has refused it more, if it has.
+    pub fn imposed_memory_limit(&self) -> Option<usize> {
+        self.shared.memory.imposed_limit()
+    }
+
+    /// For tests: behaves as on a system whose pages have `len` bytes, a power of two.
+    pub fn assume_page_size(&self, len: usize) {
+        self.shared.memory.assume_page_size(len);
     }
 
     /// The memory budget in bytes.
@@ -250,7 +262,7 @@ impl Store {
         let limit = limit.min(self.highest_memory_limit());
         self.wanted_limit.store(limit, Relaxed);
         self.end_allowance();
-        if limit > self.shared.memory.limit() {
+        if limit > self.shared.memory.asked_limit() {
             self.shared.memory.set_limit(limit);
         }
     }

@@ -7,6 +7,7 @@ mod model;
 mod restoration;
 mod scan;
 mod threads;
+mod transit;
 
 use memlark_store::{Expiry, Get, Options, Set, Store, Time};
 

@@ -1,0 +1,61 @@
+//! Memory that is on its way in or out: uploads, the caller's buffers, and what replies hold.
+//!
+//! Uploads count in the budget. The other two have 10 MiB beside it, and then count in it too,
+//! until all three have three eighths of it.
+
+use crate::{Store, Time, Upload};
+
+impl Store {
+    /// Starts to receive a value of `len` bytes, and takes no memory yet. Each part that arrives
+    /// needs [`Store::grow_upload`], and [`Store::set_uploaded`] stores the whole.
+    pub fn begin_upload(&self, len: usize) -> Upload {
+        Upload::new(self.shared.memory.clone(), len)
+    }
+
+    /// Gives an upload the space for `more` bytes, and evicts for that. The caller keeps all
+    /// uploads within [`Store::upload_share`], or not far beyond.
+    pub fn grow_upload(&self, upload: &mut Upload, more: usize, now: Time) {
+        upload.grow(more, || self.make_room(0, now));
+    }
+
+    /// How much memory unfinished uploads may take together.
+    pub fn upload_share(&self) -> usize {
+        /// Lets a full store that does not evict receive values in place of others.
+        const LEAST: usize = 2 << 20;
+        let memory = &self.shared.memory;
+        let free = (memory.limit() + self.upload_bytes()).saturating_sub(memory.used());
+        match self.shared.options.evict {
+            true => memory.limit() / 4,
+            false => (memory.limit() / 4).min(LEAST + free / 2),
+        }
+    }
+
+    /// The memory that unfinished uploads take.
+    pub fn upload_bytes(&self) -> usize {
+        self.shared.memory.transit.uploads()
+    }
+
+    /// The [`Pages`](crate::Pages) that callers still hold of items that are gone, in bytes.
+    #[inline]
+    pub fn detached_bytes(&self) -> usize {
+        self.shared.memory.transit.detached()
+    }
+
+    /// Notes how much the caller holds in buffers, and evicts for that.
+    pub fn set_buffer_bytes(&self, bytes: usize, now: Time) {
+        if self.shared.memory.set_buffer_bytes(bytes) {
+            self.make_room(0, now);
+        }
+    }
+
+    /// Whether any memory in transit counts in the budget.
+    pub fn is_displaced(&self) -> bool {
+        self.shared.memory.transit.is_charged()
+    }
+
+    /// The bytes of buffers and detached pages for which there is no room, within the budget or
+    /// beside it.
+    pub fn overflow_bytes(&self) -> usize {
+        self.shared.memory.overflow()
+    }
+}
