@@ -25,8 +25,17 @@ impl Housekeeper {
     /// Tidies until the server stops.
     pub(crate) fn run(self: &Arc<Self>, cache: &Cache, shutdown: &Shutdown) {
         shutdown.wake_on_request(Arc::clone(self).into());
+        let mut has_warned = false;
         while !shutdown.is_requested() {
             self.wakeup.wait(INTERVAL);
+            if !has_warned && let Some(limit) = cache.store.imposed_memory_limit() {
+                has_warned = true;
+                tracing::warn!(
+                    "the system refuses more memory, so the cache is full at {} MiB until it grants \
+                     more; lower -m, or raise the process's limit",
+                    limit >> 20
+                );
+            }
             if self.crawl_wanted.load(Relaxed) {
                 self.crawling.store(true, Relaxed);
                 self.crawl_wanted.store(false, Relaxed);

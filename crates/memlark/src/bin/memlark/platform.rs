@@ -32,17 +32,28 @@ pub(crate) fn drop_groups() -> nix::Result<()> {
 /// Keeps memory from being swapped out once it is used. Returns a warning if it cannot.
 #[cfg(target_os = "linux")]
 pub(crate) fn lock_memory() -> Option<String> {
-    use rustix::mm::{MlockAllFlags, mlockall};
-    use rustix::process::{Resource, geteuid, getrlimit};
+    use rustix::io::Errno;
+    use rustix::mm::{MlockAllFlags, mlockall, munlockall};
+    use rustix::process::{Resource, getrlimit};
 
-    // Under a limit, locking future memory would succeed now and make the cache fail as it fills.
-    if getrlimit(Resource::Memlock).current.is_some() && !geteuid().is_root() {
-        return Some("-k has no effect: it needs an unlimited `ulimit -l`".into());
+    // Under a limit, locking future memory succeeds now and makes allocations fail later. Being
+    // root does not tell whether the limit applies, as in a container, but asking for more does.
+    let is_limited = || {
+        getrlimit(Resource::Memlock).current.is_some_and(|limit| {
+            let mut probe = Vec::<u8>::new();
+            let is_refused = probe.try_reserve_exact(limit as usize).is_err();
+            std::hint::black_box(probe);
+            is_refused
+        })
+    };
+    match mlockall(MlockAllFlags::CURRENT | MlockAllFlags::FUTURE | MlockAllFlags::ONFAULT) {
+        Ok(()) if !is_limited() => None,
+        Ok(()) | Err(Errno::NOMEM | Errno::PERM) => {
+            let _ = munlockall();
+            Some("-k has no effect: it needs an unlimited `ulimit -l`, or CAP_IPC_LOCK".into())
+        }
+        Err(error) => Some(format!("-k has no effect: {error}")),
     }
-    let locked = mlockall(MlockAllFlags::CURRENT | MlockAllFlags::FUTURE | MlockAllFlags::ONFAULT);
-    locked
-        .err()
-        .map(|error| format!("-k has no effect: {error}"))
 }
 
 #[cfg(not(target_os = "linux"))]
