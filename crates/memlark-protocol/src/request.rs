@@ -39,6 +39,8 @@ pub enum Data<'a> {
     Bytes(&'a [u8]),
     /// It has this length, which is over the limit, and is skipped.
     TooLarge(usize),
+    /// It has this length, and the caller has received its bytes by itself. No parser gives this.
+    Apart(usize),
 }
 
 impl Data<'_> {
@@ -48,7 +50,7 @@ impl Data<'_> {
     pub fn len(self) -> usize {
         match self {
             Self::Bytes(bytes) => bytes.len(),
-            Self::TooLarge(len) => len,
+            Self::TooLarge(len) | Self::Apart(len) => len,
         }
     }
 }

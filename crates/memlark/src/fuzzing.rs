@@ -75,7 +75,7 @@ impl Cache {
             handler,
             allowance: Allowance {
                 output_high_water,
-                may_write: true,
+                longest_write: usize::MAX,
             },
             unused: Vec::new(),
             replies: Vec::new(),

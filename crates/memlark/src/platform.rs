@@ -1,11 +1,23 @@
 //! The system calls that differ between Linux and other Unix systems.
 
+mod send_queue;
+
 use std::fs::File;
 use std::io;
 
+use mio::Interest;
 use rustix::io::Errno;
 use rustix::net::SendFlags;
 use socket2::{SockAddr, Socket};
+
+pub(crate) use send_queue::undelivered;
+
+/// A read ends at a byte of TCP urgent data, though more may follow it. Linux can report those.
+pub(crate) const REPORTS_URGENT_DATA: bool = cfg!(target_os = "linux");
+#[cfg(target_os = "linux")]
+pub(crate) const INPUT: Interest = Interest::READABLE.add(Interest::PRIORITY);
+#[cfg(not(target_os = "linux"))]
+pub(crate) const INPUT: Interest = Interest::READABLE;
 
 /// Whether a listener can share its address with a socket that is merely bound.
 pub(crate) const CAN_RESERVE_PORT: bool = cfg!(target_os = "linux");

@@ -123,7 +123,7 @@ impl Operation {
                     mechanism: key,
                     message,
                 },
-                Data::TooLarge(_) => Command::Refused(Status::TooLarge),
+                Data::TooLarge(_) | Data::Apart(_) => Command::Refused(Status::TooLarge),
             },
         }
     }

@@ -7,7 +7,7 @@ mod shortcut;
 mod variant;
 
 pub use admin::{Admin, Classes, DumpFormat, Watched};
-pub use parse::parse;
+pub use parse::{block_ending, parse};
 pub use variant::Variant;
 
 pub use crate::line::Error;

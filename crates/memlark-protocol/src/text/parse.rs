@@ -259,6 +259,15 @@ pub(super) fn block_len(words: &mut Words<'_>) -> Option<usize> {
     number(words.next()?).filter(|&len| len <= LONGEST_BLOCK)
 }
 
+/// What a data block has to end with, given the byte after its value if that has arrived.
+#[inline]
+pub fn block_ending(next: Option<u8>, allows_bare_line_feed: bool) -> &'static [u8] {
+    match next {
+        None | Some(b'\n') if allows_bare_line_feed => b"\n",
+        _ => b"\r\n",
+    }
+}
+
 /// The place after a storage command's line.
 #[derive(Clone, Copy)]
 pub(super) struct Block<'a> {
@@ -294,10 +303,8 @@ impl<'a> Block<'a> {
             }
             Ok(header) => header,
         };
-        let ending: &[u8] = match self.input.get(self.line_len + len) {
-            None | Some(b'\n') if self.allows_bare_line_feed => b"\n",
-            _ => b"\r\n",
-        };
+        let next = self.input.get(self.line_len + len);
+        let ending = block_ending(next.copied(), self.allows_bare_line_feed);
         let end = self.line_len + len + ending.len();
         let block = self.input.get(self.line_len..end).ok_or(Need::Bytes(end))?;
         let command = match block.strip_suffix(ending) {

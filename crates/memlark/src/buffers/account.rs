@@ -1,36 +1,32 @@
-//! One connection's share of the budget, and whether it is making use of it.
+//! One connection's part of the budget, and whether it is making use of it.
 
 use std::mem;
-use std::sync::Arc;
 use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use memlark_store::Store;
 
-use super::budget::{Budget, Grant};
+use super::budget::{Budget, STEP};
+use super::room::{Claim, Kind, Wish};
+use super::stall::{LONG_PATIENCE, Progress, SHORT_PATIENCE};
+use crate::cache::Cache;
 
-/// A transfer has stalled if it has not moved this much in the time allowed. A connection that
-/// holds less than this, such as a half-typed request, is left alone.
-pub(crate) const STEP: usize = 4 << 10;
-
-const STALL_TIME: Duration = Duration::from_secs(60);
-/// For one that holds memory which others are waiting for.
-const CONTENDED_STALL_TIME: Duration = Duration::from_secs(1);
-
-/// More than a turn leaves behind while the budget is tight.
+/// More than a turn leaves behind while memory is tight.
 const MUCH: usize = 16 << 10;
 
 /// What a connection holds after a turn.
 #[derive(Clone, Copy)]
 pub(crate) struct Held {
-    /// Memory for what it has read, beyond the room that it has been granted.
+    /// Buffers for what it has read.
     pub(crate) input: usize,
-    /// Memory for replies, made or in the making.
+    /// Buffers for replies, made or in the making.
     pub(crate) output: usize,
     /// Its client is not reading its replies.
     pub(crate) is_blocked: bool,
     /// Only its client can move it on. Otherwise it is the server that is keeping it waiting.
     pub(crate) is_waiting_for_client: bool,
+    /// Bytes have come or gone in this turn.
+    pub(crate) has_moved: bool,
 }
 
 pub(crate) enum Verdict {
@@ -42,118 +38,123 @@ pub(crate) enum Verdict {
 
 #[derive(Default)]
 pub(crate) struct Account {
-    bytes: usize,
+    buffered: usize,
     /// How much of that is for replies.
     output: usize,
-    grant: Option<Arc<Grant>>,
-    /// Bytes moved since the last progress.
-    moved: usize,
-    transfer: Option<Box<Transfer>>,
-}
-
-struct Transfer {
-    last_progress: Instant,
-    next_check: Instant,
+    /// For the long request that it is receiving.
+    claim: Option<Box<Claim>>,
+    progress: Option<Box<Progress>>,
 }
 
 impl Account {
-    #[inline]
-    pub(crate) fn note_moved(&mut self, bytes: usize) {
-        self.moved = self.moved.saturating_add(bytes);
-    }
-
-    /// Whether it has room for a request of `len` bytes. If not, it is in the queue for that.
+    /// Whether its request has the room that it wishes for. If not, it waits, and `waker` is woken
+    /// when it should ask again. `has_arrived` tells whether the rest is in its socket.
     pub(crate) fn has_room(
         &mut self,
-        len: usize,
+        wish: Wish,
+        has_arrived: impl FnOnce() -> bool,
         waker: impl FnOnce() -> Waker,
         budget: &Budget,
         store: &Store,
     ) -> bool {
-        let outgrown = self.grant.take_if(|grant| grant.len < len);
-        self.grant
-            .get_or_insert_with(|| budget.ask(len, outgrown, waker, store))
-            .is_given()
+        if self.claimed() != Some(wish.kind) {
+            self.give_room_back(budget);
+        }
+        let claim = (self.claim).get_or_insert_with(|| Box::new(Claim::new(wish.kind)));
+        if wish.size <= claim.size() && !claim.is_waiting {
+            return true;
+        }
+        let share = budget.share(wish.kind, store);
+        (budget.room(wish.kind)).grow(claim, wish, share, has_arrived, waker)
     }
 
-    /// `Some(false)` while it waits for room, and `Some(true)` while it has it.
+    /// The kind of long request that it has asked room for.
     #[inline]
-    pub(crate) fn granted(&self) -> Option<bool> {
-        self.grant.as_ref().map(|grant| grant.is_given())
-    }
-
-    /// How much of what it holds for a request the budget has counted already.
-    #[inline]
-    pub(crate) fn room(&self) -> usize {
-        let given = self.grant.as_ref().filter(|grant| grant.is_given());
-        given.map_or(0, |grant| grant.len)
+    pub(crate) fn claimed(&self) -> Option<Kind> {
+        self.claim.as_ref().map(|claim| claim.kind)
     }
 
     #[inline]
-    pub(crate) fn give_back(&mut self, budget: &Budget, store: &Store) {
-        if let Some(grant) = self.grant.take() {
-            budget.give_back(&grant, store);
+    pub(crate) fn is_waiting_for_room(&self) -> bool {
+        self.claim.as_ref().is_some_and(|claim| claim.is_waiting)
+    }
+
+    pub(crate) fn give_room_back(&mut self, budget: &Budget) {
+        if let Some(claim) = self.claim.take() {
+            budget.room(claim.kind).release(*claim);
         }
     }
 
-    pub(crate) fn release(&mut self, budget: &Budget, store: &Store) {
-        budget.change(mem::take(&mut self.bytes), 0, store);
-        self.give_back(budget, store);
+    pub(crate) fn release(&mut self, budget: &Budget, cache: &Cache) {
+        budget.resize(mem::take(&mut self.buffered), 0, cache);
+        self.give_room_back(budget);
     }
 
-    /// Accounts for what is held at the end of a turn.
+    /// Accounts for what is held at the end of a turn. `under_way` tells how many bytes are between
+    /// the connection and its client.
     #[inline]
-    pub(crate) fn update(&mut self, held: Held, budget: &Budget, store: &Store) -> Verdict {
-        if held.input + held.output == 0
-            && self.bytes == 0
-            && self.grant.is_none()
-            && !held.is_blocked
+    pub(crate) fn update(
+        &mut self,
+        held: Held,
+        under_way: impl FnOnce() -> Option<usize>,
+        budget: &Budget,
+        cache: &Cache,
+    ) -> Verdict {
+        if held.input + held.output + self.buffered == 0 && self.claim.is_none() && !held.is_blocked
         {
-            self.transfer = None;
+            self.progress = None;
             return Verdict::Fine;
         }
-        self.update_in_use(held, budget, store)
+        self.update_in_use(held, under_way, budget, cache)
     }
 
-    fn update_in_use(&mut self, held: Held, budget: &Budget, store: &Store) -> Verdict {
-        let own = held.input + held.output;
-        budget.change(mem::replace(&mut self.bytes, own), own, store);
-        let is_waiting = self.granted() == Some(false);
-        // Input is kept down by reading little, but a short request can have a long reply.
+    #[inline(never)]
+    fn update_in_use(
+        &mut self,
+        held: Held,
+        under_way: impl FnOnce() -> Option<usize>,
+        budget: &Budget,
+        cache: &Cache,
+    ) -> Verdict {
+        let buffered = held.input + held.output;
+        budget.resize(mem::replace(&mut self.buffered, buffered), buffered, cache);
+        // Input is kept down by reading little, but a short request can have a long listing.
         let has_grown = held.output > mem::replace(&mut self.output, held.output);
-        if has_grown && held.output > MUCH && !is_waiting && budget.is_spent(store) {
+        if has_grown && held.output > MUCH && budget.is_spent() {
             return Verdict::Drop("the memory for connections is used up");
         }
-        let bytes = self.bytes + self.grant.as_ref().map_or(0, |grant| grant.len);
-        if is_waiting || !held.is_waiting_for_client || (bytes < STEP && !held.is_blocked) {
-            self.transfer = None;
+        let holds_little = buffered < STEP && self.claim.is_none() && !held.is_blocked;
+        let is_waiting_for_room = self.is_waiting_for_room();
+        if holds_little || !(held.is_waiting_for_client || is_waiting_for_room) {
+            self.progress = None;
             return Verdict::Fine;
         }
 
         let now = Instant::now();
-        let transfer = self.transfer.get_or_insert_with(|| {
-            Box::new(Transfer {
-                last_progress: now,
-                next_check: now,
-            })
-        });
-        if self.moved >= STEP {
-            (transfer.last_progress, self.moved) = (now, 0);
+        let progress = (self.progress).get_or_insert_with(|| Box::new(Progress::new(now)));
+        if held.has_moved || !held.is_waiting_for_client {
+            progress.note(now);
         }
-        let may_hold_dead_values = held.is_blocked && store.detached_bytes() > budget.limit() / 8;
-        let is_in_the_way = (bytes > MUCH || may_hold_dead_values) && budget.is_contended(store);
-        let allowed = if is_in_the_way {
-            CONTENDED_STALL_TIME
-        } else {
-            STALL_TIME
-        };
-        if now >= transfer.last_progress + allowed {
-            return Verdict::Drop("its transfer has stalled");
-        }
-        if now < transfer.next_check {
+        let Some(still) = progress.check(now, under_way) else {
             return Verdict::Fine;
+        };
+        let next_check = progress.next_check();
+        match self.patience(held, budget, &cache.store) {
+            Some(patience) if still >= patience => Verdict::Drop("its transfer has stopped"),
+            _ => Verdict::CheckAt(next_check),
         }
-        transfer.next_check = now + CONTENDED_STALL_TIME / 4;
-        Verdict::CheckAt(transfer.next_check)
+    }
+
+    /// For how long its client may be still, if there is a limit to that.
+    fn patience(&self, held: Held, budget: &Budget, store: &Store) -> Option<Duration> {
+        let claim = self.claim.as_ref().filter(|claim| claim.size() > 0);
+        let is_awaited = claim.is_some_and(|claim| budget.room(claim.kind).waiting() > 0);
+        let may_hold_dead_values = held.is_blocked && store.detached_bytes() > 0;
+        let holds_much = self.buffered > MUCH || may_hold_dead_values;
+        if is_awaited || (holds_much && budget.is_overdrawn(store)) {
+            return Some(SHORT_PATIENCE);
+        }
+        let has_cost = claim.is_some() || budget.is_tight(store) || store.is_displaced();
+        has_cost.then_some(LONG_PATIENCE)
     }
 }

@@ -10,6 +10,9 @@ use crate::session::{Allowance, CloseReason, OUTPUT_HIGH_WATER};
 use crate::verbosity::Verbosity;
 use crate::watch::Watchers;
 
+/// A request up to this long is kept in its connection's buffer while it arrives.
+const LONGEST_BUFFERED: usize = 16 << 10;
+
 /// What moving bytes takes: memory for them, the journal that replies wait for, and where
 /// connections are counted and logged. Serving requests takes a session's `Handler`.
 pub(crate) struct WorkerContext<'a> {
@@ -28,13 +31,22 @@ impl WorkerContext<'_> {
         self.budget.is_tight(&self.cache.store)
     }
 
+    /// A longer request needs room while it arrives.
+    #[inline]
+    pub(super) fn longest_buffered(&self) -> usize {
+        match self.is_memory_tight() {
+            true => STEP,
+            false => LONGEST_BUFFERED,
+        }
+    }
+
     /// What the budget lets a session do in its next turn.
     #[inline]
     pub(super) fn allowance(&self) -> Allowance {
         let is_tight = self.is_memory_tight();
         Allowance {
             output_high_water: if is_tight { STEP } else { OUTPUT_HIGH_WATER },
-            may_write: !(is_tight && self.budget.leaves_no_room_to_write(&self.cache.store)),
+            longest_write: self.budget.longest_write(&self.cache.store),
         }
     }
 }

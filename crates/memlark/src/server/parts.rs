@@ -40,7 +40,6 @@ impl Parts {
         let settings = config.settings;
         let clock = Arc::new(Clock::new(&settings));
         let watchers = Arc::new(Watchers::new(Arc::clone(&clock), settings.watch_buffer_len));
-        let buffer_limit = settings.buffer_limit.max(2 * settings.max_value_len);
         Self {
             statistics: Arc::new(Statistics::new(&settings, clock.now())),
             cache: Arc::new(Cache::new(&settings, clock, watchers.clone())),
@@ -49,7 +48,7 @@ impl Parts {
             users: config.users,
             certificates: config.certificates,
             housekeeper: Arc::default(),
-            budget: Arc::new(Budget::new(buffer_limit)),
+            budget: Arc::new(Budget::of(&settings)),
             watchers,
             settings: Arc::new(settings),
         }

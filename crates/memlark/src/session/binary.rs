@@ -1,7 +1,7 @@
 //! The binary protocol.
 
 use memlark_protocol::binary::{self, Command, Reply, Request, Status};
-use memlark_protocol::{Limits, Parsed, StatsRequest, Storage, StorageMode};
+use memlark_protocol::{Data, Limits, Parsed, StatsRequest, Storage, StorageMode};
 use memlark_store::{Count, CountError, Delete, DeleteError, Get, Key, SetError, Store};
 
 use super::{CloseReason, Context, Flow, Next, PROCEED, Session, WireProtocol, items, summary};
@@ -30,6 +30,17 @@ impl WireProtocol for Binary {
             | Command::Count { key, .. } => Some(key),
             _ => None,
         }
+    }
+
+    fn data<'r, 'a>(request: &'r mut Self::Request<'a>) -> Option<&'r mut Data<'a>> {
+        match &mut request.command {
+            Command::Store(storage) => Some(&mut storage.data),
+            _ => None,
+        }
+    }
+
+    fn check_ending(_: &mut Request<'_>, _: &[u8], _: &Dialect) -> Option<usize> {
+        Some(0)
     }
 
     #[inline]

@@ -6,6 +6,7 @@ use std::task::Waker;
 
 use memlark_store::Time;
 
+use super::upload::Uploaded;
 use super::{Controls, Output};
 use crate::cache::Cache;
 use crate::config::Settings;
@@ -37,6 +38,9 @@ pub(crate) struct Context<'a> {
     pub(super) flushed: usize,
     /// An injected fault makes the keys with this prefix seem absent.
     pub(super) hidden: Option<Arc<[u8]>>,
+    pub(super) uploaded: Option<Box<Uploaded>>,
+    /// Of those that this turn has been asked to store.
+    pub(crate) longest_value: usize,
 }
 
 /// What the memory for connections leaves room for in one turn.
@@ -44,8 +48,8 @@ pub(crate) struct Context<'a> {
 pub(crate) struct Allowance {
     /// The turn ends once this much is waiting to be sent.
     pub(crate) output_high_water: usize,
-    /// False while replies hold so many dead values that no write may evict another.
-    pub(crate) may_write: bool,
+    /// A longer write waits, because replies hold too much of items that are gone.
+    pub(crate) longest_write: usize,
 }
 
 impl Context<'_> {

@@ -92,6 +92,8 @@ impl<'a> Handler<'a> {
             now: 0,
             flushed: 0,
             hidden: None,
+            uploaded: None,
+            longest_value: 0,
         }
     }
 }

@@ -7,6 +7,7 @@ use memlark_store::{
     SetError, Step, Store, Stored,
 };
 
+use super::upload::Uploaded;
 use super::{Context, Output};
 use crate::config::Hold;
 use crate::counters::{BandCounter, Counter, PrefixEvent};
@@ -136,7 +137,11 @@ impl Context<'_> {
 
     /// Stores as the text and binary protocols ask.
     #[inline]
-    pub(super) fn store(&self, key: Key<'_>, storage: &Storage<'_>) -> Result<Stored, SetError> {
+    pub(super) fn store(
+        &mut self,
+        key: Key<'_>,
+        storage: &Storage<'_>,
+    ) -> Result<Stored, SetError> {
         let set = Set {
             mode: mode(storage.mode),
             flags: storage.flags & self.settings.dialect.flags_mask,
@@ -150,7 +155,7 @@ impl Context<'_> {
     /// Stores `data` with the other options of `set`.
     #[inline]
     pub(super) fn set(
-        &self,
+        &mut self,
         key: Key<'_>,
         set: Set<'_>,
         data: Data<'_>,
@@ -170,8 +175,14 @@ impl Context<'_> {
             _ if is_cas && self.is_hidden(key) => Err(SetError::CasAbsent),
             _ if needs_item && self.is_hidden(key) => Err(SetError::Absent),
             Data::Bytes(value) => store.set(key, self.now, &Set { value, ..set }),
+            Data::Apart(_) => {
+                let Uploaded { upload, tail } = *self.uploaded.take().expect("it has arrived");
+                let value = &tail;
+                store.set_uploaded(key, self.now, &Set { value, ..set }, upload)
+            }
         };
         let len = data.len();
+        self.longest_value = self.longest_value.max(len);
         self.sample(key, len);
         let count = |counter| self.counters.count_in(band(key, len), counter);
         match result {

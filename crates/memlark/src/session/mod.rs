@@ -21,6 +21,7 @@ mod prefix;
 mod summary;
 mod text;
 mod trace;
+mod upload;
 mod wire;
 
 use std::mem;
@@ -33,6 +34,7 @@ use memlark_store::Key;
 pub(crate) use context::{Allowance, Context};
 pub(crate) use handler::{Controls, Handler};
 pub(crate) use output::Output;
+pub(crate) use upload::Receiving;
 use wire::WireProtocol;
 
 use crate::config::{Dialect, Protocol};
@@ -99,6 +101,8 @@ pub(crate) struct Session {
     /// Bytes of a refused request that are still to be dropped.
     skip: usize,
     task: Option<Box<Task>>,
+    /// A write whose long value is arriving.
+    receiving: Option<Box<Receiving>>,
 }
 
 impl Session {
@@ -110,6 +114,7 @@ impl Session {
             searched: 0,
             skip: 0,
             task: None,
+            receiving: None,
         }
     }
 
@@ -154,7 +159,7 @@ impl Session {
         match self.task.as_deref() {
             Some(Task::Watch(_)) => Activity::Watching,
             _ if self.skip > 0 => Activity::Skipping,
-            _ if self.awaited_len().is_some() => Activity::Receiving,
+            _ if self.awaited_len().is_some() || self.has_upload() => Activity::Receiving,
             _ => Activity::Waiting,
         }
     }
@@ -238,6 +243,11 @@ impl Session {
 
     fn serve_in<P: WireProtocol>(&mut self, input: &mut &[u8], context: &mut Context<'_>) -> Next {
         let (settings, store) = (context.settings, &context.cache.store);
+        if self.has_upload()
+            && let Flow::Break(next) = self.finish_upload::<P>(input, context)
+        {
+            return next;
+        }
         let mut allowed = settings.requests_per_turn;
         loop {
             let skipped = self.skip.min(input.len());
@@ -314,12 +324,12 @@ impl Session {
         request: &P::Request<'_>,
         context: &mut Context<'_>,
     ) -> Option<Flow> {
-        let journal = context.journal;
-        if (journal.is_none() && context.allowance.may_write) || !self.authenticated {
+        let (journal, longest) = (context.journal, context.allowance.longest_write);
+        if (journal.is_none() && longest == usize::MAX) || !self.authenticated {
             return None;
         }
         let len = P::change_len(request, &context.cache.store)?;
-        let admission = match context.allowance.may_write {
+        let admission = match len <= longest {
             true => journal?.admit(len, context.cache),
             false => Admission::Later,
         };

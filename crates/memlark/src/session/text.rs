@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrayvec::ArrayVec;
+use memlark_protocol::meta::Verb;
 use memlark_protocol::text::{self, Admin, Command, Error, Request, Retrieval, reply};
 use memlark_protocol::{Data, Limits, Parsed, Storage, StorageMode, Words};
 use memlark_store::{Count, CountError, Delete, Get, Key, SetError, Store};
@@ -45,6 +46,25 @@ impl WireProtocol for Text {
             Command::Meta(request) if !request.flags.has(b'b') => Some(request.written_key),
             _ => None,
         }
+    }
+
+    fn data<'r, 'a>(request: &'r mut Self::Request<'a>) -> Option<&'r mut Data<'a>> {
+        match &mut request.command {
+            Command::Store(storage) => Some(&mut storage.data),
+            Command::Meta(request) => match &mut request.verb {
+                Verb::Set(_, data) => Some(data),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    fn check_ending(request: &mut Request<'_>, after: &[u8], dialect: &Dialect) -> Option<usize> {
+        let ending = text::block_ending(after.first().copied(), dialect.grammar.lenient);
+        if after.get(..ending.len())? != ending {
+            request.command = Command::Invalid(Error::BAD_CHUNK);
+        }
+        Some(ending.len())
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! What a session needs of a protocol. `text` and `binary` each provide it.
 
-use memlark_protocol::{Limits, Parsed};
+use memlark_protocol::{Data, Limits, Parsed};
 use memlark_store::{Key, Store};
 
 use super::{Context, Flow, Session};
@@ -15,7 +15,18 @@ pub(super) trait WireProtocol {
     /// The request's key if it has just one, to hash and prefetch ahead of time.
     fn key<'a>(request: &Self::Request<'a>) -> Option<&'a [u8]>;
 
-    /// `key` is that key, hashed.
+    /// The value, if the request stores one.
+    fn data<'r, 'a>(request: &'r mut Self::Request<'a>) -> Option<&'r mut Data<'a>>;
+
+    /// For a value that was received apart: how much of the input `after` it belongs to the
+    /// request, once that has arrived. The request becomes invalid if that is the wrong ending.
+    fn check_ending(
+        request: &mut Self::Request<'_>,
+        after: &[u8],
+        dialect: &Dialect,
+    ) -> Option<usize>;
+
+    /// `key` is the request's key, hashed.
     fn execute(
         session: &mut Session,
         request: &Self::Request<'_>,

@@ -4,10 +4,14 @@ mod buffers;
 mod connections;
 mod limits;
 mod linearizability;
+mod links;
 mod panics;
 #[allow(dead_code, unused_imports, reason = "other tests use the rest")]
 #[path = "../server/support/mod.rs"]
 mod support;
+#[cfg(target_os = "linux")]
+mod system_memory;
+mod transfers;
 mod updates;
 
 use std::thread;

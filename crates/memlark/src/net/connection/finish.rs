@@ -16,7 +16,7 @@ use crate::session::{CloseReason, Next};
 impl Connection {
     /// Tells the budget what it holds. Returns when to look at it again, if it may stall.
     #[inline]
-    fn update_account(&mut self, context: &WorkerContext<'_>) -> Option<Instant> {
+    fn update_account(&mut self, has_moved: bool, context: &WorkerContext<'_>) -> Option<Instant> {
         let is_blocked = self.unsent.is_some();
         let is_busy = self.next != Next::Read || self.read_state != ReadState::Drained;
         let request = self.pending.size() + self.session.keys_size();
@@ -24,15 +24,18 @@ impl Connection {
             .unsent
             .as_ref()
             .map_or(0, |unsent| unsent.bytes.len() + self.transport.backlog());
+        let is_in_transfer = is_blocked || self.account.claimed().is_some();
         let held = Held {
-            input: request.saturating_sub(self.account.room()),
+            input: request + self.transport.input_size(is_in_transfer),
             output: unsent + self.session.scan_size(),
             is_blocked,
             is_waiting_for_client: (is_blocked || !is_busy) && self.can_be_idle(),
+            has_moved,
         };
+        let under_way = || self.transport.under_way(is_blocked);
         match self
             .account
-            .update(held, context.budget, &context.cache.store)
+            .update(held, under_way, context.budget, context.cache)
         {
             Verdict::Fine => None,
             Verdict::CheckAt(at) => Some(at),
@@ -50,7 +53,7 @@ impl Connection {
         let is_short = self.moved <= SHORT_TURN && self.pending.size() < STEP;
         // Some kernels can miss the end of a Unix socket's stream in a standing receive.
         let is_tcp = || self.transport.is_plain() && matches!(self.info.address, Address::Tcp(_));
-        let has_room = || self.account.granted().is_none() && !context.is_memory_tight();
+        let has_room = || self.account.claimed().is_none() && !context.is_memory_tight();
         match self.unsent {
             Some(_) => Awaiting::RoomToSend,
             None if is_done && is_short && is_tcp() && has_room() => Awaiting::ShortRequest,
@@ -69,10 +72,11 @@ impl Connection {
         if let Err(error) = self.registration.update(awaiting, socket, poller) {
             self.fail(&error, context);
         }
-        if mem::take(&mut self.moved) > 0 {
+        let has_moved = mem::take(&mut self.moved) > 0;
+        if has_moved && self.unsent.is_some() {
             self.info.set_last_active(context.cache.clock.now());
         }
-        let check_at = self.update_account(context);
+        let check_at = self.update_account(has_moved, context);
         let is_blocked = self.unsent.is_some();
         self.info.set_activity(if is_blocked {
             Activity::Sending
@@ -84,7 +88,7 @@ impl Connection {
             _ if is_blocked => wait,
             (Next::Close(reason), _) => Outcome::Close(reason),
             (Next::Sleep(until), _) => Outcome::WaitUntil(until),
-            (Next::Read, _) if self.account.granted() == Some(false) => Outcome::Wait,
+            (Next::Read, _) if self.account.is_waiting_for_room() => wait,
             (Next::Continue, _) | (Next::Read, ReadState::More) => Outcome::Again,
             (Next::Read, ReadState::Drained) => wait,
             (Next::Read, ReadState::Ended) => Outcome::Close(CloseReason::Normal),

@@ -1,21 +1,26 @@
 //! One client: its socket, its session, and what it keeps between turns.
 //!
 //! A turn is one read, every complete request in it, and one write, all in the worker's buffers.
-//! A connection has buffers of its own only while a request or a reply is partial.
+//! A connection has buffers of its own only while a request or a reply is partial, and the whole
+//! pages of a long value bypass those (`upload`).
 //!
 //! The steps of a turn are `receive`, [`Connection::serve`], `reply` and `finish`.
 
 mod finish;
 mod pending_input;
 mod receive;
+#[cfg(feature = "tls")]
+mod records;
 mod reply;
 mod socket;
 #[cfg(feature = "tls")]
 mod tls;
 mod transport;
+mod upload;
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::task::Waker;
 use std::{fmt, io};
 
 use memlark_protocol::text::Watched;
@@ -28,12 +33,15 @@ pub(super) use transport::Transport;
 use super::context::WorkerContext;
 use super::poller::{Poller, Registration};
 use crate::address::Address;
-use crate::buffers::Account;
+use crate::buffers::{Account, Kind};
 use crate::counters::{Activity, ConnectionInfo, Counter, WorkerCounters};
 use crate::session::{self, CloseReason, Next, Output, Session};
 
 /// Up to this many bytes in a turn, its system calls cost more than copying them for the poller.
 const SHORT_TURN: usize = 8 << 10;
+
+/// From this length on, copying a value costs more than reading its request in two parts.
+const LONG_VALUE: usize = 64 << 10;
 
 pub(super) struct Connection {
     transport: Transport,
@@ -45,8 +53,11 @@ pub(super) struct Connection {
     /// Replies that the socket has not taken. Nothing more is served until it has.
     unsent: Option<Box<Output>>,
     read_state: ReadState,
-    /// The peer has closed its side. No event will follow, so a short read is not the last.
-    is_peer_done: bool,
+    /// The peer has closed its side, or has sent an urgent byte, at which a read ends. No event
+    /// will follow, so a short read is not the last.
+    must_read_again: bool,
+    /// Its last value was long. It is read little at a time, so that the next goes to its pages.
+    expects_long_value: bool,
     registration: Registration,
     /// What the poller has received for this turn. It comes after the pending input.
     arrived: Range<usize>,
@@ -71,7 +82,8 @@ impl Connection {
             account: Account::default(),
             unsent: None,
             read_state: ReadState::Drained,
-            is_peer_done: false,
+            must_read_again: false,
+            expects_long_value: false,
             registration: Registration::new(),
             arrived: 0..0,
             moved: 0,
@@ -98,14 +110,16 @@ impl Connection {
             "conn_close",
             format_args!(" reason={reason}"),
         );
-        self.account.release(context.budget, &context.cache.store);
+        // An unfinished upload's pages go before another is told of the room.
+        drop((self.session, self.unsent));
+        self.account.release(context.budget, context.cache);
         context.connections.close(&self.info);
     }
 
     /// Whether it is waiting for its client to send or to read, rather than for the server.
     pub(super) fn can_be_idle(&self) -> bool {
-        (self.next == Next::Read || self.unsent.is_some())
-            && self.session.activity() != Activity::Watching
+        let is_reading = self.next == Next::Read && !self.account.is_waiting_for_room();
+        (is_reading || self.unsent.is_some()) && self.session.activity() != Activity::Watching
     }
 
     #[inline]
@@ -119,6 +133,7 @@ impl Connection {
         &mut self,
         received: &[u8],
         serving: &mut session::Context<'_>,
+        waker: &dyn Fn() -> Waker,
         context: &WorkerContext<'_>,
     ) {
         self.info.set_activity(Activity::Serving);
@@ -128,27 +143,44 @@ impl Connection {
         } else {
             pending
         };
-        if self.next != Next::Read {
+        // Before the reply, after which a client may move a test's clock.
+        if self.moved > 0 || self.next != Next::Read {
             self.info.set_last_active(context.cache.clock.now());
         }
         let had_keys = self.session.keys_size() > 0;
+        if let Some(receiving) = self.session.receiving() {
+            upload::feed(receiving, &mut self.account, &mut input, waker, context);
+        }
         self.next = self.session.serve(&mut input, serving);
+        self.expects_long_value |= serving.longest_value >= LONG_VALUE && self.transport.is_plain();
+        // A request that goes on in later turns keeps its room, for the keys that it has left.
+        let is_finished = match self.account.claimed() {
+            None => false,
+            Some(Kind::Upload) => !self.session.has_upload(),
+            Some(Kind::Line) => {
+                (input.len() < pending.len() || had_keys) && self.session.keys_size() == 0
+            }
+        };
+        if is_finished {
+            self.account.give_room_back(context.budget);
+        }
+        if self.next == Next::Read
+            && (self.session.awaited_len()).is_some_and(|len| len > context.longest_buffered())
+            && let Some(receiving) = self.session.begin_upload(&mut input, serving)
+        {
+            upload::feed(receiving, &mut self.account, &mut input, waker, context);
+        }
         let is_used = input.len() < pending.len();
         match (pending.len(), input.len()) {
             (0, unused @ 1..) => self.pending.keep(&received[received.len() - unused..]),
             (_, unused) if is_used => self.pending.keep_last(unused),
             _ => {}
         }
-        // A request that goes on in later turns keeps its room, for the keys that it has left.
-        if (is_used || had_keys) && self.session.keys_size() == 0 {
-            self.account.give_back(context.budget, &context.cache.store);
-        }
     }
 
     #[inline]
     fn note_moved(&mut self, counter: Counter, len: usize, counters: &WorkerCounters) {
         counters.add(counter, len);
-        self.account.note_moved(len);
         self.moved += len;
     }
 

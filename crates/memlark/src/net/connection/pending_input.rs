@@ -47,11 +47,14 @@ impl PendingInput {
         }
     }
 
-    /// The buffer, with the capacity for `len` bytes in all.
-    pub(super) fn with_room_for(&mut self, len: usize) -> &mut Vec<u8> {
+    /// Gives it the capacity for `more` bytes.
+    pub(super) fn reserve(&mut self, more: usize) {
         self.bytes.drain(..mem::take(&mut self.start));
-        self.bytes
-            .reserve_exact(len.saturating_sub(self.bytes.len()));
+        self.bytes.reserve(more);
+    }
+
+    /// To add to.
+    pub(super) fn buffer(&mut self) -> &mut Vec<u8> {
         &mut self.bytes
     }
 }

@@ -4,27 +4,23 @@ use std::ops::Range;
 use std::task::Waker;
 use std::{io, mem};
 
-use memlark_protocol::Limits;
 use mio::event::Event;
 
 use super::{Connection, ReadState};
-use crate::buffers::{SHORT_REQUEST, STEP};
+use crate::buffers::{Kind, STEP, Wish};
 use crate::counters::{Counter, WorkerCounters};
 use crate::net::context::WorkerContext;
 use crate::net::poller::{Arrival, Poller};
 use crate::session::Next;
 
-/// Pending input up to this long is copied in front of the next read. More is read onto.
-const SHORT_PENDING: usize = 16 << 10;
-
-/// A line does not say how long it is, so it is given room in these steps.
-const LINE_STEPS: [usize; 3] = [SHORT_REQUEST, 1 << 20, Limits::KEYS_LINE_LEN];
+/// A line does not say how long it is, so it is given room in steps of this size.
+const LINE_STEP: usize = 16 << 10;
 
 impl Connection {
     #[inline]
     pub(in crate::net) fn note_event(&mut self, event: &Event) {
-        self.is_peer_done |= event.is_read_closed() || event.is_error();
-        if (event.is_readable() || self.is_peer_done) && self.read_state == ReadState::Drained {
+        self.must_read_again |= event.is_read_closed() || event.is_error() || event.is_priority();
+        if (event.is_readable() || self.must_read_again) && self.read_state == ReadState::Drained {
             self.read_state = ReadState::More;
         }
     }
@@ -54,7 +50,7 @@ impl Connection {
     pub(in crate::net) fn receive(
         &mut self,
         shared: &mut Vec<u8>,
-        waker: impl FnOnce() -> Waker,
+        waker: &dyn Fn() -> Waker,
         context: &WorkerContext<'_>,
         poller: &Poller,
     ) -> Option<Range<usize>> {
@@ -77,7 +73,7 @@ impl Connection {
     fn try_receive(
         &mut self,
         shared: &mut Vec<u8>,
-        waker: impl FnOnce() -> Waker,
+        waker: &dyn Fn() -> Waker,
         context: &WorkerContext<'_>,
     ) -> io::Result<bool> {
         if let Some(mut unsent) = self.unsent.take()
@@ -90,48 +86,75 @@ impl Connection {
             && self.read_state == ReadState::More
             && !self.registration.is_receiving()
         {
-            self.read(shared, waker, context)?;
+            match self.session.receiving() {
+                None => self.read(shared, waker, context)?,
+                Some(_) => self.read_upload(shared, waker, context)?,
+            }
         }
         Ok(!matches!(self.next, Next::Close(_)))
     }
 
     /// Reads into `shared`, with the pending input moved there first, or else onto that input if it
-    /// is long, once the budget has room for all of its request.
+    /// is long and there is room for more.
     #[inline]
     fn read(
         &mut self,
         shared: &mut Vec<u8>,
-        waker: impl FnOnce() -> Waker,
+        waker: &dyn Fn() -> Waker,
         context: &WorkerContext<'_>,
     ) -> io::Result<()> {
-        let held = self.pending.unused().len();
-        let is_tight = context.is_memory_tight();
-        let awaited = self.session.awaited_len().filter(|&len| len > held);
-        let short = if is_tight { STEP } else { SHORT_PENDING };
-        let (input, most) = if awaited.unwrap_or(held) <= short && self.account.granted().is_none()
-        {
+        let (held, short) = (self.pending.unused().len(), context.longest_buffered());
+        let is_line = held > short && !self.session.has_upload();
+        if !is_line && self.account.claimed() != Some(Kind::Line) {
             self.pending.move_to(shared);
-            (shared, if is_tight { STEP } else { usize::MAX })
-        } else {
-            let line_len = LINE_STEPS.into_iter().find(|&len| len > held);
-            let len = awaited.or(line_len).unwrap_or(held + STEP);
-            if !self
-                .account
-                .has_room(len, waker, context.budget, &context.cache.store)
-            {
-                return Ok(());
-            }
-            // What is read beyond a line's end is still there when the room has been returned.
-            let most = if awaited.is_some() { usize::MAX } else { short };
-            (self.pending.with_room_for(len), most)
+            let reads_little = self.expects_long_value || context.is_memory_tight();
+            // A read that finds more than a short request finds a long value again, or a pipeline.
+            self.read_into(
+                Some(shared),
+                if reads_little { STEP } else { usize::MAX },
+                context,
+            )?;
+            self.expects_long_value &= self.read_state != ReadState::More;
+            return Ok(());
+        }
+        // What is read beyond a line's end is still there when the room has been returned.
+        let size = (held + short).next_multiple_of(LINE_STEP);
+        let wish = Wish {
+            kind: Kind::Line,
+            size,
+            final_size: size,
         };
+        let has_arrived = || self.transport.may_have_line_end();
+        let (budget, store) = (context.budget, &context.cache.store);
+        if (self.account).has_room(wish, has_arrived, waker, budget, store) {
+            self.pending.reserve(short);
+            self.read_into(None, short, context)?;
+        }
+        Ok(())
+    }
+
+    /// Reads at most `most` bytes, into `shared` or else onto the pending input.
+    #[inline]
+    pub(super) fn read_into(
+        &mut self,
+        shared: Option<&mut Vec<u8>>,
+        most: usize,
+        context: &WorkerContext<'_>,
+    ) -> io::Result<()> {
+        let input = shared.unwrap_or_else(|| self.pending.buffer());
         let before = input.len();
-        self.read_state = match self.transport.receive(input, most, context.counters)? {
-            ReadState::Drained if mem::take(&mut self.is_peer_done) => ReadState::More,
-            read_state => read_state,
-        };
+        let read_state = self.transport.receive(input, most, context.counters)?;
         let len = input.len() - before;
+        self.note_read(read_state);
         self.note_moved(Counter::BytesRead, len, context.counters);
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn note_read(&mut self, read_state: ReadState) {
+        self.read_state = match read_state {
+            ReadState::Drained if mem::take(&mut self.must_read_again) => ReadState::More,
+            read_state => read_state,
+        };
     }
 }

@@ -6,7 +6,7 @@ use rustix::io::retry_on_intr;
 use rustix::net::SendAncillaryBuffer;
 use socket2::Socket;
 
-use crate::platform::NO_SIGNAL;
+use crate::platform::{NO_SIGNAL, REPORTS_URGENT_DATA};
 
 /// What is known of a socket after a read.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,10 +21,11 @@ pub(super) enum ReadState {
 
 impl ReadState {
     /// A short read has emptied a stream socket, which saves the call that would only say so.
+    /// It may also have ended at an urgent byte, so that holds only where those are reported.
     pub(super) fn after(read: rustix::io::Result<usize>, room: usize) -> io::Result<Self> {
         match read.map_err(io::Error::from) {
             Ok(0) => Ok(Self::Ended),
-            Ok(len) => Ok(if len == room {
+            Ok(len) => Ok(if len == room || !REPORTS_URGENT_DATA {
                 Self::More
             } else {
                 Self::Drained

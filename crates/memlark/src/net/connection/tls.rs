@@ -1,13 +1,14 @@
 //! One connection's TLS, on rustls.
 
-use std::io::{self, BufRead, ErrorKind, IoSlice, Write};
+use std::io::{self, BufRead, ErrorKind, IoSlice, Read, Write};
 use std::mem::MaybeUninit;
 use std::sync::Arc;
 
 use rustix::net::RecvFlags;
-use rustls::{HandshakeKind, ServerConfig, ServerConnection};
+use rustls::{HandshakeKind, ProtocolVersion, ServerConfig, ServerConnection};
 use socket2::Socket;
 
+use super::records::{self, Records};
 use super::socket::{self, ReadState};
 use crate::buffers::STEP;
 use crate::counters::{Counter, WorkerCounters};
@@ -18,18 +19,26 @@ const READ_LEN: usize = 33 << 10;
 /// The most that is encrypted ahead of the socket.
 const BACKLOG_LEN: usize = 64 << 10;
 
+/// About what rustls keeps for every connection.
+const STATE_LEN: usize = 10 << 10;
+
 /// The TLS state of one connection.
 pub(super) struct Channel {
     session: ServerConnection,
+    records: Records,
     /// How much was last encrypted, which is all that can be waiting for the socket.
     pub(super) backlog: usize,
     backlog_limit: usize,
 }
 
 impl Channel {
+    /// A read may complete a record that an earlier one began.
+    pub(super) const LONGEST_READ: usize = READ_LEN + records::LONGEST_PLAINTEXT;
+
     pub(super) fn new(config: Arc<ServerConfig>) -> io::Result<Box<Self>> {
         Ok(Box::new(Self {
             session: ServerConnection::new(config).map_err(io::Error::other)?,
+            records: Records::default(),
             backlog: 0,
             backlog_limit: BACKLOG_LEN,
         }))
@@ -45,13 +54,43 @@ impl Channel {
     ) -> io::Result<ReadState> {
         let room = most.min(READ_LEN);
         let buffer = &mut [MaybeUninit::uninit(); READ_LEN][..room];
-        let (mut records, read): (&[u8], _) =
-            match rustix::net::recv(socket, buffer, RecvFlags::empty()) {
-                Ok(((records, _), _)) => (records, Ok(records.len())),
-                Err(rustix::io::Errno::INTR) => return Ok(ReadState::More),
-                Err(error) => (&[], Err(error)),
-            };
+        let (bytes, read): (&[u8], _) = match rustix::net::recv(socket, buffer, RecvFlags::empty())
+        {
+            Ok(((bytes, _), _)) => (bytes, Ok(bytes.len())),
+            Err(rustix::io::Errno::INTR) => return Ok(ReadState::More),
+            Err(error) => (&[], Err(error)),
+        };
         let read_state = ReadState::after(read, room)?;
+        let (first, others) = self.records.complete(bytes);
+        for records in [&first, others] {
+            if self.take_in(records, input, counters)? {
+                return Ok(ReadState::Ended);
+            }
+        }
+        if first.len() + others.len() > STEP {
+            // It keeps a long record's buffer until it is next asked to read.
+            let _ = self.session.read_tls(&mut NothingYet);
+        }
+        Ok(read_state)
+    }
+
+    /// At most how much there is to decrypt, with `len` more bytes from the socket.
+    pub(super) fn plaintext_in(&self, len: usize) -> usize {
+        let is_tls13 = self.session.protocol_version() == Some(ProtocolVersion::TLSv1_3);
+        self.records.plaintext_with(len, is_tls13)
+    }
+
+    pub(super) fn input_size(&self, is_in_transfer: bool) -> usize {
+        self.records.size() + if is_in_transfer { STATE_LEN } else { 0 }
+    }
+
+    /// Decrypts `records`, and says whether the peer has closed its side.
+    fn take_in(
+        &mut self,
+        mut records: &[u8],
+        input: &mut Vec<u8>,
+        counters: &WorkerCounters,
+    ) -> io::Result<bool> {
         while !records.is_empty() {
             let was_handshaking = self.session.is_handshaking();
             let has_ended = self.decrypt(&mut records, input).inspect_err(|_| {
@@ -65,10 +104,10 @@ impl Channel {
                 counters.count(Counter::TlsNewSessions);
             }
             if has_ended {
-                return Ok(ReadState::Ended);
+                return Ok(true);
             }
         }
-        Ok(read_state)
+        Ok(false)
     }
 
     /// Takes some of `records`, and says whether the peer has closed its side.
@@ -114,6 +153,14 @@ impl Channel {
     pub(super) fn close(&mut self, socket: &Socket) {
         self.session.send_close_notify();
         let _ = self.flush(socket);
+    }
+}
+
+struct NothingYet;
+
+impl Read for NothingYet {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        Err(ErrorKind::WouldBlock.into())
     }
 }
 

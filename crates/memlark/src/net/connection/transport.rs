@@ -1,6 +1,7 @@
 //! A connection's bytes, in the clear or through TLS.
 
-use std::io::{self, IoSlice};
+use std::io::{self, IoSlice, IoSliceMut};
+use std::mem::MaybeUninit;
 
 use rustix::buffer::spare_capacity;
 use rustix::io::retry_on_intr;
@@ -12,7 +13,11 @@ use super::socket::{ReadState, send};
 use super::tls::Channel;
 use crate::config::ClientAuth;
 use crate::counters::WorkerCounters;
+use crate::platform;
 use crate::tls::Certificates;
+
+/// About what a socket takes in while nobody reads it.
+const PEEK_LEN: usize = 64 << 10;
 
 pub(in crate::net) struct Transport {
     socket: Socket,
@@ -68,6 +73,62 @@ impl Transport {
             .map(|(len, _)| len);
         input.truncate(start + read.unwrap_or(0));
         ReadState::after(read, most)
+    }
+
+    /// Reads once from a plain socket, and says how many bytes that was.
+    pub(super) fn receive_plain(
+        &self,
+        slices: &mut [IoSliceMut<'_>],
+    ) -> io::Result<(usize, ReadState)> {
+        let room = slices.iter().map(|slice| slice.len()).sum();
+        let read = retry_on_intr(|| rustix::io::readv(&self.socket, slices));
+        Ok((read.unwrap_or(0), ReadState::after(read, room)?))
+    }
+
+    /// How many bytes can be read without waiting, at most.
+    pub(super) fn readable(&self) -> io::Result<usize> {
+        let len = rustix::io::ioctl_fionread(&self.socket)? as usize;
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &self.tls {
+            return Ok(tls.plaintext_in(len));
+        }
+        Ok(len)
+    }
+
+    /// The most that one read can give.
+    pub(super) fn longest_read(&self) -> usize {
+        #[cfg(feature = "tls")]
+        if self.tls.is_some() {
+            return Channel::LONGEST_READ;
+        }
+        usize::MAX
+    }
+
+    /// Whether the end of a line may be waiting to be read. Only reading tells through TLS.
+    pub(super) fn may_have_line_end(&self) -> bool {
+        let buffer = &mut [MaybeUninit::uninit(); PEEK_LEN];
+        !self.is_plain()
+            || rustix::net::recv(&self.socket, buffer, RecvFlags::PEEK)
+                .is_ok_and(|((bytes, _), _)| memchr::memchr(b'\n', bytes).is_some())
+    }
+
+    /// The memory that it has for input. What every connection needs counts only in a transfer.
+    #[inline]
+    pub(super) fn input_size(&self, is_in_transfer: bool) -> usize {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &self.tls {
+            return tls.input_size(is_in_transfer);
+        }
+        0
+    }
+
+    /// A figure that changes when the client moves bytes that no read or write shows yet: what the
+    /// socket has left to deliver, or else the start of a TLS record.
+    pub(super) fn under_way(&self, is_sending: bool) -> Option<usize> {
+        match is_sending {
+            true => platform::undelivered(&self.socket),
+            false => Some(self.input_size(false)),
+        }
     }
 
     /// Has the transport take little more than the socket does, if memory is tight.

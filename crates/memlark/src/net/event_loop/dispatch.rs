@@ -76,7 +76,7 @@ impl Dispatcher {
             match &mut slot.source {
                 Source::Connection(connection) => {
                     let waker = || self.mailbox.waker(token);
-                    match connection.receive(&mut self.input, waker, context, &self.poller) {
+                    match connection.receive(&mut self.input, &waker, context, &self.poller) {
                         Some(received) => self.group.push((token, received)),
                         None => self.finish_turn(connection, token, context),
                     }
@@ -133,7 +133,7 @@ impl Dispatcher {
             let (connection, waker) = (connection(slots, token), || self.mailbox.waker(token));
             let (id, allowance) = (connection.info.id, context.allowance());
             let mut serving = handler.context(id, &mut self.output, allowance, Some(&waker));
-            connection.serve(&self.input[received], &mut serving, context);
+            connection.serve(&self.input[received], &mut serving, &waker, context);
             if context
                 .journal
                 .is_some_and(|journal| !journal.is_safe_since(self.losses))

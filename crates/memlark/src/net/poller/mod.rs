@@ -13,13 +13,14 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::time::Duration;
 
 use mio::unix::SourceFd;
-use mio::{Events, Interest, Poll, Token};
+use mio::{Events, Poll, Token};
 
 pub(super) use registration::{Awaiting, Registration};
 pub(super) use ring::Arrival;
 use ring::Ring;
 
 use crate::config::EventLoop;
+use crate::platform::INPUT;
 
 pub(super) struct Poller {
     poll: Poll,
@@ -56,7 +57,7 @@ impl Poller {
     pub(super) fn register(&self, socket: RawFd, token: Token) -> io::Result<()> {
         self.poll
             .registry()
-            .register(&mut SourceFd(&socket), token, Interest::READABLE)
+            .register(&mut SourceFd(&socket), token, INPUT)
     }
 
     /// Waits for `events`, or for bytes that [`Poller::next_arrival`] then gives. Bytes stop coming

@@ -11,6 +11,7 @@ use mio::{Interest, Token};
 
 use super::ring::ReceiveId;
 use super::{Arrival, Poller};
+use crate::platform::INPUT;
 
 /// A move costs about two turns, which a connection that lasts for only a few would not win back.
 const SHORT_TURNS: u8 = 8;
@@ -36,7 +37,7 @@ impl Registration {
     /// For a socket that is being [registered](Poller::register).
     pub(in crate::net) fn new() -> Self {
         Self {
-            interest: Some(Interest::READABLE),
+            interest: Some(INPUT),
             receive_id: None,
             is_cancelled: false,
             short_turns: 0,
@@ -89,7 +90,7 @@ impl Registration {
         }
         let interest = match awaiting {
             Awaiting::RoomToSend => Some(Interest::WRITABLE),
-            _ => self.receive_id.is_none().then_some(Interest::READABLE),
+            _ => self.receive_id.is_none().then_some(INPUT),
         };
         let (registry, socket) = (poller.poll.registry(), &mut SourceFd(&socket));
         match (mem::replace(&mut self.interest, interest), interest) {
