@@ -40,6 +40,8 @@ pub(crate) enum Metric {
     LateResident,
     ResidentGrowth,
     LongestWait,
+    LongestWriteWait,
+    ShareFinished,
     EmptyResident,
     BytesPerConnection,
     IdleCpu,
@@ -88,6 +90,8 @@ impl Metric {
             Self::LateResident => "Resident, last 4 minutes",
             Self::ResidentGrowth => "Growth between those",
             Self::SeparateSpeedup => "With a store each",
+            Self::LongestWriteWait => "Longest wait of a 500 KB set",
+            Self::ShareFinished => "Share finished",
             Self::LongestWait => "Longest wait of a get",
             Self::EmptyResident => "Resident when empty",
             Self::BytesPerConnection => "Resident bytes per connection",
@@ -118,7 +122,9 @@ impl Metric {
             | Self::FirstAnswer
             | Self::SlowestFirstAnswer => format!("{} µs", with_commas(value * 1e6)),
             Self::CpuUse => format!("{:.0}%", value * 100.0),
-            Self::ShareKept | Self::IdleCpu => format!("{:.2}%", value * 100.0),
+            Self::ShareKept | Self::ShareFinished | Self::IdleCpu => {
+                format!("{:.2}%", value * 100.0)
+            }
             Self::MissRatio => format!("{value:.4}"),
             Self::HitRatio | Self::HitRatioOf(_) => format!("{:.1}%", value * 100.0),
             Self::Speedup | Self::SeparateSpeedup | Self::ManyShards | Self::DiskPerMemory => {
@@ -131,6 +137,7 @@ impl Metric {
             | Self::WaitCompacting
             | Self::WaitExpiring
             | Self::LongestWait
+            | Self::LongestWriteWait
             | Self::WaitFlushing => format!("{:.1} ms", value * 1e3),
             Self::PeakResident
             | Self::ResidentGrowth

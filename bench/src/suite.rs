@@ -5,7 +5,8 @@ use crate::target::{Bound, Target};
 use crate::wire::Protocol::{self, Binary, Meta};
 use crate::workloads::{
     Append, Connections, Density, Evicting, Growth, Idle, Latency, Misses, Mixed, Overload,
-    Overwrite, Persistence, Retention, Scaling, Setup, Soak, Speed, TestServers, Workload,
+    Overwrite, Persistence, Retention, Scaling, Setup, Soak, Speed, TestServers, Transfers,
+    Workload,
 };
 
 pub(crate) struct Group {
@@ -102,11 +103,27 @@ pub(crate) fn groups() -> Vec<Group> {
     ]
     .map(|wait| Target(wait, Bound::AtMost(0.010)));
     let at_most = |metric, most| Target(metric, Bound::AtMost(most));
-    let unharmed = [
-        at_most(Metric::PeakResident, 136.0),
-        at_most(Metric::LongestWait, 0.1),
-        kept(1.0),
-    ];
+    let stalled = |share_kept| {
+        [
+            at_most(Metric::PeakResident, 88.0),
+            at_most(Metric::LongestWait, 0.1),
+            kept(share_kept),
+        ]
+    };
+    let unharmed = stalled(1.0);
+    let transfers = |name, clients, bytes_per_second, are_reading| {
+        let workload = Transfers {
+            clients,
+            bytes_per_second,
+            are_reading,
+        };
+        let targets = [
+            at_most(Metric::PeakResident, (Transfers::MEMORY_MIB + 24) as f64),
+            at_most(Metric::LongestWriteWait, 0.25),
+            Target(Metric::ShareFinished, Bound::AtLeast(1.0)),
+        ];
+        case(name, workload, &targets)
+    };
     let within_limit = at_most(Metric::PeakResident, (Persistence::MEMORY_MIB + 8) as f64);
     let overwrite = |name, lens, depth| {
         let as_many = Target(Metric::ItemsHeld, Bound::TimesPeerAtLeast(1.0));
@@ -291,7 +308,16 @@ pub(crate) fn groups() -> Vec<Group> {
             cases: vec![
                 case("unread-3k", Overload::Unread(3000), &unharmed),
                 case("unread-200k", Overload::Unread(200_000), &unharmed),
-                case("half-uploaded", Overload::Upload, &unharmed),
+                case("half-uploaded", Overload::Upload, &stalled(0.625)),
+            ],
+        },
+        Group {
+            name: "transfers",
+            method: "Clients move values of 1 MB on a full cache while another stores 500 KB: 55 upload at 100 KB/s, 150 at 10 MB/s, or 80 read at 50 KB/s. `-m 256`, default threads.",
+            cases: vec![
+                transfers("slow-uploads", 55, 100_000, false),
+                transfers("many-uploads", 150, 10_000_000, false),
+                transfers("slow-readers", 80, 50_000, true),
             ],
         },
         Group {

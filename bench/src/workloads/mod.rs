@@ -17,6 +17,7 @@ mod scaling;
 mod soak;
 mod speed;
 mod test_server;
+mod transfers;
 
 use std::time::{Duration, Instant};
 
@@ -39,6 +40,7 @@ pub(crate) use scaling::Scaling;
 pub(crate) use soak::Soak;
 pub(crate) use speed::{Setup, Speed};
 pub(crate) use test_server::TestServers;
+pub(crate) use transfers::Transfers;
 
 use crate::client::Client;
 use crate::figures::{Figures, Metric};
