@@ -31,6 +31,7 @@ impl Drop for PidFile {
 }
 
 /// Lists the ports in the file that `MEMCACHED_PORT_FILENAME` names, if it is set.
+/// A failure is only a warning, as in memcached: the container image always sets it.
 pub(crate) fn write_ports(addresses: &[Address]) -> Result<(), Failure> {
     let Some(path) = env::var_os("MEMCACHED_PORT_FILENAME").map(PathBuf::from) else {
         return Ok(());
@@ -46,8 +47,10 @@ pub(crate) fn write_ports(addresses: &[Address]) -> Result<(), Failure> {
         let family = if address.is_ipv6() { "INET6" } else { "INET" };
         writeln!(list, "{transport} {family}: {}", address.port())?;
     }
-    write_whole(&path, &list)
-        .map_err(|error| format!("cannot write {}: {error}", path.display()).into())
+    if let Err(error) = write_whole(&path, &list) {
+        tracing::warn!("cannot list the ports in {}: {error}", path.display());
+    }
+    Ok(())
 }
 
 /// Prints the first address as a client would be given it: `HOST:PORT`, or a socket's path.
