@@ -1,16 +1,34 @@
-FROM rust:1-bookworm AS build
+FROM docker.io/library/rust:1-bookworm AS build
 WORKDIR /source
 COPY . .
-RUN cargo build --release --locked -p memlark -p memlark-cli
+# More arguments for Cargo, such as `--offline` or `--config profile.release.lto=false`.
+ARG CARGO_FLAGS=
+RUN cargo build --release --locked -p memlark -p memlark-cli $CARGO_FLAGS
 
-FROM debian:bookworm-slim
+FROM docker.io/library/debian:bookworm-slim
+# The health check needs nc. Charts' probes and hooks also use pgrep and pkill.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends netcat-openbsd procps \
+    && rm -rf /var/lib/apt/lists/*
+# `memcache` is the same user's name in memcached's image, and command lines pass it to -u.
 RUN groupadd --gid 11211 memlark \
-    && useradd --uid 11211 --gid memlark --home-dir /nonexistent --shell /usr/sbin/nologin memlark \
+    && for name in memlark memcache; do \
+        useradd --non-unique --uid 11211 --gid memlark --home-dir /nonexistent \
+            --shell /usr/sbin/nologin $name || exit; \
+    done \
     && install -d -o memlark -g memlark -m 700 /var/lib/memlark
 COPY --from=build /source/target/release/memlark /source/target/release/memlark-cli /usr/local/bin/
+COPY packaging/container/memlark-entrypoint packaging/container/memlark-health /usr/local/bin/
 COPY LICENSE-APACHE LICENSE-MIT /usr/share/doc/memlark/
+RUN ln -s memlark /usr/local/bin/memcached && ln -s /usr/local/bin/memlark-entrypoint /run.sh
+
+# Every interface, unless -l or -s says otherwise.
+ENV MEMLARK_LISTEN=*
+# For the health check. This folder can be written even where the root cannot.
+ENV MEMCACHED_PORT_FILENAME=/dev/shm/memlark.ports
 # By number, so that Kubernetes can tell that it is not root.
 USER 11211:11211
 EXPOSE 11211
-# Not in CMD, where any flag given to `docker run` would replace it and leave only loopback.
-ENTRYPOINT ["memlark", "-l", "0.0.0.0"]
+# Failures do not count while saved items may still be loading.
+HEALTHCHECK --interval=10s --timeout=5s --start-period=5m CMD ["memlark-health"]
+ENTRYPOINT ["memlark-entrypoint"]
