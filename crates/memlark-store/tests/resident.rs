@@ -43,7 +43,10 @@ fn change_sizes(store: &Store) -> usize {
 
 #[test]
 fn a_store_keeps_to_its_limit_and_gives_all_back_whatever_the_size_of_a_page() {
-    for page_kib in [4, 16, 64] {
+    for (page_kib, least_eighths) in [(4, 7), (16, 7), (64, 5)] {
+        if page_kib << 10 < rustix::param::page_size() {
+            continue;
+        }
         let before = resident();
         let store = Store::new(Options {
             memory_limit: LIMIT,
@@ -54,7 +57,7 @@ fn a_store_keeps_to_its_limit_and_gives_all_back_whatever_the_size_of_a_page() {
             let peak = change_sizes(&store).saturating_sub(before);
             assert!(peak <= LIMIT + 8 * MIB, "{page_kib} KiB: {peak}");
             let held = store.stats(NOW).total().bytes as usize;
-            assert!(held > LIMIT / 3, "{page_kib} KiB: {held}");
+            assert!(held > LIMIT / 8 * least_eighths, "{page_kib} KiB: {held}");
 
             store.flush(NOW, NOW);
             while store.tidy(NOW) {}

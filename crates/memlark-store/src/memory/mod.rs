@@ -197,6 +197,14 @@ impl Memory {
         self.with_stock(|stock, _| pages.for_each(|page| stock.pools.give_page(page)));
     }
 
+    /// Whether stranded pages cost items, and a copy of these would fill gaps below them.
+    fn should_repack(&self, pages: &[PageBlock]) -> bool {
+        let stock = self.stock.lock();
+        let is_below = |gap| pages.iter().any(|page| gap < page.address());
+        stock.stranded_charge > pages.len() * PAGE_LEN
+            && stock.pools.lowest_stranded().is_some_and(is_below)
+    }
+
     /// Returns all free blocks to the system.
     pub(crate) fn release_free_blocks(&self) {
         let mut stock = self.stock.lock();

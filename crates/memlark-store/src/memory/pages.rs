@@ -65,6 +65,15 @@ impl Pages {
         Arc::strong_count(&self.0) > 1
     }
 
+    /// A copy, if these keep pages of the system from coming free and a copy would not.
+    pub(crate) fn repacked(&self) -> Option<Self> {
+        let Owned { blocks, memory, .. } = &*self.0;
+        if self.are_shared() || !memory.should_repack(blocks) {
+            return None;
+        }
+        Self::split(memory, self.len(), self.chunks_from(0)).0
+    }
+
     /// Adds whole pages to ones that are not shared.
     pub(crate) fn extend(&mut self, pages: &[[u8; PAGE_LEN]]) {
         let owned = Arc::get_mut(&mut self.0).expect("they are not shared");

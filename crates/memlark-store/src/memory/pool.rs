@@ -79,6 +79,10 @@ impl Pools {
         self.stranded.len() * PAGE_LEN
     }
 
+    pub(super) fn lowest_stranded(&self) -> Option<usize> {
+        self.stranded.keys().next().copied()
+    }
+
     /// How much can be taken as pages without asking the system.
     pub(super) fn free_bytes(&self) -> usize {
         let segments = match self.group_len {
@@ -111,8 +115,9 @@ impl Pools {
 
     pub(super) fn take_page(&mut self, headroom: usize) -> PageBlock {
         loop {
-            let stranded = || Some(self.stranded.pop_first()?.1);
-            if let Some(block) = self.pages.warm.pop().or_else(stranded) {
+            // Filling the lowest gaps first lets the highest groups come free.
+            let stranded = self.stranded.pop_first().map(|(_, block)| block);
+            if let Some(block) = stranded.or_else(|| self.pages.warm.pop()) {
                 return block;
             }
             let Pool { warm, cold } = &mut self.pages;

@@ -8,7 +8,7 @@ use crate::index::Records;
 use crate::location::SegmentId;
 use crate::log::{Member, Queue, Record, Stamp};
 use crate::memory::SEGMENT_LEN;
-use crate::{Observer, Uses};
+use crate::{Observer, Pages, Uses};
 
 /// A segment goes round as it is, rather than being copied, unless this much of it would leave.
 const WORTH_COPYING: usize = SEGMENT_LEN / 16;
@@ -48,13 +48,32 @@ impl Shard {
             Member::LongValue(id) => {
                 let record = self.log.record_of(id);
                 let hash = self.log.hash_at(record.at);
-                if let Some((queue, uses)) = self.settle_fate(&mut step, &Entry { hash, record }) {
+                let entry = Entry { hash, record };
+                if let Some((queue, uses)) = self.settle_fate(&mut step, &entry)
+                    && !self.repack(&entry, queue, uses)
+                {
                     self.log.set_uses(record.at, uses);
                     self.log.requeue(member, queue);
                 }
             }
         }
         step.spared
+    }
+
+    /// Moves a long value that is kept to other pages, if that frees memory, and says so.
+    fn repack(&mut self, entry: &Entry, queue: Queue, uses: Uses) -> bool {
+        let item = self.log.item(&entry.record);
+        let Some(pages) = item.value.pages.and_then(Pages::repacked) else {
+            return false;
+        };
+        let (key, tail) = (item.key.to_vec(), item.value.tail.to_vec());
+        let mut header = entry.record.header;
+        header.attributes.uses = uses;
+        header.pages = Some(self.log.add_pages(pages));
+        let moved = self.log.append(queue, header, &key, &tail);
+        self.moved(entry, &moved);
+        self.log.remove(&entry.record);
+        true
     }
 
     fn evict_segment(&mut self, step: &mut Step, segment: SegmentId) {
