@@ -59,9 +59,14 @@ fn check_passwords(input: &[u8]) {
     let as_on_windows = read(format!("\u{feff}{}", text.replace('\n', "\r\n")).as_bytes());
     assert_eq!(users.is_ok(), as_on_windows.is_ok());
 
-    let lines = text.lines().filter(|line| !line.trim_ascii().is_empty());
+    let is_comment = |line: &&str| line.trim_ascii().starts_with('#');
+    let lines = (text.lines()).filter(|line| !line.trim_ascii().is_empty() && !is_comment(line));
     for accepts in users.iter().chain(&as_on_windows) {
         let accepts = |name: &str, password: &str| accepts(name.as_bytes(), password.as_bytes());
+        let comments = text.lines().filter(is_comment);
+        for (name, password) in comments.filter_map(|line| line.split_once(':')).take(8) {
+            assert!(!accepts(name, password));
+        }
         for line in lines.clone().take(8) {
             let (name, password) = line.split_once(':').expect("a line has been ignored");
             assert!(accepts(name, password));

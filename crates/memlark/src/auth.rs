@@ -1,14 +1,17 @@
 //! Password files, and checking a client's credentials against them.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use parking_lot::RwLock;
 use subtle::{Choice, ConstantTimeEq};
 
 use crate::error::{Context, Error};
 
-/// The users of one or more password files, which have a `user:password` on each line.
+const NO_USERS: &str = "it has no users";
+
+/// The users of one or more password files, which have a `user:password` on each line that is not
+/// a comment.
 pub(crate) struct Users {
     files: Vec<PathBuf>,
     accounts: RwLock<Vec<Account>>,
@@ -22,19 +25,17 @@ struct Account {
 
 impl Users {
     pub(crate) fn load(files: Vec<PathBuf>) -> Result<Self, Error> {
-        let accounts = RwLock::default();
-        let users = Self { files, accounts };
-        users.reload().map(|()| users)
+        let accounts = read(&files)?;
+        if let Some(file) = files.first().filter(|_| accounts.is_empty()) {
+            return Err(NO_USERS).context(describe(file));
+        }
+        let accounts = RwLock::new(accounts);
+        Ok(Self { files, accounts })
     }
 
     /// Reads the files again. If one is broken, the present users stay.
     pub(crate) fn reload(&self) -> Result<(), Error> {
-        let mut accounts = Vec::new();
-        for file in &self.files {
-            let what = format!("password file {}", file.display());
-            accounts.extend(parse(&fs::read(file).context(&what)?).context(&what)?);
-        }
-        *self.accounts.write() = accounts;
+        *self.accounts.write() = read(&self.files)?;
         Ok(())
     }
 
@@ -57,6 +58,19 @@ impl Users {
         let in_realm = [name, b"@", rustix::system::uname().nodename().to_bytes()].concat();
         self.accept(name, password) | self.accept(&in_realm, password)
     }
+}
+
+fn read(files: &[PathBuf]) -> Result<Vec<Account>, Error> {
+    let mut accounts = Vec::new();
+    for file in files {
+        let what = describe(file);
+        accounts.extend(parse(&fs::read(file).context(&what)?).context(&what)?);
+    }
+    Ok(accounts)
+}
+
+fn describe(file: &Path) -> String {
+    format!("password file {}", file.display())
 }
 
 /// Takes as long as `guess` is, so not even the secret's length shows.
@@ -105,11 +119,12 @@ fn parse(contents: &[u8]) -> Result<Vec<Account>, String> {
         Ok(Account { name, password })
     };
     let accounts = lines
-        .filter(|(_, line)| !line.trim_ascii().is_empty())
+        .filter(|(_, line)| !matches!(line.trim_ascii(), [] | [b'#', ..]))
         .map(account);
     let accounts = accounts.collect::<Result<Vec<_>, String>>()?;
-    match accounts.is_empty() {
-        true => Err("it has no users".into()),
+    // An empty file may be half written, but making a comment of the last user has to lock them out.
+    match contents.trim_ascii().is_empty() {
+        true => Err(NO_USERS.into()),
         false => Ok(accounts),
     }
 }
@@ -128,6 +143,7 @@ mod tests {
             "ada:se:cret\rbob:two words\r",
             "\u{feff}ada:se:cret\nbob:two words",
             "\nada:se:cret\n \t\r\n\nbob:two words\n\n",
+            "\u{feff}# users\r\nada:se:cret\n#bob:old\n\t# eve:\nbob:two words\n#",
         ] {
             assert_eq!(
                 parse(contents.as_bytes()).unwrap(),

@@ -60,6 +60,30 @@ fn only_the_whole_name_and_password_log_in() {
 }
 
 #[test]
+fn a_comment_is_no_user() {
+    let server = start("# users\nada:#secret # too\n#bob:old\n", "-S");
+    let mut client = server.connect();
+    for wrong in ["#bob old", "bob old", "ada #secret"] {
+        assert_eq!(log_in(&mut client, wrong), FAILURE, "{wrong:?}");
+    }
+    assert_eq!(log_in(&mut client, "ada #secret # too"), "STORED");
+    server.connect().fails(plain("\0#bob\0old"), AUTH_FAILURE);
+}
+
+#[test]
+fn making_a_comment_of_the_last_user_locks_them_out() {
+    let files = Scratch::new();
+    let flags = format!("-Y {}", files.write("users", "bob:old\n"));
+    let program = Program::serve(&flags);
+    assert_eq!(log_in(&mut program.connect(), "bob old"), "STORED");
+    files.write("users", "#bob:old\n");
+    program.signal(Signal::HUP);
+    program.await_log("reloaded the password");
+    assert_eq!(log_in(&mut program.connect(), "bob old"), FAILURE);
+    assert_contains(&TestServer::refusal(&flags), "it has no users");
+}
+
+#[test]
 fn no_text_command_works_before_logging_in() {
     let (server, mut owner) = start_with_secret();
     let mut client = server.connect();
