@@ -57,7 +57,6 @@ impl Store {
 
             let base = delete.leave_empty.map_or(old, |flags| Attributes {
                 flags,
-                binary_key: old.binary_key,
                 ..Attributes::default()
             });
             let unchanged_cas = (!delete.invalidate).then_some(old.cas);

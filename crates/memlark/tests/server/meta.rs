@@ -207,3 +207,18 @@ fn me_describes_an_item_without_touching_it() {
     client.expect_value("k", b"x");
     assert_eq!(field(&client.ask("me k"), "fetch"), "yes");
 }
+
+#[test]
+fn emptying_an_item_clears_its_base64_mark() {
+    let (_server, mut client) = start("");
+    client.play(
+        "ms a2s= 1 b|1 => HD
+         md kk I       => HD
+         mg kk k       => HD ka2s= b X W
+         md kk x       => HD
+         mg kk k       => HD kkk
+         ms a2s= 1 b|1 => HD
+         md a2s= b x   => HD
+         mg kk k       => HD kkk",
+    );
+}
