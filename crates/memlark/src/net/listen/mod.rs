@@ -3,6 +3,7 @@
 mod accept;
 mod bind;
 mod udp;
+mod udp_reply;
 
 pub(super) use accept::Acceptor;
 #[cfg(feature = "http")]

@@ -1,7 +1,8 @@
 //! Requests in datagrams. Each is a session of its own.
 
-use std::io::{self, ErrorKind, IoSlice};
+use std::io::{self, ErrorKind};
 use std::os::fd::AsRawFd;
+use std::time::Instant;
 
 use memlark_protocol::udp;
 use rustix::buffer::spare_capacity;
@@ -9,6 +10,7 @@ use rustix::net::{RecvFlags, SendAncillaryBuffer, SendFlags, SocketAddrAny};
 use socket2::Socket;
 
 use super::Listener;
+use super::udp_reply::Reply;
 use crate::config::Protocol;
 use crate::counters::Counter;
 use crate::net::context::{Outcome, WorkerContext};
@@ -22,29 +24,39 @@ const LONGEST_REPLY: usize = 2 << 20;
 pub(in crate::net) struct Datagrams {
     pub(in crate::net) socket: Socket,
     protocol: Protocol,
+    /// No request is read while this waits for the socket, so there is never a second.
+    unsent: Option<(Reply, SocketAddrAny)>,
 }
 
 impl Datagrams {
     /// Each worker reads the listener's socket through a descriptor of its own.
     pub(in crate::net) fn new(listener: &Listener) -> io::Result<Self> {
         let (socket, protocol) = (listener.socket.try_clone()?, listener.protocol);
-        Ok(Self { socket, protocol })
+        Ok(Self {
+            socket,
+            protocol,
+            unsent: None,
+        })
     }
 
     /// Uses the end of `buffer`, and leaves it as it was.
     pub(in crate::net) fn serve_waiting(
-        &self,
+        &mut self,
         context: &WorkerContext<'_>,
         handler: &Handler<'_>,
         buffer: &mut Vec<u8>,
         output: &mut Output,
     ) -> Outcome {
+        if let Some(retry_at) = self.send(context) {
+            return Outcome::WaitUntil(retry_at);
+        }
         let start = buffer.len();
         for _ in 0..DATAGRAMS_PER_TURN {
             match rustix::net::recvfrom(&self.socket, spare_capacity(buffer), RecvFlags::empty()) {
                 Ok((len, _, Some(peer))) => {
                     context.counters.add(Counter::BytesRead, len);
-                    self.answer(&buffer[start..], &peer, context, handler, output);
+                    let reply = self.answer(&buffer[start..], context, handler, output);
+                    self.unsent = reply.map(|reply| (reply, peer));
                 }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return Outcome::Wait,
                 // An error belongs to one datagram, or to an earlier reply.
@@ -52,6 +64,9 @@ impl Datagrams {
             }
             buffer.truncate(start);
             output.reset();
+            if let Some(retry_at) = self.send(context) {
+                return Outcome::WaitUntil(retry_at);
+            }
         }
         Outcome::Again
     }
@@ -59,14 +74,11 @@ impl Datagrams {
     fn answer(
         &self,
         datagram: &[u8],
-        peer: &SocketAddrAny,
         context: &WorkerContext<'_>,
         handler: &Handler<'_>,
         output: &mut Output,
-    ) {
-        let Some((id, mut input)) = udp::parse(datagram) else {
-            return;
-        };
+    ) -> Option<Reply> {
+        let (id, mut input) = udp::parse(datagram)?;
         let journal = context.journal.map(|journal| (journal, journal.losses()));
         let mut serving =
             handler.context(self.socket.as_raw_fd(), output, context.allowance(), None);
@@ -88,22 +100,21 @@ impl Datagrams {
         }
         if journal.is_some_and(|(journal, losses)| !journal.make_safe_since(losses, context.cache))
         {
-            return;
+            return None;
         }
-        for (header, payload) in udp::datagrams(id, &reply).into_iter().flatten() {
-            let slices = [IoSlice::new(&header), IoSlice::new(payload)];
-            let control = &mut SendAncillaryBuffer::default();
-            match rustix::net::sendmsg_addr(
-                &self.socket,
-                peer,
-                &slices,
-                control,
-                SendFlags::empty(),
-            ) {
-                Ok(len) => context.counters.add(Counter::BytesWritten, len),
-                // UDP may lose a reply, and the rest of this one is of no use.
-                Err(_) => return,
-            }
-        }
+        Some(Reply::new(id, reply))
+    }
+
+    /// Sends what the socket takes of a reply, and keeps the rest. Then it says when to try again.
+    fn send(&mut self, context: &WorkerContext<'_>) -> Option<Instant> {
+        let (reply, peer) = self.unsent.as_mut()?;
+        let retry_at = reply.send(Instant::now(), |slices| {
+            let (control, flags) = (&mut SendAncillaryBuffer::default(), SendFlags::empty());
+            let len = rustix::net::sendmsg_addr(&self.socket, &*peer, slices, control, flags)?;
+            context.counters.add(Counter::BytesWritten, len);
+            Ok(())
+        });
+        self.unsent.take_if(|_| retry_at.is_none());
+        retry_at
     }
 }
