@@ -15,7 +15,7 @@ class Certificates:
 
 
 def make_certificates(folder: Path) -> Certificates:
-    """rustls takes only X.509 v3, a name in subjectAltName, and a leaf that is not a CA."""
+    """What every client accepts: X.509 v3, a name in subjectAltName, and a leaf that is no CA."""
     made = Certificates(folder / "ca.pem", folder / "server.pem", folder / "server.key")
     authority_key = folder / "ca.key"
     _issue("Test authority", made.authority, authority_key)

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, ErrorKind, Write};
 
 use anyhow::{Result, anyhow, bail, ensure};
 
-use super::tls::Stream;
+use super::tls::{self, Stream};
 use crate::framing::{self, Ending};
 
 const READ_BUFFER: usize = 64 << 10;
@@ -97,7 +97,7 @@ impl Connection {
             ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset | ErrorKind::BrokenPipe => {
                 self.closed()
             }
-            _ => error.into(),
+            _ => tls::explain(error),
         }
     }
 

@@ -1,13 +1,13 @@
 //! TLS, on rustls.
 
-use std::io::{Read, Write};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use anyhow::{Context, Result, bail, ensure};
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
-use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
+use anyhow::{Context, Result, anyhow, ensure};
+use memlark_tls::{Peer, Trust};
+use rustls::pki_types::ServerName;
+use rustls::{ClientConfig, ClientConnection, StreamOwned};
 
 use super::socket::Socket;
 use super::{Address, Place, read_text_file};
@@ -17,7 +17,7 @@ pub(super) struct TlsOptions {
     /// Use TLS; each --tls-* option implies this
     #[arg(long, global = true)]
     tls: bool,
-    /// Trust these authorities, in PEM, in place of the system's
+    /// Trust these authorities or servers' own certificates, in PEM, in place of the system's
     #[arg(long, global = true, value_name = "FILE")]
     tls_ca: Option<PathBuf>,
     /// Present this certificate chain, in PEM
@@ -71,7 +71,10 @@ impl Connector {
         let name = ServerName::try_from(name.clone()).context("--tls-name")?;
         let mut session = ClientConnection::new(self.config()?, name)?;
         while session.is_handshaking() {
-            session.complete_io(&mut socket).context("TLS handshake")?;
+            session
+                .complete_io(&mut socket)
+                .map_err(explain)
+                .context("TLS handshake")?;
         }
         Ok(Box::new(StreamOwned::new(session, socket)))
     }
@@ -85,35 +88,40 @@ impl Connector {
     }
 }
 
+/// Puts an error in plain words, if it is one of TLS.
+pub(super) fn explain(error: io::Error) -> anyhow::Error {
+    let Some(cause) = error.get_ref().and_then(|cause| cause.downcast_ref()) else {
+        return error.into();
+    };
+    let explained = anyhow!(memlark_tls::explain(cause, Peer::Server));
+    match cause {
+        rustls::Error::InvalidCertificate(_) => explained.context("invalid peer certificate"),
+        _ => explained,
+    }
+}
+
 fn load(options: &TlsOptions) -> Result<ClientConfig> {
-    let authorities = match &options.tls_ca {
-        Some(path) => pem_items(path, "certificate")?,
+    let trusted = match &options.tls_ca {
+        Some(path) => read(path, memlark_tls::certificates)?,
         None => rustls_native_certs::load_native_certs().certs,
     };
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(authorities);
-    ensure!(!roots.is_empty(), "no authority to trust; give --tls-ca");
-
-    // rustls deprecates ring for having no post-quantum key exchange. It needs only a C compiler.
-    #[allow(deprecated)]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let builder = ClientConfig::builder_with_provider(provider)
+    ensure!(!trusted.is_empty(), "no authority to trust; give --tls-ca");
+    // rustls calls any verifier but its own dangerous.
+    let builder = ClientConfig::builder_with_provider(memlark_tls::provider())
         .with_safe_default_protocol_versions()?
-        .with_root_certificates(roots);
+        .dangerous()
+        .with_custom_certificate_verifier(Trust::new(trusted).of_servers());
     let Some(chain_path) = &options.tls_cert else {
         return Ok(builder.with_no_client_auth());
     };
-    let chain: Vec<CertificateDer<'_>> = pem_items(chain_path, "certificate")?;
+    let chain = read(chain_path, memlark_tls::certificates)?;
     let key_path = options.tls_key.as_ref().unwrap_or(chain_path);
-    let key: PrivateKeyDer<'_> = pem_items(key_path, "private key")?.swap_remove(0);
-    (builder.with_client_auth_cert(chain, key)).context("--tls-cert")
+    let key = read(key_path, memlark_tls::private_key)?;
+    let identity = memlark_tls::identity(chain, &key).context("--tls-cert")?;
+    Ok(builder.with_client_cert_resolver(identity))
 }
 
-/// At least one.
-fn pem_items<T: PemObject>(path: &Path, kind: &str) -> Result<Vec<T>> {
-    let read = || match T::pem_slice_iter(&read_text_file(path)?).collect::<Result<Vec<_>, _>>()? {
-        items if items.is_empty() => bail!("it has no {kind} in PEM"),
-        items => Ok(items),
-    };
-    read().with_context(|| path.display().to_string())
+fn read<T>(path: &Path, parse: fn(&[u8]) -> Result<T, memlark_tls::Error>) -> Result<T> {
+    let parsed = read_text_file(path).and_then(|contents| Ok(parse(&contents)?));
+    parsed.with_context(|| path.display().to_string())
 }

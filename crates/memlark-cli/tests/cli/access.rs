@@ -1,6 +1,9 @@
 //! Unix sockets, logins and TLS.
 
-use rcgen::generate_simple_self_signed;
+use rcgen::{
+    BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair,
+    generate_simple_self_signed,
+};
 
 use crate::support::{Folder, Memlark, cli};
 
@@ -16,7 +19,10 @@ fn a_unix_socket_is_named_by_its_path() {
 #[test]
 fn credentials_come_from_the_environment_or_a_file() {
     let folder = Folder::new();
-    let users = folder.write("users", "\u{feff}ada:secret\r\nbob:hunter2\r\n");
+    let users = folder.write(
+        "users",
+        "\u{feff}# users\r\n#bob:old\r\nada:secret\r\nbob:hunter2\r\n",
+    );
     let server = Memlark::with(&["-Y", &users]);
     let as_bob = || server.cli(&["ping"]).env("MEMLARK_USER", "bob");
 
@@ -59,6 +65,44 @@ fn tls_checks_the_authority_and_the_name() {
     ping(&other, "cache.test").fails_with("invalid peer certificate");
     server.cli(&["ping"]).fails_with("does it need --tls");
     (server.cli(&["ping", "--tls"]).env("SSL_CERT_FILE", &own)).fails_with("not valid for name");
+}
+
+/// Its only name is its common name.
+fn named(name: &str, is_ca: IsCa) -> (CertificateParams, KeyPair) {
+    let mut params = CertificateParams::default();
+    params.distinguished_name.push(DnType::CommonName, name);
+    params.is_ca = is_ca;
+    (params, KeyPair::generate().unwrap())
+}
+
+const AUTHORITY: IsCa = IsCa::Ca(BasicConstraints::Unconstrained);
+
+#[test]
+fn one_certificate_can_be_the_servers_the_clients_and_the_authority() {
+    let (folder, (params, key)) = (Folder::new(), named("cache", AUTHORITY));
+    let key_pem = key.serialize_pem().replace("PRIVATE", "EC PRIVATE");
+    let own = folder.write("own", params.self_signed(&key).unwrap().pem() + &key_pem);
+    let tls = format!("ssl_chain_cert={own},ssl_ca_cert={own},ssl_verify_mode=2");
+    let server = Memlark::with(&["-Z", "-o", &tls]);
+    let ping = |more: &[&str]| server.cli(&[&["ping", "--tls-cert", &own], more].concat());
+
+    ping(&["--tls-ca", &own, "--tls-name", "cache"]).ok();
+    ping(&["--tls-ca", &own]).fails_with("it is for cache; give such a name to --tls-name");
+    ping(&["--tls-ca", &identity(&folder, "other")]).fails_with("add it to --tls-ca");
+}
+
+#[test]
+fn a_common_name_counts_only_in_a_certificate_that_is_itself_trusted() {
+    let (folder, (params, key)) = (Folder::new(), named("authority", AUTHORITY));
+    let authority = CertifiedIssuer::self_signed(params, key).unwrap();
+    let (params, key) = named("cache", IsCa::NoCa);
+    let certificate = params.signed_by(&key, &authority).unwrap();
+    let own = folder.write("own", certificate.pem() + &key.serialize_pem());
+    let server = Memlark::with(&["-Z", "-o", &format!("ssl_chain_cert={own}")]);
+    let ping = |ca: &str| server.cli(&["ping", "--tls-ca", ca, "--tls-name", "cache"]);
+
+    ping(&own).ok();
+    ping(&folder.write("ca", authority.pem())).fails_with("issue one with a subjectAltName");
 }
 
 #[test]

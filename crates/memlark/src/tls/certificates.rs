@@ -1,17 +1,19 @@
 //! Reading certificate files into what rustls needs.
 
-use std::io;
+use std::fs;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use memlark_tls::Trust;
 use parking_lot::RwLock;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, TrustAnchor};
-use rustls::server::{NoServerSessionStorage, WebPkiClientVerifier};
+use rustls::ServerConfig;
+use rustls::crypto::ring::Ticketer;
+use rustls::pki_types::CertificateDer;
+use rustls::server::NoServerSessionStorage;
 use rustls::version::{TLS12, TLS13};
-use rustls::{RootCertStore, ServerConfig};
 
+use super::Refusals;
 use crate::config::{ClientAuth, TlsOptions};
 use crate::error::{Context, Error};
 
@@ -19,6 +21,13 @@ use crate::error::{Context, Error};
 pub(crate) struct Certificates {
     options: TlsOptions,
     loaded: RwLock<Loaded>,
+    refusals: Arc<Refusals>,
+}
+
+/// What a new connection starts with.
+pub(crate) struct Handshake {
+    pub(crate) config: Arc<ServerConfig>,
+    pub(crate) refusals: Arc<Refusals>,
 }
 
 struct Loaded {
@@ -30,7 +39,11 @@ struct Loaded {
 impl Certificates {
     pub(crate) fn load(options: TlsOptions) -> Result<Self, Error> {
         let loaded = RwLock::new(load(&options)?);
-        Ok(Self { options, loaded })
+        Ok(Self {
+            options,
+            loaded,
+            refusals: Arc::default(),
+        })
     }
 
     /// New connections get the new certificates. If those are broken, the old ones stay.
@@ -45,9 +58,11 @@ impl Certificates {
         self.loaded.read().at.elapsed()
     }
 
-    /// What a new connection starts with.
-    pub(crate) fn server_config(&self, client_auth: ClientAuth) -> Arc<ServerConfig> {
-        Arc::clone(&self.loaded.read().configs[client_auth as usize])
+    pub(crate) fn server_config(&self, client_auth: ClientAuth) -> Handshake {
+        Handshake {
+            config: Arc::clone(&self.loaded.read().configs[client_auth as usize]),
+            refusals: Arc::clone(&self.refusals),
+        }
     }
 }
 
@@ -59,12 +74,14 @@ fn load(options: &TlsOptions) -> Result<Loaded, Error> {
     let chain = certificates_in(chain_path)?;
     let key_path = options.key.as_ref().unwrap_or(chain_path);
     let key_file = format!("private key {}", key_path.display());
-    let key = PrivateKeyDer::from_pem_slice(&read_pem(key_path).context(&key_file)?)
-        .context(&key_file)?;
-    let roots = Arc::new(client_roots(options)?);
-    // rustls deprecates ring for having no post-quantum key exchange. It needs only a C compiler.
-    #[allow(deprecated)]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let key =
+        memlark_tls::private_key(&fs::read(key_path).context(&key_file)?).context(&key_file)?;
+    let identity = memlark_tls::identity(chain, &key).context(format!(
+        "certificate {} with {key_file}",
+        chain_path.display()
+    ))?;
+    let trusted = options.client_ca.as_deref().map(certificates_in);
+    let trust = Arc::new(Trust::new(trusted.transpose()?.unwrap_or_default()));
     let versions: &[_] = if options.only_tls13 {
         &[&TLS13]
     } else {
@@ -72,25 +89,21 @@ fn load(options: &TlsOptions) -> Result<Loaded, Error> {
     };
 
     let config = |client_auth| {
-        let verifier = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone())
-            .clear_root_hint_subjects();
-        let verifier = match client_auth {
-            ClientAuth::None => Ok(WebPkiClientVerifier::no_client_auth()),
-            ClientAuth::Optional => verifier.allow_unauthenticated().build(),
-            ClientAuth::Required => verifier.build(),
-        };
-        let mut config = ServerConfig::builder_with_provider(provider.clone())
+        let builder = ServerConfig::builder_with_provider(memlark_tls::provider())
             .with_protocol_versions(versions)
-            .context("-o ssl_min_version")?
-            .with_client_cert_verifier(verifier.context("-o ssl_ca_cert")?)
-            .with_single_cert(chain.clone(), key.clone_key())
-            .context(format!(
-                "certificate {} with {key_file}",
-                chain_path.display()
-            ))?;
+            .context("-o ssl_min_version")?;
+        let builder = match client_auth {
+            ClientAuth::None => builder.with_no_client_auth(),
+            asked => builder.with_client_cert_verifier(
+                Arc::clone(&trust).of_clients(asked == ClientAuth::Required),
+            ),
+        };
+        let mut config = builder.with_cert_resolver(identity.clone());
+        // Each has keys of its own, so a ticket gets no client past another address's check, or
+        // past authorities that have been read since.
+        config.ticketer = Ticketer::new().context("cannot make a key for TLS tickets")?;
         if !options.session_cache {
             config.session_storage = Arc::new(NoServerSessionStorage {});
-            config.send_tls13_tickets = 0;
         }
         Ok::<_, Error>(Arc::new(config))
     };
@@ -104,41 +117,7 @@ fn load(options: &TlsOptions) -> Result<Loaded, Error> {
     })
 }
 
-fn client_roots(options: &TlsOptions) -> Result<RootCertStore, Error> {
-    let Some(path) = &options.client_ca else {
-        // rustls wants an authority, so here is one with no key, which can have signed nothing.
-        return Ok(RootCertStore::from_iter([TrustAnchor {
-            subject: Vec::new().into(),
-            subject_public_key_info: Vec::new().into(),
-            name_constraints: None,
-        }]));
-    };
-    let mut roots = RootCertStore::empty();
-    for certificate in certificates_in(path)? {
-        roots
-            .add(certificate)
-            .context(format!("certificate {}", path.display()))?;
-    }
-    Ok(roots)
-}
-
 fn certificates_in(path: &Path) -> Result<Vec<CertificateDer<'static>>, Error> {
     let what = format!("certificate {}", path.display());
-    let pem = read_pem(path).context(&what)?;
-    let certificates: Vec<_> = CertificateDer::pem_slice_iter(&pem)
-        .collect::<Result<_, _>>()
-        .context(&what)?;
-    match certificates.is_empty() {
-        true => Err("the file has none in PEM").context(what),
-        false => Ok(certificates),
-    }
-}
-
-/// A byte-order mark would hide the first item.
-fn read_pem(path: &Path) -> io::Result<Vec<u8>> {
-    let bytes = std::fs::read(path)?;
-    Ok(bytes
-        .strip_prefix("\u{feff}".as_bytes())
-        .unwrap_or(&bytes)
-        .to_vec())
+    memlark_tls::certificates(&fs::read(path).context(&what)?).context(&what)
 }

@@ -3,5 +3,9 @@
 
 #[cfg_attr(not(feature = "tls"), path = "absent.rs")]
 mod certificates;
+#[cfg(feature = "tls")]
+mod refusals;
 
 pub(crate) use certificates::Certificates;
+#[cfg(feature = "tls")]
+pub(crate) use {certificates::Handshake, refusals::Refusals};

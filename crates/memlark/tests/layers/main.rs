@@ -9,6 +9,7 @@ const CRATES: &[&str] = &[
     "memlark-cli",
     "memlark-protocol",
     "memlark-store",
+    "memlark-tls",
 ];
 
 /// The server's modules, from the top down, as `docs/architecture.md` shows them.

@@ -113,8 +113,8 @@ fn apply(
         "ssl_ca_cert" => tls.client_ca = values::path(value).ok(),
         "ssl_verify_mode" => tls.verify_mode = within(value, 0..=3)? as u8,
         "ssl_session_cache" => tls.session_cache = true,
-        "ssl_keyformat" if value == "1" => {}
-        "ssl_keyformat" => return Err("not supported: keys are read as PEM, which is 1".into()),
+        "ssl_keyformat" if matches!(value, "1" | "2") => {}
+        "ssl_keyformat" => return Err("not supported: a key is in PEM, 1, or in DER, 2".into()),
         "ssl_min_version" => {
             let version = within(value, 0..=3)?;
             tls.only_tls13 = version == 3;

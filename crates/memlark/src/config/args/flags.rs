@@ -15,11 +15,11 @@ Extended options, for -o:
   read_buf_mem_limit=MIB   Memory for partial requests and unsent replies [default: 64]
   watcher_logbuf_size=KIB  Lines kept for a watcher that lags [default: 256]
   ssl_chain_cert=FILE      Certificate chain, in PEM
-  ssl_key=FILE             Private key, in PEM, if it is not in the chain's file
-  ssl_ca_cert=FILE         Authorities that sign client certificates, in PEM
+  ssl_key=FILE             Private key, in PEM or DER, if it is not in the chain's file
+  ssl_ca_cert=FILE         Trusted authorities, or clients' own certificates, in PEM
   ssl_verify_mode=N        Client certificates: 0 none, 1 optional, 2 or 3 required [default: 0]
   ssl_min_version=N        2 for TLS 1.2, 3 for TLS 1.3 [default: 2]
-  ssl_session_cache        Let clients resume TLS sessions
+  ssl_session_cache        Also resume the sessions of TLS 1.2 clients that take no tickets
 
 memcached's slab, LRU and hash table tuning options are accepted and have no effect.";
 

@@ -4,14 +4,17 @@ use std::io::{self, BufRead, ErrorKind, IoSlice, Read, Write};
 use std::mem::MaybeUninit;
 use std::sync::Arc;
 
+use memlark_tls::Peer;
 use rustix::net::RecvFlags;
-use rustls::{HandshakeKind, ProtocolVersion, ServerConfig, ServerConnection};
+use rustls::pki_types::UnixTime;
+use rustls::{HandshakeKind, ProtocolVersion, ServerConnection};
 use socket2::Socket;
 
 use super::records::{self, Records};
 use super::socket::{self, ReadState};
 use crate::buffers::STEP;
 use crate::counters::{Counter, WorkerCounters};
+use crate::tls::{Handshake, Refusals};
 
 /// Two full records.
 const READ_LEN: usize = 33 << 10;
@@ -25,6 +28,8 @@ const STATE_LEN: usize = 10 << 10;
 /// The TLS state of one connection.
 pub(super) struct Channel {
     session: ServerConnection,
+    /// Until the handshake is over.
+    refusals: Option<Arc<Refusals>>,
     records: Records,
     /// How much was last encrypted, which is all that can be waiting for the socket.
     pub(super) backlog: usize,
@@ -35,10 +40,11 @@ impl Channel {
     /// A read may complete a record that an earlier one began.
     pub(super) const LONGEST_READ: usize = READ_LEN + records::LONGEST_PLAINTEXT;
 
-    pub(super) fn new(config: Arc<ServerConfig>) -> io::Result<Box<Self>> {
+    pub(super) fn new(Handshake { config, refusals }: Handshake) -> io::Result<Box<Self>> {
         Ok(Box::new(Self {
             session: ServerConnection::new(config).map_err(io::Error::other)?,
             records: Records::default(),
+            refusals: Some(refusals),
             backlog: 0,
             backlog_limit: BACKLOG_LEN,
         }))
@@ -63,7 +69,7 @@ impl Channel {
         let read_state = ReadState::after(read, room)?;
         let (first, others) = self.records.complete(bytes);
         for records in [&first, others] {
-            if self.take_in(records, input, counters)? {
+            if self.take_in(records, socket, input, counters)? {
                 return Ok(ReadState::Ended);
             }
         }
@@ -88,34 +94,52 @@ impl Channel {
     fn take_in(
         &mut self,
         mut records: &[u8],
+        socket: &Socket,
         input: &mut Vec<u8>,
         counters: &WorkerCounters,
     ) -> io::Result<bool> {
         while !records.is_empty() {
-            let was_handshaking = self.session.is_handshaking();
-            let has_ended = self.decrypt(&mut records, input).inspect_err(|_| {
-                counters.count(match self.session.is_handshaking() {
-                    true => Counter::TlsHandshakeErrors,
-                    false => Counter::TlsProtocolErrors,
-                });
-            })?;
-            let is_new = self.session.handshake_kind() != Some(HandshakeKind::Resumed);
-            if was_handshaking && !self.session.is_handshaking() && is_new {
-                counters.count(Counter::TlsNewSessions);
-            }
-            if has_ended {
+            self.session.read_tls(&mut records)?;
+            (self.process(counters)).map_err(|error| self.fail(&error, socket, counters))?;
+            if self.take_plaintext(input)? {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// Takes some of `records`, and says whether the peer has closed its side.
-    fn decrypt(&mut self, records: &mut &[u8], input: &mut Vec<u8>) -> io::Result<bool> {
-        self.session.read_tls(records)?;
-        self.session
-            .process_new_packets()
-            .map_err(io::Error::other)?;
+    /// Decrypts the records that have been read, or goes on with the handshake.
+    fn process(&mut self, counters: &WorkerCounters) -> Result<(), rustls::Error> {
+        let processed = self.session.process_new_packets();
+        if self.refusals.is_some() && !self.session.is_handshaking() {
+            if self.session.handshake_kind() != Some(HandshakeKind::Resumed) {
+                counters.count(Counter::TlsNewSessions);
+            } else if let Some([certificate, ..]) = self.session.peer_certificates() {
+                // One ticket leads to the next, and must not outlast the certificate.
+                memlark_tls::check_dates(certificate, UnixTime::now())?;
+            }
+            self.refusals = None;
+        }
+        processed.map(drop)
+    }
+
+    #[cold]
+    fn fail(&self, error: &rustls::Error, socket: &Socket, counters: &WorkerCounters) -> io::Error {
+        let Some(refusals) = &self.refusals else {
+            counters.count(Counter::TlsProtocolErrors);
+            return io::Error::other(error.clone());
+        };
+        counters.count(Counter::TlsHandshakeErrors);
+        let reason = memlark_tls::explain(error, Peer::Client);
+        match socket.peer_addr().ok().and_then(|peer| peer.as_socket()) {
+            Some(client) => refusals.log(client, &reason),
+            None => refusals.log("a client", &reason),
+        }
+        io::Error::other(reason)
+    }
+
+    /// Says whether the peer has closed its side.
+    fn take_plaintext(&mut self, input: &mut Vec<u8>) -> io::Result<bool> {
         let mut reader = self.session.reader();
         loop {
             let len = match reader.fill_buf() {

@@ -1,5 +1,8 @@
 //! TLS, with certificates made for each test.
 
+mod peers;
+mod sessions;
+
 use std::net::{SocketAddr, TcpStream};
 use std::sync::Arc;
 
@@ -51,6 +54,14 @@ impl Authority {
         version: &'static SupportedProtocolVersion,
         signer: Option<&Self>,
     ) -> TlsClient {
+        connect_with(&self.config(version, signer.map(Self::issue)), address)
+    }
+
+    fn config(
+        &self,
+        version: &'static SupportedProtocolVersion,
+        identity: Option<(Certificate, KeyPair)>,
+    ) -> Arc<ClientConfig> {
         let mut roots = RootCertStore::empty();
         roots.add(self.0.der().clone()).unwrap();
         #[allow(deprecated, reason = "the server uses ring too")]
@@ -59,7 +70,7 @@ impl Authority {
             .with_protocol_versions(&[version])
             .unwrap()
             .with_root_certificates(roots);
-        let config = match signer.map(Self::issue) {
+        Arc::new(match identity {
             None => config.with_no_client_auth(),
             Some((certificate, key)) => {
                 let key = PrivateKeyDer::Pkcs8(key.serialize_der().into());
@@ -67,15 +78,18 @@ impl Authority {
                     .with_client_auth_cert(vec![certificate.into()], key)
                     .unwrap()
             }
-        };
-        let tls = ClientConnection::new(Arc::new(config), "localhost".try_into().unwrap());
-        let socket = Client::connect(address).stream().try_clone().unwrap();
-        Client::over(StreamOwned::new(tls.unwrap(), socket))
+        })
     }
 
     fn connect(&self, server: &TestServer) -> TlsClient {
         self.client(server.tcp()[0], &TLS13, None)
     }
+}
+
+fn connect_with(config: &Arc<ClientConfig>, address: SocketAddr) -> TlsClient {
+    let tls = ClientConnection::new(Arc::clone(config), "localhost".try_into().unwrap());
+    let socket = Client::connect(address).stream().try_clone().unwrap();
+    Client::over(StreamOwned::new(tls.unwrap(), socket))
 }
 
 fn start(flags: &str) -> (TestServer, Authority, Scratch) {
@@ -217,4 +231,21 @@ fn a_broken_file_stops_a_start_but_not_a_running_server() {
         client.play("");
         assert!(is_served(authority.connect(&server)));
     }
+}
+
+#[test]
+fn a_key_is_read_whatever_its_label() {
+    let (authority, files) = (Authority::new("ours"), Scratch::new());
+    let flags = authority.install(&files);
+    let pem = std::fs::read_to_string(files.path("key.pem")).unwrap();
+    for label in ["RSA PRIVATE", "EC PRIVATE", "ED25519 PRIVATE"] {
+        files.write("key.pem", pem.replace("PRIVATE", label));
+        assert!(is_served(authority.connect(&TestServer::new(&flags))));
+    }
+    files.write("key.pem", KeyPair::from_pem(&pem).unwrap().serialize_der());
+    let server = TestServer::new(&format!("{flags} -o ssl_keyformat=2"));
+    assert!(is_served(authority.connect(&server)));
+
+    files.write("key.pem", pem.replace("PRIVATE", "ENCRYPTED PRIVATE"));
+    assert_contains(&TestServer::refusal(&flags), "pass phrase");
 }

@@ -1,0 +1,149 @@
+//! Which peers' certificates are accepted.
+
+use std::sync::Arc;
+
+use rustls::client::verify_server_name;
+use rustls::pki_types::{
+    CertificateDer, ServerName, SignatureVerificationAlgorithm, TrustAnchor, UnixTime,
+};
+use rustls::server::ParsedCertificate;
+use rustls::{CertificateError, DistinguishedName, Error, OtherError};
+use webpki::{EndEntityCert, KeyUsage};
+
+use crate::certificate::{Certificate, FOR_CLIENTS, FOR_SERVERS};
+use crate::explanation::Peer;
+use crate::provider::algorithms;
+use crate::version1::{AsSigned, Renumbered};
+
+/// A request for a certificate has 64 KiB for these and all else.
+const LONGEST_NAMES: usize = 60 << 10;
+
+/// Trusted certificates. A peer is accepted if it has one of them itself, or one that leads to an
+/// authority among them.
+#[derive(Debug, Default)]
+pub struct Trust {
+    certificates: Vec<CertificateDer<'static>>,
+    authorities: Vec<TrustAnchor<'static>>,
+    /// By which a client picks one of its certificates.
+    pub(crate) issuers: Vec<DistinguishedName>,
+}
+
+impl Trust {
+    /// Passes over any certificate that cannot be read.
+    pub fn new(certificates: Vec<CertificateDer<'static>>) -> Self {
+        let (mut authorities, mut issuers) = (Vec::new(), Vec::new());
+        for der in &certificates {
+            match Certificate::parse(der) {
+                Some(certificate) if certificate.is_authority() => {
+                    authorities
+                        .extend(webpki::anchor_from_trusted_cert(der).map(|it| it.to_owned()));
+                    issuers.push(certificate.subject);
+                }
+                Some(certificate) => issuers.push(certificate.issuer),
+                None => {}
+            }
+        }
+        issuers.sort_unstable();
+        issuers.dedup();
+        // An empty list lets the client pick any.
+        if issuers.iter().map(|name| 2 + name.len()).sum::<usize>() > LONGEST_NAMES {
+            issuers.clear();
+        }
+        Self {
+            issuers: issuers.iter().map(|name| name.to_vec().into()).collect(),
+            certificates,
+            authorities,
+        }
+    }
+
+    /// Checks all but a server's name, and that the peer has the key.
+    pub(crate) fn check(
+        &self,
+        der: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+        peer: Peer,
+        now: UnixTime,
+    ) -> Result<(), Error> {
+        let (purpose, usage) = match peer {
+            Peer::Client => (FOR_CLIENTS, KeyUsage::client_auth()),
+            Peer::Server => (FOR_SERVERS, KeyUsage::server_auth()),
+        };
+        if self.holds(der) {
+            check_dates(der, now)?;
+            return match parse(der)?.serves(purpose) {
+                true => Ok(()),
+                false => Err(CertificateError::InvalidPurpose.into()),
+            };
+        }
+        let renumbered = Renumbered::of(der);
+        let renumbered = renumbered.as_ref();
+        let algorithms = algorithms().all.iter().map(|&algorithm| AsSigned {
+            algorithm,
+            renumbered,
+        });
+        let algorithms: Vec<_> = algorithms.collect();
+        let algorithms: Vec<&dyn SignatureVerificationAlgorithm> =
+            algorithms.iter().map(|it| it as _).collect();
+
+        let leaf =
+            EndEntityCert::try_from(renumbered.map_or(der, |it| &it.der)).map_err(refusal)?;
+        let anchors = &self.authorities;
+        leaf.verify_for_usage(&algorithms, anchors, intermediates, now, usage, None, None)
+            .map(drop)
+            .map_err(refusal)
+    }
+
+    /// The common name counts only in a certificate that is itself trusted and has no other names.
+    /// In one that an authority has signed, it would get round that authority's name constraints.
+    pub(crate) fn check_name(
+        &self,
+        der: &CertificateDer<'_>,
+        expected: &ServerName<'_>,
+    ) -> Result<(), Error> {
+        let certificate = parse(der)?;
+        if certificate.has_alternative_names() {
+            return verify_server_name(&ParsedCertificate::try_from(der)?, expected);
+        }
+        let name = certificate.common_name().filter(|_| self.holds(der));
+        if name.is_some_and(|name| name.eq_ignore_ascii_case(&expected.to_str())) {
+            return Ok(());
+        }
+        Err(Error::from(CertificateError::NotValidForNameContext {
+            expected: expected.to_owned(),
+            presented: name.into_iter().map(str::to_owned).collect(),
+        }))
+    }
+
+    fn holds(&self, der: &[u8]) -> bool {
+        self.certificates.iter().any(|trusted| **trusted == *der)
+    }
+}
+
+/// Checks that a certificate is valid at this time. A resumed session has no other check.
+pub fn check_dates(der: &CertificateDer<'_>, now: UnixTime) -> Result<(), Error> {
+    match parse(der)?.dates().ok_or(CertificateError::BadEncoding)? {
+        [start, _] if now < start => Err(CertificateError::NotValidYet.into()),
+        [_, end] if now > end => Err(CertificateError::Expired.into()),
+        _ => Ok(()),
+    }
+}
+
+fn parse(der: &[u8]) -> Result<Certificate<'_>, CertificateError> {
+    Certificate::parse(der).ok_or(CertificateError::BadEncoding)
+}
+
+/// rustls picks the alert that the peer gets by the kind of error.
+fn refusal(error: webpki::Error) -> Error {
+    use webpki::Error::*;
+
+    Error::InvalidCertificate(match error {
+        BadDer | BadDerTime | TrailingData(_) => CertificateError::BadEncoding,
+        CertExpired { .. } | InvalidCertValidity => CertificateError::Expired,
+        CertNotValidYet { .. } => CertificateError::NotValidYet,
+        UnknownIssuer => CertificateError::UnknownIssuer,
+        InvalidSignatureForPublicKey => CertificateError::BadSignature,
+        RequiredEkuNotFoundContext(_) => CertificateError::InvalidPurpose,
+        UnsupportedCriticalExtension => CertificateError::UnhandledCriticalExtension,
+        other => CertificateError::Other(OtherError(Arc::new(other))),
+    })
+}
