@@ -35,6 +35,38 @@ fn the_flag_chooses_and_auto_takes_what_the_system_allows() {
     );
 }
 
+/// Only for x86-64, since the emulators on which other processors are tested have no filters.
+#[test]
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+fn auto_takes_epoll_if_any_of_the_rings_calls_is_refused() {
+    use rustix::io::Errno;
+    use seccompiler::{BpfProgram, SeccompAction, SeccompFilter, TargetArch};
+
+    // io_uring_setup, io_uring_enter and io_uring_register
+    for (call, errno) in [
+        (425, Errno::PERM),
+        (426, Errno::PERM),
+        (426, Errno::NOSYS),
+        (427, Errno::ACCESS),
+    ] {
+        // A filter holds for its thread, and for those that it starts.
+        let filtered = std::thread::spawn(move || {
+            let refuse = SeccompAction::Errno(errno.raw_os_error() as u32);
+            let calls = [(call, Vec::new())].into();
+            let filter =
+                SeccompFilter::new(calls, SeccompAction::Allow, refuse, TargetArch::x86_64);
+            seccompiler::apply_filter(&BpfProgram::try_from(filter.unwrap()).unwrap()).unwrap();
+
+            let server = TestServer::new("--event-loop auto");
+            assert!(!has_ring(&server));
+            settled(&server);
+            let refusal = TestServer::refusal("--event-loop io_uring");
+            assert_contains(&refusal, "io_uring is not available");
+        });
+        filtered.join().unwrap();
+    }
+}
+
 #[test]
 fn values_of_any_length_follow_short_requests() {
     let server = TestServer::new("");

@@ -62,6 +62,12 @@ impl Ring {
             .setup_single_issuer()
             .setup_submit_all()
             .build(SUBMISSIONS)?;
+        // A system call filter may refuse only this call. Where it is allowed, it finds that the
+        // ring is not enabled yet.
+        match uring.submit() {
+            Err(error) if Errno::from_io_error(&error) != Some(Errno::BADFD) => return Err(error),
+            _ => {}
+        }
         Ok(Self {
             // SAFETY: both belong to `Self`, and entering the ring takes all of that mutably.
             buffers: unsafe { Buffers::register(&uring.submitter()) }?,
