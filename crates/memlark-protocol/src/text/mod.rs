@@ -1,12 +1,14 @@
 //! The text protocol.
 
 mod admin;
+mod login;
 mod parse;
 pub mod reply;
 mod shortcut;
 mod variant;
 
 pub use admin::{Admin, Classes, DumpFormat, Watched};
+pub use login::parse_login;
 pub use parse::{block_ending, parse};
 pub use variant::Variant;
 

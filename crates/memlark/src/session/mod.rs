@@ -272,7 +272,11 @@ impl Session {
             };
             let (mut unparsed, mut need) = (*input, Need::Bytes(1));
             while frames.len() < most && !unparsed.is_empty() {
-                let frame = match P::parse(unparsed, &limits, &settings.dialect) {
+                let parsed = match self.authenticated {
+                    true => P::parse(unparsed, &limits, &settings.dialect),
+                    false => P::parse_before_login(unparsed, &limits, &settings.dialect),
+                };
+                let frame = match parsed {
                     Ok(frame) => frame,
                     Err(lacking) => {
                         need = lacking;

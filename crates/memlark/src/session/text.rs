@@ -33,6 +33,16 @@ impl WireProtocol for Text {
         }
     }
 
+    #[cold]
+    fn parse_before_login<'a>(
+        input: &'a [u8],
+        limits: &Limits,
+        dialect: &Dialect,
+    ) -> Parsed<Request<'a>> {
+        text::parse_login(input, limits, dialect.grammar.lenient)
+            .unwrap_or_else(|| Self::parse(input, limits, dialect))
+    }
+
     #[inline(always)]
     fn key<'a>(request: &Self::Request<'a>) -> Option<&'a [u8]> {
         match request.command {

@@ -12,6 +12,15 @@ pub(super) trait WireProtocol {
 
     fn parse<'a>(input: &'a [u8], limits: &Limits, dialect: &Dialect) -> Parsed<Self::Request<'a>>;
 
+    /// The same, for a client that has yet to log in.
+    fn parse_before_login<'a>(
+        input: &'a [u8],
+        limits: &Limits,
+        dialect: &Dialect,
+    ) -> Parsed<Self::Request<'a>> {
+        Self::parse(input, limits, dialect)
+    }
+
     /// The request's key if it has just one, to hash and prefetch ahead of time.
     fn key<'a>(request: &Self::Request<'a>) -> Option<&'a [u8]>;
 

@@ -60,6 +60,28 @@ fn only_the_whole_name_and_password_log_in() {
 }
 
 #[test]
+fn a_login_ignores_all_but_its_data() {
+    let server = start("ada:secret\n", "");
+    for line in [
+        "set _ _ _ 10",
+        "set k -1 99999999999999999999 10",
+        "set  k  4294967296  never  10 ",
+        "set k 0 0 10 noreply",
+        "set k 0 0 10 and more words",
+        &format!("set {} 0 0 10", "k".repeat(300)),
+    ] {
+        let mut client = server.connect();
+        assert_eq!(client.ask(&format!("{line}\r\nada public")), FAILURE);
+        assert_eq!(client.ask(&format!("{line}\r\nada secret")), "STORED");
+        client.play("set _ _ _ 1|x => CLIENT_ERROR bad command line format");
+        client.stats("").expect("total_items=0");
+    }
+    for line in ["set _ _ 10", "set _ _ _ _"] {
+        assert_eq!(server.connect().ask(line), "CLIENT_ERROR unauthenticated");
+    }
+}
+
+#[test]
 fn a_comment_is_no_user() {
     let server = start("# users\nada:#secret # too\n#bob:old\n", "-S");
     let mut client = server.connect();
