@@ -17,7 +17,7 @@ use crate::report::{Reporter, Sources};
 use crate::session::{Controls, Handler};
 use crate::shutdown::Shutdown;
 use crate::tls::Certificates;
-use crate::verbosity::Verbosity;
+use crate::verbosity::{ConnectionVerbosity, Verbosity};
 use crate::watch::Watchers;
 
 /// What outlives a server's threads, so that a test can stop them and start others. No lower layer
@@ -114,7 +114,7 @@ impl Parts {
             connections: &self.statistics.connections,
             counters: self.statistics.counters.of_worker(worker),
             watchers: &self.watchers,
-            verbosity: &self.verbosity,
+            verbosity: ConnectionVerbosity(&self.verbosity),
         }
     }
 }

@@ -4,8 +4,10 @@ use std::net::TcpListener;
 use std::os::unix::net::UnixDatagram;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
+use std::time::Duration;
 
 use rustix::process::Signal;
+use socket2::SockRef;
 
 use crate::support::{MIB, PATIENCE, Program, Scratch, TestServer, assert_contains};
 
@@ -69,6 +71,26 @@ fn the_ignored_end_of_a_value_is_named() {
         r#""m" in the value of -o idle_timeout"#,
     ] {
         program.await_log(notice);
+    }
+}
+
+#[test]
+fn probes_are_logged_only_from_the_second_v() {
+    for (flags, is_logged) in [("-v", false), ("-vv", true)] {
+        let program = Program::serve(flags);
+        let mut observer = program.connect();
+        drop(program.connect());
+        // The kubelet ends its probes with a reset.
+        let mut reset = program.connect();
+        reset.play("");
+        (SockRef::from(&*reset.stream()).set_linger(Some(Duration::ZERO))).unwrap();
+        drop(reset);
+        observer.await_stat("total_connections", 3);
+        observer.await_stat("curr_connections", 1);
+        let log = program.read("stderr");
+        for event in ["conn_new", "conn_close", "failed"] {
+            assert_eq!(log.contains(event), is_logged, "{log}");
+        }
     }
 }
 

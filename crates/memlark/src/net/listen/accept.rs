@@ -113,7 +113,7 @@ impl Acceptor {
 
     fn refuse(&self, socket: &Socket, context: &WorkerContext<'_>) {
         context.counters.count(Counter::RejectedConnections);
-        if context.verbosity.level() > 0 {
+        if context.verbosity.logs_refusals() {
             tracing::debug!("refused a connection: too many are open");
         }
         if self.listener.tls.is_none() {
@@ -123,7 +123,7 @@ impl Acceptor {
     }
 
     fn pause(&mut self, error: &io::Error, context: &WorkerContext<'_>) -> Outcome {
-        if context.verbosity.level() > 0 {
+        if context.verbosity.logs_refusals() {
             tracing::debug!("cannot accept on {}: {error}", self.listener.address);
         }
         context.counters.count(Counter::ListenPauses);
