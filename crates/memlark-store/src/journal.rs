@@ -1,6 +1,6 @@
 //! Telling a journal of every change, so that it can rebuild the store.
 
-use crate::{Attributes, Item, Mode, Time, Value};
+use crate::{Attributes, Item, Time, Value};
 
 /// A key's new state. Expiry is no change: it follows from the time.
 #[derive(Clone, Copy, Debug)]
@@ -51,14 +51,6 @@ pub struct Join {
 }
 
 impl Join {
-    pub(crate) fn new(mode: Mode, old_len: usize) -> Self {
-        let side = match mode {
-            Mode::Prepend => Side::Front,
-            _ => Side::Back,
-        };
-        Self { side, old_len }
-    }
-
     /// A copy of the bytes that were added, given the value that has them.
     pub fn added(self, value: Value<'_>) -> Vec<u8> {
         let len = value.len() - self.old_len;

@@ -3,7 +3,7 @@
 use crate::eviction::Access;
 use crate::memory::PAGE_LEN;
 use crate::shard::{Entry, Full, NewValue, Shard};
-use crate::{Attributes, Expiry, Join, Key, Pages, Store, Time, Upload, Value};
+use crate::{Attributes, Expiry, Join, Key, Pages, Side, Store, Time, Upload, Value};
 
 /// What [`Store::set`] does about an item that the key has or lacks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -238,7 +238,11 @@ impl Store {
             return Err(SetError::OutOfMemory);
         }
         if let Some(old_len) = old_len {
-            shard.note_join(Join::new(set.mode, old_len));
+            let side = match set.mode {
+                Mode::Prepend => Side::Front,
+                _ => Side::Back,
+            };
+            shard.note_join(Join { side, old_len });
         }
         let old_value = old.map(|old| shard.item(old).value);
         if let Some(old) = extended {
