@@ -17,6 +17,9 @@ impl Store {
         if value.len() > self.shared.options.max_value_len {
             return Err(SetError::TooLarge);
         }
+        if !self.shared.memory.can_supply(value.len()) {
+            return Err(SetError::OutOfMemory);
+        }
         let value = self.new_value(value, now);
         self.write(key, now, value.len(), |shard| {
             let stored = shard.restore(key, attributes, value);

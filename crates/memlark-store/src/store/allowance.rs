@@ -44,6 +44,7 @@ impl Store {
         let (memory, limit) = (&self.shared.memory, self.memory_limit());
         let was_written = |shard| self.lock_shard(shard, now).stats.total_items > 0;
         if self.allowance.is_unwritten.load(Relaxed)
+            && memory.imposed_limit().is_none()
             && memory.used() <= limit + self.greatest_allowance()
             && !self.shards.iter().any(was_written)
         {
@@ -51,7 +52,7 @@ impl Store {
             return true;
         }
         self.allowance.is_unwritten.store(false, Relaxed);
-        let lower = memory.limit().saturating_sub(SEGMENT_LEN).max(limit);
+        let lower = memory.asked_limit().saturating_sub(SEGMENT_LEN).max(limit);
         memory.set_limit(lower);
         if lower == limit {
             self.end_allowance();
@@ -65,7 +66,7 @@ impl Store {
         let is_in_force = self.allowance.is_in_force.load(Relaxed);
         let memory = &self.shared.memory;
         let needed = self.memory_limit().max(memory.used());
-        if is_in_force && needed < memory.limit() {
+        if is_in_force && needed < memory.asked_limit() {
             memory.set_limit(needed);
         }
         is_in_force

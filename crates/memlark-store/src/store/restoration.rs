@@ -10,6 +10,9 @@ use crate::{Attributes, Key, SetError, Store, Time};
 /// How many items ahead a bucket is prefetched.
 const AHEAD: usize = 8;
 
+/// More than an item takes in an index of the right size.
+const MOST_INDEX_BYTES: usize = 8;
+
 /// A store that is being filled. Nothing else may use it until [`Restoration::finish`].
 pub struct Restoration<'a> {
     store: &'a Store,
@@ -58,8 +61,10 @@ impl Restoration<'_> {
     /// Sizes the index for so many items in all. That saves rebuilding it as it grows, and leaves
     /// it no larger than they need.
     pub fn expect_items(&self, count: usize) {
-        let shards = &self.store.shards;
-        for shard in shards {
+        let (shards, memory) = (&self.store.shards, &self.store.shared.memory);
+        // Where the system grants little memory, the items need it more.
+        let is_affordable = |_: &_| memory.can_supply(count * MOST_INDEX_BYTES / shards.len());
+        for shard in shards.iter().take_while(is_affordable) {
             let mut shard = self.store.lock_shard(shard, self.now);
             shard.reserve_index(count / shards.len());
         }
@@ -68,7 +73,7 @@ impl Restoration<'_> {
     /// Stores items, each given by its key, attributes and value, as [`Store::restore`] does. No
     /// key may be among them twice. Each shard is locked once for all short values.
     pub fn put_all<'a>(&self, items: impl Iterator<Item = (&'a [u8], Attributes, &'a [u8])>) {
-        let store = self.store;
+        let (store, memory) = (self.store, &self.store.shared.memory);
         let mut by_shard = vec![Vec::new(); store.shards.len()];
         for (key, attributes, value) in items {
             let key = store.key(key);
@@ -81,7 +86,7 @@ impl Restoration<'_> {
         let first = self.next_shard.fetch_add(by_shard.len() / 2 + 1, Relaxed);
         for number in (0..by_shard.len()).map(|n| n.wrapping_add(first) % by_shard.len()) {
             let items = &by_shard[number];
-            if !store.shared.options.evict && store.shared.memory.excess(0) > 0 {
+            if memory.is_exhausted() || (!store.shared.options.evict && memory.excess(0) > 0) {
                 self.refused.fetch_add(items.len() as u64, Relaxed);
             } else if !items.is_empty() {
                 self.put_short(items);
