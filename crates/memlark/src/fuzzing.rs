@@ -12,6 +12,7 @@ use crate::error::Error;
 use crate::persist::{Journal, Saved};
 use crate::server::{Config, Parts};
 use crate::session::{Allowance, Controls, Handler, Next, Output, Session};
+use crate::shutdown::Shutdown;
 
 /// A server with no sockets and no threads, whose clock stands still.
 pub struct Cache {
@@ -30,8 +31,8 @@ impl Cache {
         // Test mode gives it a movable clock, but would take requests off their usual path.
         parts.test_mode.take_if(|_| !config.settings.test_mode);
 
-        let shutdown = Arc::default();
-        let saved = Saved::load(parts.settings.persist.as_ref(), &parts.cache)?;
+        let shutdown = Arc::<Shutdown>::default();
+        let saved = Saved::load(parts.settings.persist.as_ref(), &parts.cache, &shutdown)?;
         if let Some(saved) = &saved {
             saved.begin(&parts.cache, &shutdown)?;
         }

@@ -1,5 +1,6 @@
 //! The system calls that differ between Linux and other Unix systems.
 
+pub(crate) mod ram_disk;
 mod send_queue;
 
 use std::fs::File;

@@ -35,14 +35,9 @@ pub(crate) type Job = (
 );
 
 impl Saved {
-    #[cfg(fuzzing)]
-    pub(crate) fn load(mode: Option<&Persist>, cache: &Cache) -> Result<Option<Self>, Error> {
-        Self::load_unless_stopped(mode, cache, &Shutdown::default())
-    }
-
     /// Fills the store, and fails as soon as `shutdown` is requested. It changes no saved data,
     /// unless that takes up memory itself: then [`Saved::finish`] has to save it again.
-    pub(crate) fn load_unless_stopped(
+    pub(crate) fn load(
         mode: Option<&Persist>,
         cache: &Cache,
         shutdown: &Shutdown,

@@ -90,7 +90,7 @@ impl Server {
         let site = self.start_http()?;
 
         // Until the items are back, clients are refused rather than kept waiting.
-        self.saved = Saved::load_unless_stopped(settings.persist.as_ref(), cache, &shutdown)?;
+        self.saved = Saved::load(settings.persist.as_ref(), cache, &shutdown)?;
         if shutdown.is_requested() {
             return Err(Error::new("the server was stopped while it started"));
         }

@@ -2,9 +2,9 @@
 
 mod file;
 mod memcached;
-mod ram_disk;
 
 use std::fs::File;
+use std::mem;
 use std::path::Path;
 
 use file::WarmFile;
@@ -18,6 +18,7 @@ use super::snapshot::{self, Items};
 use super::survey::Survey;
 use crate::cache::Cache;
 use crate::error::{Context, Error};
+use crate::platform::ram_disk;
 use crate::shutdown::Shutdown;
 
 /// A server that crashed may have used any number of CAS values. These are more than it can have
@@ -27,6 +28,9 @@ const CAS_MARGIN: u64 = 1 << 36;
 
 /// A snapshot on a RAM disk is loaded and freed in so many parts.
 const PARTS: u64 = 32;
+
+/// What a process that is loading takes besides its store.
+const OTHER_MEMORY: u64 = 10 << 20;
 
 pub(crate) struct Warm {
     file: WarmFile,
@@ -85,16 +89,40 @@ impl Warm {
         if crowds_memory(&snapshot.file, snapshot.len, cache)
             && let Ok(writable) = File::options().write(true).open(&snapshot.path)
         {
-            // The start of the file first, which the marker may be written over.
-            load.put_items(1)?;
-            // From here on the items are in no file, so a stop has to wait and save them again.
-            load.ignore_shutdown();
-            self.give_up_snapshot(cache)?;
-            while let loaded @ [_, ..] = &mut load.put_items(snapshot.len / PARTS)?[..] {
-                ram_disk::free(&writable, loaded);
-            }
+            self.load_from_ram_disk(&mut load, &writable, snapshot.len, cache)?;
         }
         load.finish().map(drop)
+    }
+
+    /// Frees the file as its items are loaded, from the moment that both together would take a
+    /// quarter more than `-m`.
+    fn load_from_ram_disk(
+        &self,
+        load: &mut Load<'_>,
+        file: &File,
+        len: u64,
+        cache: &Cache,
+    ) -> Result<(), Error> {
+        // The start of the file is never freed, since the marker may be written over it.
+        load.put_items(1)?;
+        let (mut loaded, part_len) = (Vec::new(), len.div_ceil(PARTS));
+        let most = (cache.store.memory_limit() as u64 / 4 * 5).saturating_sub(OTHER_MEMORY);
+        loop {
+            // With a part may come a step of the index, which is up to twice as large.
+            let next_total = len + cache.store.used_bytes() as u64 + 3 * part_len;
+            if next_total > most && !self.file.is_marked() {
+                // From here on some items are in no file, so a stop has to save them again.
+                load.ignore_shutdown();
+                self.give_up_snapshot(cache)?;
+            }
+            if self.file.is_marked() {
+                ram_disk::free(file, mem::take(&mut loaded));
+            }
+            match load.put_items(part_len)? {
+                part if part.is_empty() => return Ok(()),
+                part => loaded.extend(part),
+            }
+        }
     }
 
     fn give_up_snapshot(&self, cache: &Cache) -> Result<(), Error> {

@@ -4,20 +4,20 @@ use std::fs::File;
 use std::ops::Range;
 
 #[cfg(target_os = "linux")]
-pub(super) fn holds(file: &File) -> bool {
+pub(crate) fn holds(file: &File) -> bool {
     const TMPFS: u32 = 0x0102_1994;
     const RAMFS: u32 = 0x8584_58f6;
     rustix::fs::fstatfs(file).is_ok_and(|it| [TMPFS, RAMFS].contains(&(it.f_type as u32)))
 }
 
 #[cfg(not(target_os = "linux"))]
-pub(super) fn holds(_: &File) -> bool {
+pub(crate) fn holds(_: &File) -> bool {
     false
 }
 
 /// Gives back the memory of these parts of a file. Neighbours go together, since only whole pages
 /// can.
-pub(super) fn free(file: &File, parts: &mut [Range<u64>]) {
+pub(crate) fn free(file: &File, mut parts: Vec<Range<u64>>) {
     parts.sort_by_key(|part| part.start);
     for run in parts.chunk_by(|first, next| first.end == next.start) {
         punch_hole(file, run[0].start..run[run.len() - 1].end);
