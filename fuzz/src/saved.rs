@@ -18,12 +18,15 @@ fn sealed(contents: &[u8]) -> Vec<u8> {
 }
 
 /// A fuzzer cannot guess checksums, so the runs of records between `<frame>`s get theirs here. An
-/// input that starts with `M`, as a real file does, is taken as it is.
+/// input that starts with `M`, as a real file does, is taken as it is. Its length picks the version,
+/// so that a directory may have both.
 pub fn file(kind: u32, input: &[u8]) -> Vec<u8> {
     if input.starts_with(b"M") {
         return input.to_vec();
     }
-    let mut file = sealed(&[&b"MEMLARK\n\x01\0\0\0"[..], &kind.to_le_bytes()].concat());
+    let version = 1 + input.len() as u32 % 2;
+    let numbers = [version, kind].map(u32::to_le_bytes);
+    let mut file = sealed(&[b"MEMLARK\n", numbers.as_flattened()].concat());
     for records in split(input, "<frame>") {
         let (len, checksum) = (records.len() as u64, crc32fast::hash(records));
         file.extend(sealed(

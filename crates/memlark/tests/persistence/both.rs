@@ -4,7 +4,7 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::time::SystemTime;
 
-use crate::site::{Site, present, ttl};
+use crate::site::{Site, present, tidy, ttl};
 use crate::support::packet::{op, packet, storage};
 use crate::support::{MIB, eventually, noise};
 
@@ -228,20 +228,15 @@ fn a_full_cache_that_may_not_evict_loses_nothing() {
 }
 
 #[test]
-fn a_full_cache_comes_back_nearly_whole() {
+fn a_full_cache_comes_back_with_the_same_keys() {
     for site in Site::both() {
         let before = site.run("-m 16", |client| {
             client.fill("k", 300_000, 100, 0);
+            tidy(client);
             present(client, "k", 300_000)
         });
         let after = site.run("-m 16", |client| present(client, "k", 300_000));
-        assert!(after.iter().all(|key| before.binary_search(key).is_ok()));
-        assert!(
-            after.len() * 100 > before.len() * 95,
-            "{} of {}",
-            after.len(),
-            before.len()
-        );
+        assert!(after == before, "{} of {}", after.len(), before.len());
     }
 }
 

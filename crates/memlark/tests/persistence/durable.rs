@@ -138,6 +138,68 @@ fn the_directory_stays_within_about_three_times_the_memory() {
 }
 
 #[test]
+fn the_files_follow_the_items_rather_than_the_memory() {
+    let site = Site::durable();
+    let (_program, mut client) = site.start("-m 4096");
+    let expect_small_files = || {
+        eventually("the files are small", || {
+            let files = site.names().into_iter().map(|name| site.file(&name));
+            let lens = files.flat_map(fs::metadata).map(|it| it.len());
+            lens.sum::<u64>() < 20 * MIB as u64
+        });
+    };
+    (0..60).for_each(|_| client.fill("k", 1, 1_000_000, 0));
+    expect_small_files();
+    client.fill("k", 60, 1_000_000, 0);
+    client.play("flush_all => OK");
+    expect_small_files();
+}
+
+#[test]
+fn a_start_skips_cas_values_only_if_changes_may_have_been_lost() {
+    for (flags, is_killed, skips) in [
+        ("", false, false),
+        ("--fsync never", false, false),
+        ("--fsync always", true, false),
+        ("", true, true),
+    ] {
+        let (site, mut last) = (Site::durable(), 0);
+        for start in 0..3 {
+            let (program, mut client) = site.start(flags);
+            client.set("k", b"v");
+            let distance = client.cas("k") - last;
+            assert_eq!(distance > 1 << 20, skips && start > 0, "{flags}");
+            last += distance;
+            if !is_killed {
+                stop(program);
+            }
+        }
+    }
+}
+
+/// With a small `-m`, a start cannot keep track of all their keys at once.
+#[test]
+fn journals_with_very_many_keys_are_replayed_whole() {
+    let site = Site::durable();
+    site.run("-m 1024", |client| {
+        client.fill("k", 3000, 1, 0);
+        let delete = |n| format!("md k{n} q\r\n");
+        client.send((0..3000).step_by(2).map(delete).collect::<String>());
+        let miss = |n| format!("delete {n} noreply\r\n");
+        client.send((0..800_000).map(miss).collect::<String>());
+        client.play("append k1 0 0 1|! => STORED");
+    });
+    site.run("-m 4", |client| {
+        assert!(
+            present(client, "k", 3000)
+                .into_iter()
+                .eq((1..3000).step_by(2))
+        );
+        client.expect_value("k1", b"v!");
+    });
+}
+
+#[test]
 fn restarts_do_not_pile_up_files() {
     let site = Site::durable();
     for number in 0..20 {

@@ -6,7 +6,10 @@ mod damage;
 mod disk;
 mod durable;
 mod fixtures;
+mod full;
+mod joins;
 mod kills;
+mod memcached;
 mod site;
 #[allow(dead_code, unused_imports)]
 #[path = "../server/support/mod.rs"]

@@ -159,6 +159,12 @@ pub(crate) fn compact(client: &mut Client) {
     client.play("delete churn => DELETED");
 }
 
+/// Has the housekeeper do all that it would.
+pub(crate) fn tidy(client: &mut Client) {
+    client.play("lru_crawler crawl all => OK");
+    client.await_stat("lru_crawler_running", 0);
+}
+
 /// The numbers below `count` for which there is an item under `prefix` and the number. Looking does
 /// not count as a use.
 pub(crate) fn present(client: &mut Client, prefix: &str, count: usize) -> Vec<usize> {

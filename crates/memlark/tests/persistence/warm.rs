@@ -92,6 +92,18 @@ fn with_less_memory_the_most_used_items_stay() {
 }
 
 #[test]
+fn links_to_a_file_that_does_not_exist_yet_are_followed() {
+    let site = Site::warm();
+    fs::create_dir(site.file("volume")).unwrap();
+    symlink("volume/link", &site.path).unwrap();
+    symlink("real", site.file("volume/link")).unwrap();
+    site.play("", "set k 0 0 1|a => STORED");
+    site.play("", "mg k => HD");
+    assert!(site.path.is_symlink() && site.file("volume/link").is_symlink());
+    assert!(site.file("volume/real").is_file());
+}
+
+#[test]
 fn an_empty_file_or_a_link_will_do() {
     let site = Site::warm();
     fs::write(site.file("real"), "").unwrap();

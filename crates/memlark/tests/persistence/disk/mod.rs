@@ -1,6 +1,11 @@
-//! Durable mode on a disk that is full, failing or slow, or that loses its power.
+//! Durable mode on a disk that is full, failing or slow, or that loses its power. The modules have
+//! the other tests that need Linux or the shim.
 
+mod clock;
+mod loading;
+mod ram_disk;
 mod shim;
+mod warm;
 
 use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
 
@@ -173,7 +178,7 @@ fn killed_between_journals() -> (Site, Disk) {
     let (_program, mut client) = disk.start(&site, "-m 4 --fsync never");
     disk.begin("hold-syncs");
     client.fill("k", 2100, 1000, 0);
-    disk.await_held_sync();
+    disk.await_held_call();
     // No request waits for the sync.
     client.play("delete k0 => DELETED \n set later 0 0 1|x => STORED \n mg k1 => HD");
     (site, disk)

@@ -1,13 +1,15 @@
-/* Preloaded into a server, this makes its disk misbehave while certain files are in $DISK_SHIM,
+/* Preloaded into a server, this makes its disk and clock misbehave while certain files are in $DISK_SHIM,
  * and lists there how much of each file has been synced. */
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
+#include <time.h>
 #include <unistd.h>
 
 static int open_control(const char *name, int flags) {
@@ -26,10 +28,17 @@ static int fail(int error) {
     return -1;
 }
 
+static void hold(const char *name) {
+    while (has(name, O_RDONLY) && has("held", O_CREAT)) usleep(1000);
+}
+
 /* Nothing is really synced: the list is what a test's power cut goes by. */
 int fsync(int fd) {
     struct stat file;
     if (has("fail-syncs", O_RDONLY) || fstat(fd, &file) != 0) return fail(EIO);
+    if (S_ISDIR(file.st_mode) && has("refuse-directory-syncs", O_RDONLY)) return fail(EINVAL);
+    if (S_ISDIR(file.st_mode) && has("fail-one-directory-sync", O_RDONLY) && has("failed", O_CREAT | O_EXCL))
+        return fail(EIO);
     int list = open_control("synced", O_WRONLY | O_APPEND | O_CREAT);
     dprintf(list, "%llu %lld\n", (unsigned long long)file.st_ino, (long long)file.st_size);
     return close(list);
@@ -37,7 +46,7 @@ int fsync(int fd) {
 
 /* The server uses this one for journals alone, as long as its snapshots are small. */
 int fdatasync(int fd) {
-    while (has("hold-syncs", O_RDONLY) && has("held", O_CREAT)) usleep(1000);
+    hold("hold-syncs");
     return fsync(fd);
 }
 
@@ -52,4 +61,23 @@ ssize_t writev(int fd, const struct iovec *parts, int count) {
         }
     }
     return syscall(SYS_writev, fd, parts, count);
+}
+
+/* The server reads with this one only while it loads. */
+ssize_t pread64(int fd, void *buffer, size_t len, off64_t at) {
+    struct iovec part = {buffer, len};
+    hold("hold-loading");
+    return preadv64(fd, &part, 1, at);
+}
+
+int rename(const char *from, const char *to) {
+    hold("hold-renames");
+    if (strstr(to, "/cache") && has("mount-point", O_RDONLY)) return fail(EBUSY);
+    return renameat(AT_FDCWD, from, AT_FDCWD, to);
+}
+
+int clock_gettime(clockid_t clock, struct timespec *time) {
+    int result = syscall(SYS_clock_gettime, clock, time);
+    if (clock == CLOCK_REALTIME && has("clock-an-hour-on", O_RDONLY)) time->tv_sec += 3600;
+    return result;
 }

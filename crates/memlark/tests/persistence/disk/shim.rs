@@ -1,4 +1,4 @@
-//! A disk that fails on demand, by way of `shim.c`.
+//! A disk and a clock that fail on demand, by way of `shim.c`.
 
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -38,8 +38,8 @@ impl Disk {
         fs::remove_file(self.0.path(trouble)).unwrap();
     }
 
-    pub(crate) fn await_held_sync(&self) {
-        eventually("a sync is held", || self.0.root().join("held").exists());
+    pub(crate) fn await_held_call(&self) {
+        eventually("a call is held", || self.0.root().join("held").exists());
     }
 
     /// The files that are not synced in full, each with its synced and its whole length.
