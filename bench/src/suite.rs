@@ -142,6 +142,7 @@ pub(crate) fn groups() -> Vec<Group> {
     };
     let as_many_hits = [Target(Metric::HitRatio, Bound::TimesPeerAtLeast(1.0))];
     let a_million = |metric| Target(metric, Bound::AtLeast(1e6));
+    let all_kept = Target(Metric::ShareKept, Bound::AtLeast(1.0));
     vec![
         Group {
             name: "speed",
@@ -281,16 +282,30 @@ pub(crate) fn groups() -> Vec<Group> {
         },
         Group {
             name: "persistence",
-            method: "A full cache of 32 B values at `-m 256`, default threads: stopped and started with `-e`, and flooded with new items under `--data-dir`.",
+            method: "A full cache of 32 B values at `-m 256`, default threads: stopped and started with `-e`, on a disk and on a RAM disk, and with `--data-dir`; and flooded with new items under `--data-dir`. On the RAM disk, the peak includes the file.",
             cases: vec![
                 case(
                     "restart",
                     Persistence::Restart,
                     &[
                         a_million(Metric::SavedPerSecond),
-                        a_million(Metric::LoadedPerSecond),
+                        Target(Metric::LoadedPerSecond, Bound::AtLeast(3.5e6)),
+                        all_kept,
                         within_limit,
                     ],
+                ),
+                case(
+                    "restart-ram-disk",
+                    Persistence::RestartOnRamDisk,
+                    &[
+                        all_kept,
+                        at_most(Metric::PeakResident, 1.25 * Persistence::MEMORY_MIB as f64),
+                    ],
+                ),
+                case(
+                    "replay",
+                    Persistence::Replay,
+                    &[a_million(Metric::LoadedPerSecond), all_kept, within_limit],
                 ),
                 case(
                     "compaction",

@@ -1,6 +1,7 @@
 //! Saving and loading a full cache, and keeping a journal within bounds under a flood of writes.
 
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
@@ -16,8 +17,14 @@ use crate::server::{Program, Server};
 
 const VALUE_LEN: usize = 32;
 
+const RAM_DISK: &str = "/dev/shm";
+
 pub(crate) enum Persistence {
     Restart,
+    /// With the file in `/dev/shm`, where it counts as memory.
+    RestartOnRamDisk,
+    /// From a snapshot and a journal with many evictions.
+    Replay,
     Compaction,
 }
 
@@ -28,12 +35,20 @@ impl Persistence {
 impl Workload for Persistence {
     fn prepare<'a>(&'a self, program: &'a Program) -> Result<Runner<'a>> {
         Ok(Box::new(move |_| {
-            let directory = TempDir::new()?;
+            let directory = match self {
+                Self::RestartOnRamDisk => TempDir::new_in(RAM_DISK)?,
+                _ => TempDir::new()?,
+            };
             let path = directory.path().join("cache");
             let start =
                 |flag| program.start_with(Self::MEMORY_MIB, &[flag, &path.to_string_lossy()]);
             match self {
                 Self::Restart => restart(|| start("-e")),
+                Self::RestartOnRamDisk => restart_on_ram_disk(|| start("-e")),
+                Self::Replay => restart(|| start("--data-dir")).map(|mut figures| {
+                    figures.remove(&Metric::SavedPerSecond);
+                    figures
+                }),
                 Self::Compaction => compaction(&start("--data-dir")?, &path),
             }
         }))
@@ -79,6 +94,44 @@ fn restart(start: impl Fn() -> Result<Server>) -> Result<Figures> {
             peak.max(procfs::peak_resident_mib(server.process.id)?),
         ),
     ]))
+}
+
+/// Like [`restart`], but the peak is that of the server and its file together.
+fn restart_on_ram_disk(start: impl Fn() -> Result<Server>) -> Result<Figures> {
+    let stored_mib = || -> Result<f64> {
+        let disk = rustix::fs::statvfs(RAM_DISK)?;
+        Ok(((disk.f_blocks - disk.f_bfree) * disk.f_frsize) as f64 / MIB as f64)
+    };
+    let (others, is_over) = (stored_mib()?, AtomicBool::new(false));
+    let watch = || -> Result<f64> {
+        let (mut peak, mut server) = (0f64, None);
+        while !is_over.load(Relaxed) {
+            match server.map(procfs::resident_mib) {
+                Some(Ok(resident)) => peak = peak.max(resident + stored_mib()? - others),
+                _ => server = running_child(),
+            }
+            thread::sleep(Duration::from_millis(1));
+        }
+        Ok(peak)
+    };
+    thread::scope(|scope| {
+        let watcher = scope.spawn(watch);
+        let figures = restart(start);
+        is_over.store(true, Relaxed);
+        let (mut figures, peak) = (figures?, watcher.join().expect("it does not panic")?);
+        figures.insert(Metric::PeakResident, peak);
+        Ok(figures)
+    })
+}
+
+/// The server, which has to be watched before it listens.
+fn running_child() -> Option<u32> {
+    let parent = format!("\nPPid:\t{}\n", std::process::id());
+    fs::read_dir("/proc").ok()?.find_map(|entry| {
+        let id = entry.ok()?.file_name().to_str()?.parse().ok()?;
+        let status = fs::read_to_string(format!("/proc/{id}/status")).ok()?;
+        (status.contains(&parent) && status.contains("VmRSS")).then_some(id)
+    })
 }
 
 /// Writes until there have been three snapshots of a full cache.
