@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use crate::log::Urgency;
 use crate::memory::PAGE_LEN;
 use crate::shard::NewValue;
-use crate::{Attributes, Key, SetError, Store, Time};
+use crate::{Attributes, Key, Store, Time};
 
 /// How many items ahead a bucket is prefetched.
 const AHEAD: usize = 8;
@@ -112,10 +112,12 @@ impl Restoration<'_> {
     }
 
     fn put(&self, key: Key<'_>, attributes: Attributes, value: &[u8]) {
-        let count = match self.store.restore(key, self.now, value, attributes) {
-            Ok(()) => return,
-            Err(SetError::TooLarge) => &self.too_long,
-            Err(_) => &self.refused,
+        let count = if value.len() > self.store.shared.options.max_value_len {
+            &self.too_long
+        } else if (self.store.restore(key, self.now, value, attributes)).is_err() {
+            &self.refused
+        } else {
+            return;
         };
         count.fetch_add(1, Relaxed);
         self.store.forget(key, self.now);
