@@ -8,7 +8,7 @@ use crate::support::{MIB, assert_contains, noise};
 /// Four pages, of which the last starts with an item: its three pointers, its times and length, one
 /// reference, the flags of a linked item with a CAS value, and its size class.
 fn with_an_item() -> Vec<u8> {
-    let pointers = [0x7f3a_5c00_0060u64, 0, 0].map(u64::to_ne_bytes);
+    let pointers = [0x7f3a_5c00_0060u64, 0x7f3a_5c00_01c7, 0].map(u64::to_ne_bytes);
     let numbers = [5u32, 0, 3].map(u32::to_ne_bytes);
     let counts = [1u16, 3].map(u16::to_ne_bytes);
     let item = [

@@ -68,9 +68,10 @@ fn has_only_its_pages(file: &File, pages: u64) -> io::Result<bool> {
 }
 
 fn is_item(start: &[u8; ITEM_START_LEN]) -> bool {
+    // Not always aligned: a chunk of a long value may point to just behind its key.
     let is_pointer = |bytes: &[u8; 8]| {
         let address = u64::from_ne_bytes(*bytes);
-        address == 0 || (address.is_multiple_of(8) && (1 << 32..1 << 57).contains(&address))
+        address == 0 || (1 << 32..1 << 57).contains(&address)
     };
     let flags = u16::from_ne_bytes([start[FLAGS_AT], start[FLAGS_AT + 1]]);
     start[..POINTERS_LEN].as_chunks().0.iter().all(is_pointer)
