@@ -13,7 +13,7 @@ pub(crate) struct Cache {
     pub(crate) clock: Arc<Clock>,
     /// Taken for each use of a cache that is under test, so that nothing runs while its clock goes
     /// back, or between looking for a held key and acting on it.
-    test_lock: Option<Mutex<()>>,
+    test_lock: Option<Arc<Mutex<()>>>,
     keeps_holds: bool,
 }
 
@@ -32,15 +32,20 @@ impl Cache {
                 observer: Some(observer),
             }),
             clock,
-            test_lock: (settings.test_mode || keeps_holds).then(Mutex::default),
+            test_lock: (settings.test_mode || keeps_holds).then(Arc::default),
             keeps_holds,
         }
+    }
+
+    /// Caches with one clock need one lock, since that clock can go back.
+    pub(crate) fn share_lock_of(&mut self, other: &Self) {
+        self.test_lock.clone_from(&other.test_lock);
     }
 
     /// Keeps other threads out of a cache under test. It does nothing in any other.
     #[inline]
     pub(crate) fn exclusively(&self) -> Option<MutexGuard<'_, ()>> {
-        self.test_lock.as_ref().map(Mutex::lock)
+        self.test_lock.as_deref().map(Mutex::lock)
     }
 
     /// Whether an item is an old release's hold on a deleted key, which is kept as a stale item.

@@ -28,6 +28,7 @@ mod cache;
 mod clock;
 mod config;
 mod counters;
+mod discovery;
 mod error;
 mod faults;
 #[cfg(fuzzing)]

@@ -4,10 +4,12 @@
 
 #[cfg(feature = "cli")]
 pub(crate) mod args;
+mod cluster;
 mod dialect;
 mod listen;
 mod settings;
 
+pub(crate) use cluster::{MOST_TEST_NODES, NodeList, TestCertificates};
 pub use dialect::Release;
 pub(crate) use dialect::{Dialect, Hold};
 pub(crate) use listen::{ClientAuth, Endpoint, Listen, Protocol};

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::{Dialect, Listen, Protocol};
+use super::{Dialect, Listen, NodeList, Protocol, TestCertificates};
 
 pub(crate) const MIB: usize = 1 << 20;
 
@@ -37,6 +37,10 @@ pub(crate) struct Settings {
     /// In test mode, the clock stands still until it is moved.
     pub(crate) clock_stopped: bool,
     pub(crate) dialect: Dialect,
+    /// The host and port of `--control`.
+    pub(crate) control: Option<(String, u16)>,
+    pub(crate) test_certificates: Option<TestCertificates>,
+    pub(crate) nodes: Option<NodeList>,
 
     pub(crate) verbosity: u8,
     /// Given with `-D`, which also turns on statistics by key prefix.
@@ -140,6 +144,9 @@ impl Settings {
             test_mode: false,
             clock_stopped: false,
             dialect: Dialect::CURRENT,
+            control: None,
+            test_certificates: None,
+            nodes: None,
             verbosity: 0,
             prefix_delimiter: None,
             watch_buffer_len: 256 << 10,

@@ -33,6 +33,17 @@ impl<'a> Contents<'a> {
         Ok(found.flatten())
     }
 
+    pub(super) fn has(&self, key: &[u8]) -> bool {
+        let (cache, store) = (self.cache, &self.cache.store);
+        store.inspect(store.key(key), self.now, |item| !cache.is_hold(&item)) == Some(true)
+    }
+
+    /// Gives a key's item a new CAS value, as a write by another client would.
+    pub(crate) fn renew_cas(&self, key: &[u8]) {
+        let store = &self.cache.store;
+        store.restore_attributes(store.key(key), self.now, |attributes| attributes.cas = 0);
+    }
+
     pub(crate) fn keys(&self) -> Vec<Vec<u8>> {
         let (store, mut keys, mut scan) = (&self.cache.store, Vec::new(), Scan::default());
         while store.scan(&mut scan, self.now, usize::MAX, |item| {

@@ -18,9 +18,11 @@ pub(crate) enum FaultKind {
     Close,
     LoseReply,
     Truncate,
+    Conflict,
+    NotStored,
 }
 
-const KINDS: [(FaultKind, &str); 7] = [
+const KINDS: [(FaultKind, &str); 9] = [
     (FaultKind::Error, "error"),
     (FaultKind::Miss, "miss"),
     (FaultKind::Delay, "delay"),
@@ -28,12 +30,20 @@ const KINDS: [(FaultKind, &str); 7] = [
     (FaultKind::Close, "close"),
     (FaultKind::LoseReply, "lose-reply"),
     (FaultKind::Truncate, "truncate"),
+    (FaultKind::Conflict, "conflict"),
+    (FaultKind::NotStored, "not-stored"),
 ];
 
 /// The commands whose answer shows whether their key has an item, and then the others.
 const CAN_MISS: &str =
     "get gets gat gats touch delete incr decr replace append prepend cas mg md ma";
-const CANNOT_MISS: &str = "set add ms me mn noop flush_all delete_prefix version stats";
+const CANNOT_MISS: &str = "set add ms me mn noop flush_all delete_prefix version stats config";
+
+/// The commands that can carry a CAS value, in one protocol or another.
+const CAN_CONFLICT: &str = "cas add append prepend delete incr decr ms md ma";
+const CAN_BE_NOT_STORED: &str = "set add replace append prepend ms";
+
+const LONGEST_MESSAGE: usize = 500;
 
 const DEFAULT_DELAY: Duration = Duration::from_secs(1);
 const LONGEST_DELAY: Duration = Duration::from_secs(3600);
@@ -56,6 +66,8 @@ pub struct Fault {
     pub(super) chance: Option<f64>,
     pub(super) seed: Option<u64>,
     pub(super) delay: Duration,
+    skip: u64,
+    pub(super) message: Option<Arc<str>>,
 }
 
 impl Fault {
@@ -67,6 +79,8 @@ impl Fault {
             count: None,
             chance: None,
             seed: None,
+            skip: 0,
+            message: None,
             delay: if kind == FaultKind::Delay {
                 DEFAULT_DELAY
             } else {
@@ -108,6 +122,31 @@ impl Fault {
     /// The request is executed, and the connection is closed after half of the reply.
     pub fn truncate() -> Self {
         Self::new(FaultKind::Truncate)
+    }
+
+    /// Just before a request with a CAS value, its item gets a new one, as if another client had
+    /// written it. The request gets `EXISTS`, and so does a retry with the old value.
+    pub fn conflict() -> Self {
+        Self::new(FaultKind::Conflict)
+    }
+
+    /// A `set`, `add`, `replace`, `append` or `prepend` is not executed, and gets `NOT_STORED`.
+    pub fn not_stored() -> Self {
+        Self::new(FaultKind::NotStored)
+    }
+
+    /// Gives an [error](Self::error) this text. It follows `SERVER_ERROR`, unless its first word
+    /// is that, `CLIENT_ERROR` or `ERROR`.
+    pub fn message(self, message: &str) -> Self {
+        Self {
+            message: Some(message.into()),
+            ..self
+        }
+    }
+
+    /// Lets this many of the requests that it would strike pass first.
+    pub fn skip(self, skip: u64) -> Self {
+        Self { skip, ..self }
     }
 
     /// Strikes only requests with this [`Request::command`] or [`Request::kind`].
@@ -173,6 +212,10 @@ impl Fault {
                 Some((b"chance", chance)) => parsed(chance).map(|chance| fault.chance(chance)),
                 Some((b"seed", seed)) => parsed(seed).map(|seed| fault.seed(seed)),
                 Some((b"ms", ms)) => parsed(ms).map(|ms| fault.after(Duration::from_millis(ms))),
+                Some((b"skip", skip)) => parsed(skip).map(|skip| fault.skip(skip)),
+                Some((b"message", text)) => word::decode(text)
+                    .and_then(|text| String::from_utf8(text).ok())
+                    .map(|text| fault.message(&text)),
                 _ => None,
             };
             fault.ok_or_else(|| format!("bad fault option '{}'", option.escape_ascii()))
@@ -181,13 +224,30 @@ impl Fault {
 
     /// An error names the option that can never be meant.
     pub(super) fn check(&self) -> Result<(), String> {
-        let is_in = |list: &str, name: &str| list.split(' ').any(|known| known == name);
+        let is_one_line = |text: &str| {
+            (1..=LONGEST_MESSAGE).contains(&text.len()) && !text.contains(['\r', '\n'])
+        };
+        let message = || format!("message={}", self.encoded_message().unwrap_or_default());
         let (option, reason) = match (&self.command, self.chance) {
             (Some(name), _) if !is_in(CAN_MISS, name) && !is_in(CANNOT_MISS, name) => {
                 (format!("cmd={}", name.escape_default()), "no such command")
             }
             (Some(name), _) if self.kind == FaultKind::Miss && !is_in(CAN_MISS, name) => {
                 (format!("cmd={name}"), "that command cannot miss")
+            }
+            (Some(name), _) if self.kind == FaultKind::Conflict && !is_in(CAN_CONFLICT, name) => {
+                (format!("cmd={name}"), "that command has no CAS value")
+            }
+            (Some(name), _)
+                if self.kind == FaultKind::NotStored && !is_in(CAN_BE_NOT_STORED, name) =>
+            {
+                (format!("cmd={name}"), "that command never gets NOT_STORED")
+            }
+            _ if self.message.is_some() && self.kind != FaultKind::Error => {
+                (message(), "only an error has a message")
+            }
+            _ if !self.message.as_deref().is_none_or(is_one_line) => {
+                (message(), "it must be one line of 1 to 500 bytes")
             }
             (_, Some(chance)) if !(0.0..=1.0).contains(&chance) => {
                 (format!("chance={chance}"), "it must be from 0 to 1")
@@ -209,8 +269,28 @@ impl Fault {
             None => !matches!(request.command, "quit" | "invalid"),
         };
         let has_prefix = || request.keys.iter().any(|key| key.starts_with(&self.prefix));
-        is_command && (self.prefix.is_empty() || has_prefix())
+        let can_suffer = match self.kind {
+            FaultKind::Conflict => request.compares,
+            FaultKind::NotStored => is_in(CAN_BE_NOT_STORED, request.kind),
+            _ => true,
+        };
+        is_command && can_suffer && (self.prefix.is_empty() || has_prefix())
     }
+
+    /// Whether a request that matches is one of those to skip, which it then counts as.
+    pub(super) fn lets_pass(&mut self) -> bool {
+        let left = self.skip.checked_sub(1);
+        self.skip = left.unwrap_or(0);
+        left.is_some()
+    }
+
+    fn encoded_message(&self) -> Option<String> {
+        self.message.as_ref().map(|it| word::encode(it.as_bytes()))
+    }
+}
+
+fn is_in(list: &str, name: &str) -> bool {
+    list.split(' ').any(|known| known == name)
 }
 
 /// As `fault add` takes it and `fault list` shows it.
@@ -223,10 +303,12 @@ impl fmt::Display for Fault {
                 "prefix",
                 (!self.prefix.is_empty()).then(|| word::encode(&self.prefix)),
             ),
+            ("skip", (self.skip > 0).then(|| self.skip.to_string())),
             ("count", self.count.map(|count| count.to_string())),
             ("chance", self.chance.map(|chance| chance.to_string())),
             ("seed", self.seed.map(|seed| seed.to_string())),
             ("ms", waits.then(|| self.delay.as_millis().to_string())),
+            ("message", self.encoded_message()),
         ];
         f.write_str(KINDS[self.kind as usize].1)?;
         options

@@ -22,6 +22,7 @@ pub(crate) struct Injection {
     pub(crate) kind: FaultKind,
     pub(crate) prefix: Arc<[u8]>,
     pub(crate) delay: Duration,
+    pub(crate) message: Option<Arc<str>>,
     /// How many resets there had been when it struck.
     resets: u64,
 }
@@ -30,13 +31,16 @@ impl Injector {
     pub(super) fn injection_for(&self, request: &Request) -> Option<Injection> {
         let mut faults = self.faults.lock();
         let position = faults.iter_mut().position(|(fault, random)| {
-            fault.matches(request) && fault.chance.is_none_or(|chance| random.f64() < chance)
+            fault.matches(request)
+                && !fault.lets_pass()
+                && fault.chance.is_none_or(|chance| random.f64() < chance)
         })?;
         let (fault, _) = &mut faults[position];
         let injection = Injection {
             kind: fault.kind,
             prefix: Arc::clone(&fault.prefix),
             delay: fault.delay,
+            message: fault.message.clone(),
             resets: self.resets.load(Relaxed),
         };
         fault.count = fault.count.map(|count| count - 1);

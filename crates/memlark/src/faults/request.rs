@@ -35,9 +35,50 @@ pub struct Request {
     pub exptime: Option<i64>,
     /// The length of the value that it stores.
     pub value_len: Option<usize>,
+    /// It names the CAS value that its item must have.
+    pub(super) compares: bool,
+    /// For each key, whether it had an item. Empty until a request that can miss is executed.
+    found: Vec<bool>,
 }
 
+/// The kinds of request whose answer shows whether their key has an item.
+const LOOKUPS: [&str; 9] = [
+    "get", "touch", "delete", "incr", "decr", "replace", "append", "prepend", "cas",
+];
+
 impl Request {
+    /// Whether all of its keys had items. It is `None` for a request that needs no item, such as
+    /// `set`, and for one that a fault has kept from being executed.
+    pub fn hit(&self) -> Option<bool> {
+        (!self.found.is_empty()).then(|| !self.found.contains(&false))
+    }
+
+    /// The keys that had items. See [`Request::hit`].
+    pub fn hits(&self) -> Vec<&[u8]> {
+        self.keys_found(true)
+    }
+
+    /// The keys that had none, or that a fault made seem so. See [`Request::hit`].
+    pub fn misses(&self) -> Vec<&[u8]> {
+        self.keys_found(false)
+    }
+
+    fn keys_found(&self, wanted: bool) -> Vec<&[u8]> {
+        let keys = self.keys.iter().zip(&self.found);
+        keys.filter_map(|(key, &found)| (found == wanted).then_some(&key[..]))
+            .collect()
+    }
+
+    pub(super) fn note_hits(&mut self, is_hit: impl Fn(&[u8]) -> bool) {
+        if LOOKUPS.contains(&self.kind) {
+            self.found = self.keys.iter().map(|key| is_hit(key)).collect();
+        }
+    }
+
+    pub(crate) fn comparing(self, compares: bool) -> Self {
+        Self { compares, ..self }
+    }
+
     pub(crate) fn new(protocol: Protocol, command: &'static str) -> Self {
         Self {
             connection: 0,
@@ -47,6 +88,8 @@ impl Request {
             keys: Vec::new(),
             exptime: None,
             value_len: None,
+            compares: false,
+            found: Vec::new(),
         }
     }
 
@@ -78,7 +121,8 @@ impl Request {
     }
 }
 
-/// As the `requests` command shows it, with the keys percent-encoded.
+/// As the `requests` command shows it, with the keys percent-encoded. `{:#}` adds its hits and
+/// misses.
 impl fmt::Display for Request {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self {
@@ -96,17 +140,25 @@ impl fmt::Display for Request {
             f,
             "connection={connection} protocol={protocol} command={command} kind={kind}"
         )?;
-        for (position, key) in self.keys.iter().enumerate() {
-            write!(
-                f,
-                "{}{}",
-                if position == 0 { " keys=" } else { "," },
-                PercentEncoded(key)
-            )?;
-        }
+        write_keys(f, "keys", &self.keys)?;
         self.exptime
             .map_or(Ok(()), |exptime| write!(f, " exptime={exptime}"))?;
         self.value_len
-            .map_or(Ok(()), |len| write!(f, " size={len}"))
+            .map_or(Ok(()), |len| write!(f, " size={len}"))?;
+        if f.alternate() {
+            write_keys(f, "hits", &self.hits())?;
+            write_keys(f, "misses", &self.misses())?;
+        }
+        Ok(())
     }
+}
+
+fn write_keys(f: &mut fmt::Formatter<'_>, name: &str, keys: &[impl AsRef<[u8]>]) -> fmt::Result {
+    keys.iter().enumerate().try_for_each(|(position, key)| {
+        let key = PercentEncoded(key.as_ref());
+        match position {
+            0 => write!(f, " {name}={key}"),
+            _ => write!(f, ",{key}"),
+        }
+    })
 }

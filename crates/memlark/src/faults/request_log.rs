@@ -17,15 +17,36 @@ pub(crate) struct RequestLog(Mutex<Entries>);
 struct Entries {
     requests: VecDeque<Request>,
     bytes: usize,
+    /// How many requests have ever been logged.
+    count: u64,
 }
 
+/// A request's place in the log, which it may have left since.
+#[derive(Clone, Copy)]
+pub(crate) struct Entry(u64);
+
 impl RequestLog {
-    pub(super) fn push(&self, request: Request) {
-        let Entries { requests, bytes } = &mut *self.0.lock();
+    pub(super) fn push(&self, request: Request) -> Entry {
+        let Entries {
+            requests,
+            bytes,
+            count,
+        } = &mut *self.0.lock();
         *bytes += request.size();
         requests.push_back(request);
         while requests.len() > MOST_REQUESTS || *bytes > MOST_REQUEST_BYTES {
             *bytes -= requests.pop_front().map_or(*bytes, |oldest| oldest.size());
+        }
+        *count += 1;
+        Entry(*count)
+    }
+
+    pub(super) fn note_hits(&self, entry: Entry, is_hit: impl Fn(&[u8]) -> bool) {
+        let Entries {
+            requests, count, ..
+        } = &mut *self.0.lock();
+        if let Some(request) = requests.iter_mut().nth_back((*count - entry.0) as usize) {
+            request.note_hits(is_hit);
         }
     }
 
@@ -35,6 +56,7 @@ impl RequestLog {
     }
 
     pub(crate) fn clear(&self) {
-        *self.0.lock() = Entries::default();
+        let mut entries = self.0.lock();
+        (entries.requests, entries.bytes) = (VecDeque::new(), 0);
     }
 }

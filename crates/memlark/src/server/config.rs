@@ -3,10 +3,13 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::test_certificates;
 use crate::auth::Users;
 use crate::config::Settings;
 #[cfg(feature = "cli")]
 use crate::config::args::{self, ArgsError, ProcessOptions};
+use crate::discovery::Discovery;
+use crate::error::Error;
 use crate::tls::Certificates;
 
 /// A checked set of options, with the files that they name already read.
@@ -15,20 +18,32 @@ pub struct Config {
     pub(crate) settings: Settings,
     pub(super) users: Option<Arc<Users>>,
     pub(super) certificates: Option<Arc<Certificates>>,
+    pub(super) discovery: Option<Arc<Discovery>>,
     #[cfg(feature = "cli")]
     process: ProcessOptions,
 }
 
 impl Config {
-    /// For settings that name no password or certificate file.
-    pub(crate) fn without_files(settings: Settings) -> Self {
-        Self {
+    /// Reads the files that the settings name.
+    pub(crate) fn load(settings: Settings) -> Result<Self, Error> {
+        settings
+            .test_certificates
+            .iter()
+            .try_for_each(test_certificates::make)?;
+        let auth = &settings.auth;
+        let users = auth
+            .is_required()
+            .then(|| Users::load(auth.password_files.clone()));
+        let certificates = settings.tls.clone().map(Certificates::load);
+        let discovery = settings.nodes.as_ref().map(Discovery::load);
+        Ok(Self {
+            users: users.transpose()?.map(Arc::new),
+            certificates: certificates.transpose()?.map(Arc::new),
+            discovery: discovery.transpose()?.map(Arc::new),
             settings,
-            users: None,
-            certificates: None,
             #[cfg(feature = "cli")]
             process: ProcessOptions::default(),
-        }
+        })
     }
 }
 
@@ -44,17 +59,10 @@ impl Config {
     {
         let (settings, mut process) = args::parse(args.into_iter().map(Into::into).collect())?;
         process.open_files = open_files(&settings) as u64;
-        // They are read now, while the process may still be root.
-        let auth = &settings.auth;
-        let users = auth
-            .is_required()
-            .then(|| Users::load(auth.password_files.clone()));
-        let certificates = settings.tls.clone().map(Certificates::load);
+        // The files are read now, while the process may still be root.
         Ok(Self {
-            users: users.transpose()?.map(Arc::new),
-            certificates: certificates.transpose()?.map(Arc::new),
-            settings,
             process,
+            ..Self::load(settings)?
         })
     }
 
@@ -72,7 +80,14 @@ fn open_files(settings: &Settings) -> usize {
 
     // Each worker has its poll, its waker and its ring, and a copy of each UDP socket.
     let for_workers = (settings.threads + 1) * (3 + 2 * settings.listen.len());
-    let files = settings.max_connections + for_workers + SPARE;
+    let mut files = settings.max_connections + for_workers + SPARE;
+    if let Some(crate::config::NodeList::OfTest(nodes)) = settings.nodes {
+        files *= nodes;
+    }
+    files += settings
+        .control
+        .as_ref()
+        .map_or(0, |_| super::control::OPEN_FILES);
     #[cfg(feature = "http")]
     if settings.http.is_some() {
         return files + crate::http::OPEN_FILES;

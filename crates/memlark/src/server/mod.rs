@@ -1,15 +1,22 @@
 //! The top of a server: it builds the layers below, and starts and stops their threads.
 
 mod check;
+mod cluster;
 mod config;
+mod control;
+mod node;
 mod parts;
+mod test_certificates;
 
+use std::net::SocketAddr;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::{fmt, io};
 
+pub(crate) use cluster::Cluster;
 pub use config::Config;
+pub(crate) use node::Node;
 pub(crate) use parts::Parts;
 
 use crate::address::Address;
@@ -27,6 +34,8 @@ pub struct Server {
     addresses: Vec<Address>,
     threads: Vec<JoinHandle<Result<(), Error>>>,
     saved: Option<Saved>,
+    reporter: Option<Arc<Reporter>>,
+    control_address: Option<SocketAddr>,
 }
 
 /// Controls a [`Server`] from any thread.
@@ -39,6 +48,9 @@ pub struct Handle {
 impl Server {
     /// Starts a server, which has loaded any saved items and is listening when this returns.
     pub fn start(config: Config) -> Result<Self, Error> {
+        if let Some(address) = config.settings.control.clone() {
+            return control::start(config, address);
+        }
         let listeners = net::bind(&config.settings.listen)?;
         Self::run(&Arc::new(Parts::new(config)), listeners)
     }
@@ -49,6 +61,11 @@ impl Server {
         config: Config,
         ready: impl FnOnce(Handle) -> io::Result<()>,
     ) -> Result<Option<Self>, Error> {
+        if config.settings.control.is_some() {
+            let server = Self::start(config)?;
+            ready(server.handle()).context("cannot start")?;
+            return Ok(Some(server));
+        }
         let listeners = net::bind(&config.settings.listen)?;
         let mut server = Self::new(&Arc::new(Parts::new(config)), &listeners);
         ready(server.handle()).context("cannot start")?;
@@ -74,6 +91,8 @@ impl Server {
             addresses: listeners.iter().map(Listener::address).cloned().collect(),
             threads: Vec::new(),
             saved: None,
+            reporter: None,
+            control_address: None,
         }
     }
 
@@ -110,6 +129,10 @@ impl Server {
         let journal = self.saved.as_ref().and_then(Saved::journal);
         let reporter = parts.reporter(journal.clone(), workers.iter().any(Worker::uses_io_uring));
         self.start_saving()?;
+        if let Some(test_mode) = &parts.test_mode {
+            test_mode.traffic.attach(workers[0].round_sender());
+        }
+        self.reporter = Some(Arc::clone(&reporter));
         self.start_workers(workers, journal, &reporter)?;
         self.spawn("memlark-tidy".into(), |parts, shutdown| {
             parts.housekeeper.run(&parts.cache, shutdown);
@@ -203,6 +226,11 @@ impl Server {
         &self.addresses
     }
 
+    /// Where it takes the commands for tests, with `--control`.
+    pub fn control_address(&self) -> Option<SocketAddr> {
+        self.control_address
+    }
+
     /// A handle that can be sent to other threads.
     pub fn handle(&self) -> Handle {
         self.handle.clone()
@@ -238,15 +266,19 @@ impl Handle {
         self.shutdown.request();
     }
 
-    /// Reads the password and certificate files again. What cannot be read stays as it was.
+    /// Reads the password, certificate and cluster files again. What cannot be read stays as it was.
     pub fn reload(&self) -> Result<(), Error> {
         let Parts {
             users,
             certificates,
+            discovery,
             ..
         } = &*self.parts;
         let users = users.as_deref().map_or(Ok(()), |it| it.reload());
-        users.and(certificates.as_deref().map_or(Ok(()), |it| it.reload()))
+        let nodes = discovery.as_deref().map_or(Ok(()), |it| it.reload());
+        users
+            .and(certificates.as_deref().map_or(Ok(()), |it| it.reload()))
+            .and(nodes)
     }
 }
 

@@ -9,7 +9,8 @@ use crate::cache::Cache;
 use crate::clock::Clock;
 use crate::config::Settings;
 use crate::counters::Statistics;
-use crate::faults::TestMode;
+use crate::discovery::Discovery;
+use crate::faults::{Group, TestMode};
 use crate::housekeeper::Housekeeper;
 use crate::net::WorkerContext;
 use crate::persist::Journal;
@@ -30,6 +31,7 @@ pub(crate) struct Parts {
     pub(crate) test_mode: Option<Arc<TestMode>>,
     pub(super) users: Option<Arc<Users>>,
     pub(super) certificates: Option<Arc<Certificates>>,
+    pub(super) discovery: Option<Arc<Discovery>>,
     pub(super) housekeeper: Arc<Housekeeper>,
     budget: Arc<Budget>,
     watchers: Arc<Watchers>,
@@ -37,20 +39,41 @@ pub(crate) struct Parts {
 
 impl Parts {
     pub(crate) fn new(config: Config) -> Self {
-        let settings = config.settings;
-        let clock = Arc::new(Clock::new(&settings));
+        Self::beside(config, None)
+    }
+
+    /// With a `peer`, they are those of another node of its test cluster.
+    pub(super) fn beside(config: Config, peer: Option<&Self>) -> Self {
+        let settings = Arc::new(config.settings);
+        let clock = peer.map(|peer| Arc::clone(&peer.cache.clock));
+        let clock = clock.unwrap_or_else(|| Arc::new(Clock::new(&settings)));
         let watchers = Arc::new(Watchers::new(Arc::clone(&clock), settings.watch_buffer_len));
+        let statistics = Arc::new(Statistics::new(&settings, clock.now()));
+        let verbosity = Arc::new(Verbosity::new(settings.verbosity));
+        let mut cache = Cache::new(&settings, clock, watchers.clone());
+        if let Some(peer) = peer {
+            cache.share_lock_of(&peer.cache);
+        }
+        let cache = Arc::new(cache);
+        let test_mode = settings.test_mode.then(|| {
+            let group = match peer.and_then(|peer| peer.test_mode.as_ref()) {
+                Some(peer) => Arc::clone(&peer.group),
+                None => Arc::new(Group::new(Arc::clone(&cache.clock))),
+            };
+            TestMode::join(group, &settings, &cache, &statistics, &verbosity)
+        });
         Self {
-            statistics: Arc::new(Statistics::new(&settings, clock.now())),
-            cache: Arc::new(Cache::new(&settings, clock, watchers.clone())),
-            verbosity: Arc::new(Verbosity::new(settings.verbosity)),
-            test_mode: settings.test_mode.then(Arc::default),
+            statistics,
+            cache,
+            verbosity,
+            test_mode,
+            discovery: config.discovery,
             users: config.users,
             certificates: config.certificates,
             housekeeper: Arc::default(),
             budget: Arc::new(Budget::of(&settings)),
             watchers,
-            settings: Arc::new(settings),
+            settings,
         }
     }
 
@@ -77,6 +100,7 @@ impl Parts {
         Controls {
             users: self.users.clone(),
             certificates: self.certificates.clone(),
+            discovery: self.discovery.clone(),
             reporter: Arc::clone(reporter),
             housekeeper: Arc::clone(&self.housekeeper),
             verbosity: Arc::clone(&self.verbosity),

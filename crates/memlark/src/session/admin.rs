@@ -101,7 +101,7 @@ fn statistics(session: &mut Session, request: StatsRequest, context: &mut Contex
             PROCEED
         }
         _ => {
-            let report = context.controls.reporter.report(request);
+            let report = context.report(request);
             for (name, value) in report.unwrap_or_default().0 {
                 reply::stat(&mut context.output.bytes, &name, &value);
             }

@@ -4,7 +4,10 @@ use memlark_protocol::binary::{self, Command, Reply, Request, Status};
 use memlark_protocol::{Data, Limits, Parsed, StatsRequest, Storage, StorageMode};
 use memlark_store::{Count, CountError, Delete, DeleteError, Get, Key, SetError, Store};
 
-use super::{CloseReason, Context, Flow, Next, PROCEED, Session, WireProtocol, items, summary};
+use super::injection::Failure;
+use super::{
+    CloseReason, Context, Flow, Next, PROCEED, Session, WireProtocol, discovery, items, summary,
+};
 use crate::config::Dialect;
 use crate::faults;
 
@@ -96,12 +99,15 @@ impl WireProtocol for Binary {
                 Flow::Break(Next::Close(CloseReason::Normal))
             }
             Command::Stat(topic) => exchange.stat(topic),
+            Command::Refused(Status::UnknownCommand) if request.opcode == discovery::OPCODE => {
+                discovery::answer_binary(request, context)
+            }
             Command::Refused(status) => exchange.fail(status),
         }
     }
 
     fn summarize(request: &Request<'_>) -> Option<faults::Request> {
-        Some(summary::of_binary(&request.command))
+        Some(summary::of_binary(request))
     }
 
     #[inline]
@@ -120,11 +126,11 @@ impl WireProtocol for Binary {
     }
 
     fn refuse_write(request: &Request<'_>, context: &mut Context<'_>) {
-        Self::report_failure(request, context);
+        Reply::write_status(&mut context.output.bytes, request, Status::InternalError);
     }
 
-    fn report_failure(request: &Request<'_>, context: &mut Context<'_>) {
-        Reply::write_status(&mut context.output.bytes, request, Status::InternalError);
+    fn report_failure(request: &Request<'_>, failure: Failure<'_>, context: &mut Context<'_>) {
+        failure.write_binary(request, &mut context.output.bytes);
     }
 
     fn describe(request: &Request<'_>, _: &[u8], reply: &[u8]) -> (String, String) {
@@ -256,10 +262,11 @@ impl Exchange<'_, '_> {
             settings,
             cache,
             statistics,
-            controls,
             ..
         } = *self.context;
         let request = self.request;
+        let topic = topic.filter(|topic| settings.allow_dump || !topic.shows_keys());
+        let report = topic.and_then(|topic| self.context.report(topic));
         let mut send = |name: &str, value: &[u8]| {
             let key = name.as_bytes();
             Reply {
@@ -268,7 +275,7 @@ impl Exchange<'_, '_> {
             }
             .write(&mut self.context.output.bytes, request, value);
         };
-        match topic.filter(|topic| settings.allow_dump || !topic.shows_keys()) {
+        match topic {
             Some(StatsRequest::Reset) => statistics.reset(cache),
             Some(StatsRequest::DetailOn) => statistics.prefixes.set_enabled(true),
             Some(StatsRequest::DetailOff) => statistics.prefixes.set_enabled(false),
@@ -277,7 +284,7 @@ impl Exchange<'_, '_> {
                 statistics.prefixes.dump(&mut dump);
                 send("detailed", &dump);
             }
-            topic => match topic.and_then(|topic| controls.reporter.report(topic)) {
+            _ => match report {
                 Some(report) => report
                     .0
                     .iter()

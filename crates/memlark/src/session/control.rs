@@ -1,156 +1,71 @@
-//! The commands of test mode.
+//! Test mode as a session meets it: control commands, and a clock that may have been set back.
 
-use std::fmt::Display;
-use std::time::Duration;
+use std::task::Waker;
+use std::time::{Duration, Instant};
 
-use memlark_protocol::text::{Error, reply};
-use memlark_protocol::{PercentEncoded, Words};
+use memlark_protocol::text::Error;
+use memlark_protocol::{StatsRequest, Words};
 
-use super::Context;
-use crate::faults::{Contents, Fault, Item, TestMode, word};
+use super::{Context, Flow, Next, PROCEED, Session, Task};
+use crate::faults::commands::Command;
+use crate::report::Report;
 
-/// Each command, and what may follow it.
-const USAGES: [(&str, &str); 6] = [
-    ("debugpanic", ""),
-    ("debugtime", " [SECONDS|p|r]"),
-    ("fault", " add KIND [OPTION=VALUE]...|clear|list"),
-    (
-        "item",
-        " set KEY [OPTION=VALUE]...|append KEY VALUE|get KEY|evict KEY|keys",
-    ),
-    ("requests", " [clear]"),
-    ("reset", ""),
-];
-
-enum Refusal {
-    Usage,
-    Because(String),
-}
-
-impl From<String> for Refusal {
-    fn from(reason: String) -> Self {
-        Self::Because(reason)
-    }
-}
-
-/// The last line of a reply.
-type Answer = Result<&'static str, Refusal>;
-
-fn find(verb: &[u8]) -> Option<(&'static str, &'static str)> {
-    let is_named = |(name, _): &(&str, _)| name.as_bytes().eq_ignore_ascii_case(verb);
-    USAGES.into_iter().find(is_named)
-}
+/// A control command is woken when the server has settled, so this only has to be long.
+const SETTLING_SLEEP: Duration = Duration::from_secs(1);
 
 /// Control commands are neither logged nor struck by faults.
 pub(super) fn is_command(verb: &[u8]) -> bool {
-    find(verb).is_some()
+    Command::find(verb).is_some()
 }
 
-/// Answers a command that memcached does not have.
+/// Answers a command that memcached does not have. A control command stays in the input until the
+/// server has finished what other clients have sent.
 #[cold]
-pub(super) fn execute(verb: &[u8], words: Words<'_>, context: &mut Context<'_>) {
-    let any_case = context.settings.dialect.grammar.lenient;
-    let known = find(verb).filter(|(name, _)| any_case || name.as_bytes() == verb);
-    let Some((test_mode, (name, usage))) = context.controls.test_mode.as_ref().zip(known) else {
-        return reply::line(&mut context.output.bytes, Error::UNKNOWN.0);
-    };
-    let answer = run(name, words, test_mode, context);
-    let out = &mut context.output.bytes;
-    match answer {
-        Ok(last_line) => reply::line(out, last_line),
-        Err(Refusal::Because(reason)) => reply::line(out, &format!("CLIENT_ERROR {reason}")),
-        Err(Refusal::Usage) => reply::line(out, &format!("CLIENT_ERROR usage: {name}{usage}")),
-    }
-}
-
-fn run(
-    name: &str,
-    mut words: Words<'_>,
-    test_mode: &TestMode,
+pub(super) fn execute(
+    session: &mut Session,
+    verb: &[u8],
+    words: Words<'_>,
     context: &mut Context<'_>,
-) -> Answer {
-    let (cache, out) = (context.cache, &mut context.output.bytes);
-    match (name, words.next(), words.count()) {
-        ("debugpanic", None, _) => panic!("a client asked for this panic"),
-        ("debugtime", None, _) => {
-            let now = cache.clock.precisely();
-            let now = format!("{}.{:06}", now.as_secs(), now.subsec_micros());
-            return list(out, "TIME", [now]);
-        }
-        ("debugtime", Some(b"p"), 0) => cache.clock.set_running(false),
-        ("debugtime", Some(b"r"), 0) => cache.clock.set_running(true),
-        ("debugtime", Some(by), 0) => cache.clock.advance(seconds(by).ok_or(Refusal::Usage)?),
-        ("fault", Some(b"add"), 1..) => test_mode.faults.add(Fault::parse(words)?)?,
-        ("fault", Some(b"clear"), 0) => test_mode.faults.clear(),
-        ("fault", Some(b"list"), 0) => return list(out, "FAULT", test_mode.faults.list()),
-        ("item", Some(b"keys"), 0) => {
-            let keys = Contents::of(cache).keys();
-            return list(out, "KEY", keys.iter().map(|key| PercentEncoded(key)));
-        }
-        ("item", Some(action), 1..) => return on_item(action, words, &Contents::of(cache), out),
-        ("requests", None, _) => return list(out, "REQUEST", test_mode.requests.list()),
-        ("requests", Some(b"clear"), 0) => test_mode.requests.clear(),
-        ("reset", None, _) => test_mode.reset(
-            context.settings,
-            cache,
-            context.statistics,
-            &context.controls.verbosity,
-        ),
-        _ => return Err(Refusal::Usage),
-    }
-    Ok("OK")
-}
-
-fn on_item(action: &[u8], mut words: Words<'_>, contents: &Contents, out: &mut Vec<u8>) -> Answer {
-    let key = next_decoded(&mut words)?;
-    match (action, words.count()) {
-        (b"set", _) => contents.insert(&key, &words.try_fold(Item::new(""), with_option)?)?,
-        // A value that is too long for one command line comes in pieces.
-        (b"append", 1) => {
-            let Some(mut item) = contents.item(&key)? else {
-                return Ok("NOT_FOUND");
-            };
-            item.value.extend(next_decoded(&mut words)?);
-            contents.insert(&key, &item)?;
-        }
-        (b"get", 0) => return list(out, "ITEM", contents.item(&key)?.as_ref().map(as_options)),
-        (b"evict", 0) if contents.evict(&key)? => {}
-        (b"evict", 0) => return Ok("NOT_FOUND"),
-        _ => return Err(Refusal::Usage),
-    }
-    Ok("OK")
-}
-
-fn with_option(item: Item, option: &[u8]) -> Result<Item, String> {
-    let item = match word::option(option) {
-        Some((b"value", value)) => word::decode(value).map(|value| Item { value, ..item }),
-        Some((b"flags", flags)) => word::parsed(flags).map(|flags| item.with_flags(flags)),
-        Some((b"ttl", ttl)) => seconds(ttl).map(|ttl| item.with_ttl(ttl)),
-        Some((b"cas", cas)) => word::parsed(cas).map(|cas| item.with_cas(cas)),
-        _ => None,
+) -> Flow {
+    let any_case = context.settings.dialect.grammar.lenient;
+    let known = Command::find(verb).filter(|it| any_case || it.name().as_bytes() == verb);
+    let Some((test_mode, command)) = context.controls.test_mode.as_ref().zip(known) else {
+        return context.say(Error::UNKNOWN.0);
     };
-    item.ok_or_else(|| format!("bad item option '{}'", option.escape_ascii()))
-}
-
-fn as_options(item: &Item) -> String {
-    let Item { flags, cas, .. } = item;
-    let ttl = item.ttl.map(|ttl| format!(" ttl={}", ttl.as_secs()));
-    let (ttl, value) = (ttl.unwrap_or_default(), PercentEncoded(&item.value));
-    format!("flags={flags} cas={cas}{ttl} value={value}")
-}
-
-fn next_decoded(words: &mut Words<'_>) -> Result<Vec<u8>, String> {
-    let next = words.next().unwrap_or_default();
-    word::decode(next).ok_or_else(|| format!("bad percent-encoding '{}'", next.escape_ascii()))
-}
-
-fn seconds(word: &[u8]) -> Option<Duration> {
-    Duration::try_from_secs_f64(word::parsed(word)?).ok()
-}
-
-fn list(out: &mut Vec<u8>, tag: &str, entries: impl IntoIterator<Item: Display>) -> Answer {
-    for entry in entries {
-        reply::line(out, &format!("{tag} {entry}"));
+    let settling = match session.task.take().map(|task| *task) {
+        Some(Task::Settle(settling)) => settling,
+        _ => {
+            let waker = context.waker.map_or(Waker::noop().clone(), |waker| waker());
+            test_mode.begin_settling(command.closes_idle(words), waker)
+        }
+    };
+    // A datagram gets only one turn, so it cannot wait.
+    if context.waker.is_some() && !settling.is_over() {
+        session.task = Some(Box::new(Task::Settle(settling)));
+        return Flow::Break(Next::Sleep(Instant::now() + SETTLING_SLEEP));
     }
-    Ok("END")
+    command.execute(words, test_mode, &settling, &mut context.output.bytes);
+    if let Some(journal) = context.journal {
+        journal.note_clock(context.cache);
+    }
+    context.now = context.cache.clock.now();
+    PROCEED
+}
+
+impl Context<'_> {
+    /// By how many seconds a test has put the clients' Unix time behind the store's.
+    #[cold]
+    pub(super) fn set_back(&self) -> u64 {
+        let test_mode = self.controls.test_mode.as_ref();
+        test_mode.map_or(0, |it| it.group.set_back())
+    }
+
+    /// The statistics that are asked for, with the time as clients know it.
+    pub(super) fn report(&self, request: StatsRequest) -> Option<Report> {
+        let mut report = self.controls.reporter.report(request)?;
+        if let Some(test_mode) = &self.controls.test_mode {
+            test_mode.group.correct_time(&mut report.0);
+        }
+        Some(report)
+    }
 }

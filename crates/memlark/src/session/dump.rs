@@ -51,6 +51,7 @@ impl Dump {
     }
 
     pub(super) fn resume(&mut self, context: &mut Context<'_>) -> Flow {
+        let set_back = context.set_back();
         for _ in 0..SLICES_PER_TURN {
             let has_more =
                 context
@@ -59,7 +60,8 @@ impl Dump {
                     .scan(&mut self.scan, context.now, ITEMS_PER_SLICE, |item| {
                         if self.remaining > 0 && self.classes.contains(item.band().id()) {
                             self.remaining -= 1;
-                            self.format.write(&mut context.output.bytes, &item);
+                            self.format
+                                .write(&mut context.output.bytes, &item, set_back);
                         }
                     });
             if !has_more || self.remaining == 0 {
@@ -81,8 +83,9 @@ impl Format {
         }
     }
 
-    fn write(self, out: &mut Vec<u8>, item: &Item<'_>) {
-        let (attributes, expiry) = (&item.attributes, item.attributes.expiry.time());
+    fn write(self, out: &mut Vec<u8>, item: &Item<'_>, set_back: u64) {
+        let (attributes, unix_time) = (&item.attributes, |time: u64| time.saturating_sub(set_back));
+        let expiry = attributes.expiry.time().map(unix_time);
         // Writing to a vector cannot fail.
         let _ = match self {
             Self::Item => {
@@ -100,7 +103,7 @@ impl Format {
                 "key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} ",
                 PercentEncoded(item.key),
                 OrMinusOne(expiry),
-                attributes.last_access,
+                unix_time(attributes.last_access),
                 attributes.cas,
                 yes_or_no(attributes.fetched),
                 item.band().id(),

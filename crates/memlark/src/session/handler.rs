@@ -9,6 +9,7 @@ use crate::auth::Users;
 use crate::cache::Cache;
 use crate::config::{Protocol, Settings};
 use crate::counters::{Sampler, Statistics, WorkerCounters};
+use crate::discovery::Discovery;
 use crate::faults::TestMode;
 use crate::housekeeper::Housekeeper;
 use crate::persist::Journal;
@@ -22,6 +23,7 @@ use crate::watch::Watchers;
 pub(crate) struct Controls {
     pub(crate) users: Option<Arc<Users>>,
     pub(crate) certificates: Option<Arc<Certificates>>,
+    pub(crate) discovery: Option<Arc<Discovery>>,
     pub(crate) reporter: Arc<Reporter>,
     pub(crate) housekeeper: Arc<Housekeeper>,
     pub(crate) verbosity: Arc<Verbosity>,

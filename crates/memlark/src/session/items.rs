@@ -12,6 +12,9 @@ use super::{Context, Output};
 use crate::config::Hold;
 use crate::counters::{BandCounter, Counter, PrefixEvent};
 
+/// Thirty days. A larger expiry number is a Unix time.
+const LONGEST_RELATIVE: i64 = 30 * 24 * 60 * 60;
+
 pub(super) fn step(direction: Direction, delta: u64) -> Step {
     match direction {
         Direction::Up => Step::Up(delta),
@@ -43,7 +46,10 @@ pub(super) fn stored_len(key: &[u8], mode: StorageMode, data: Data<'_>, store: &
 impl Context<'_> {
     #[inline]
     pub(super) fn expiry(&self, exptime: i64) -> Expiry {
-        Expiry::from_exptime(exptime, self.now)
+        match exptime {
+            ..=LONGEST_RELATIVE => Expiry::from_exptime(exptime, self.now),
+            time => Expiry::from_exptime(time.saturating_add_unsigned(self.set_back()), self.now),
+        }
     }
 
     /// Whether anyone wants to hear of single requests.

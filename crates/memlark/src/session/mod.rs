@@ -11,6 +11,7 @@ mod admin;
 mod binary;
 mod context;
 mod control;
+mod discovery;
 mod dump;
 mod handler;
 mod injection;
@@ -39,7 +40,7 @@ use wire::WireProtocol;
 
 use crate::config::{Dialect, Protocol};
 use crate::counters::{Activity, Counter};
-use crate::faults::Injection;
+use crate::faults::{Entry, Injection, Settling};
 use crate::persist::Admission;
 use crate::watch::Subscription;
 
@@ -86,7 +87,9 @@ enum Task {
     DeletePrefix(prefix::Deletion),
     Watch(Subscription),
     /// The first request in the input waits until then, and then suffers the fault.
-    Delay(Instant, Injection),
+    Delay(Instant, Entry, Injection),
+    /// The first request in the input is a control command, which waits for this.
+    Settle(Settling),
     /// Nothing is answered any more.
     Hang,
 }
@@ -158,6 +161,7 @@ impl Session {
     pub(crate) fn activity(&self) -> Activity {
         match self.task.as_deref() {
             Some(Task::Watch(_)) => Activity::Watching,
+            Some(Task::Hang) => Activity::Serving,
             _ if self.skip > 0 => Activity::Skipping,
             _ if self.awaited_len().is_some() || self.has_upload() => Activity::Receiving,
             _ => Activity::Waiting,
@@ -221,8 +225,8 @@ impl Session {
                 subscription.take(&mut context.output.bytes);
                 Flow::Break(Next::Read)
             }
-            Task::Delay(until, _) if Instant::now() < *until => Flow::Break(Next::Sleep(*until)),
-            Task::Delay(..) => {
+            Task::Delay(until, ..) if Instant::now() < *until => Flow::Break(Next::Sleep(*until)),
+            Task::Delay(..) | Task::Settle(_) => {
                 self.task = Some(task);
                 return PROCEED;
             }

@@ -4,7 +4,7 @@ use memlark_protocol::meta::{self, Verb};
 use memlark_protocol::text::{self, Admin, Retrieval};
 use memlark_protocol::{Data, Direction, MAX_KEY_LEN, Storage, StorageMode, binary};
 
-use super::control;
+use super::{control, discovery};
 use crate::faults::{Protocol, Request};
 
 pub(super) fn of_text(command: &text::Command<'_>) -> Option<Request> {
@@ -37,6 +37,7 @@ pub(super) fn of_text(command: &text::Command<'_>) -> Option<Request> {
             _ => "admin",
         }),
         Command::Unknown(verb, _) if control::is_command(verb) => return None,
+        Command::Unknown(verb, words) if discovery::is_command(verb, words) => named("config"),
         Command::Unknown(..) | Command::Invalid(_) | Command::Hopeless(_) => named("invalid"),
     })
 }
@@ -51,15 +52,16 @@ fn of_meta(request: &meta::Request<'_>) -> Request {
     };
     Request::new(Protocol::Meta, name)
         .of_kind(kind)
+        .comparing(request.flags.has(b'C') && name != "mg" && name != "me")
         .with_keys([request.key(&mut [0; MAX_KEY_LEN])])
         .expiring(request.flags.exptime(b'T'))
         .with_value_len(data.map(Data::len))
 }
 
-pub(super) fn of_binary(command: &binary::Command<'_>) -> Request {
+pub(super) fn of_binary(request: &binary::Request<'_>) -> Request {
     use binary::Command;
     let named = |name| Request::new(Protocol::Binary, name);
-    match *command {
+    match request.command {
         Command::Get {
             key,
             touch,
@@ -74,14 +76,22 @@ pub(super) fn of_binary(command: &binary::Command<'_>) -> Request {
             request.with_keys([key]).expiring(touch)
         }
         Command::Store(storage) => of_storage(Protocol::Binary, &storage),
-        Command::Delete { key, .. } => named("delete").with_keys([key]),
-        Command::Count { key, direction, .. } => named(counting(direction)).with_keys([key]),
+        Command::Delete { key, cas } => named("delete").with_keys([key]).comparing(cas.is_some()),
+        Command::Count {
+            key,
+            direction,
+            cas,
+            ..
+        } => named(counting(direction))
+            .with_keys([key])
+            .comparing(cas.is_some()),
         Command::Flush(_) => named("flush_all"),
         Command::Noop => named("noop"),
         Command::Version => named("version"),
         Command::Quit => named("quit"),
         Command::Stat(_) => named("stats"),
         Command::SaslList | Command::SaslAuth { .. } | Command::SaslStep => named("admin"),
+        Command::Refused(_) if request.opcode == discovery::OPCODE => named("config"),
         Command::Refused(_) | Command::Hopeless(_) => named("invalid"),
     }
 }
@@ -89,6 +99,7 @@ pub(super) fn of_binary(command: &binary::Command<'_>) -> Request {
 fn of_storage(protocol: Protocol, storage: &Storage<'_>) -> Request {
     Request::new(protocol, storing(storage.mode, storage.cas.is_some()))
         .with_keys([storage.key])
+        .comparing(storage.cas.is_some())
         .expiring(Some(storage.exptime))
         .with_value_len(Some(storage.data.len()))
 }

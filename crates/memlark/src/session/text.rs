@@ -8,9 +8,10 @@ use memlark_protocol::text::{self, Admin, Command, Error, Request, Retrieval, re
 use memlark_protocol::{Data, Limits, Parsed, Storage, StorageMode, Words};
 use memlark_store::{Count, CountError, Delete, Get, Key, SetError, Store};
 
+use super::injection::Failure;
 use super::{
     BATCH, CloseReason, Context, Flow, Next, PROCEED, Session, Task, WireProtocol, admin, control,
-    items, meta, prefix, summary, trace,
+    discovery, items, meta, prefix, summary, trace,
 };
 use crate::config::{Dialect, Hold};
 use crate::faults;
@@ -135,10 +136,8 @@ impl WireProtocol for Text {
         }
     }
 
-    fn report_failure(request: &Request<'_>, context: &mut Context<'_>) {
-        if !request.noreply {
-            reply::line(&mut context.output.bytes, "SERVER_ERROR injected fault");
-        }
+    fn report_failure(request: &Request<'_>, failure: Failure<'_>, context: &mut Context<'_>) {
+        failure.write_text(request, &mut context.output.bytes);
     }
 
     fn describe(_: &Request<'_>, frame: &[u8], reply: &[u8]) -> (String, String) {
@@ -251,14 +250,10 @@ fn dispatch(
             PROCEED
         }
         Command::Admin(command) => admin::execute(session, command, context),
-        Command::Unknown(verb, words) => {
-            control::execute(verb, words, context);
-            context
-                .journal
-                .inspect(|journal| journal.note_clock(context.cache));
-            context.now = context.cache.clock.now();
-            PROCEED
+        Command::Unknown(verb, words) if discovery::is_command(verb, words) => {
+            discovery::answer_text(context)
         }
+        Command::Unknown(verb, words) => control::execute(session, verb, words, context),
         Command::Invalid(error) => context.say(error.0),
         Command::Hopeless(error) => give_up(error, context),
     }

@@ -3,6 +3,7 @@
 use memlark_protocol::{Data, Limits, Parsed};
 use memlark_store::{Key, Store};
 
+use super::injection::Failure;
 use super::{Context, Flow, Session};
 use crate::config::Dialect;
 use crate::faults;
@@ -49,8 +50,8 @@ pub(super) trait WireProtocol {
     /// About how many bytes the request would add to a journal, if it can change anything.
     fn change_len(request: &Self::Request<'_>, store: &Store) -> Option<usize>;
 
-    /// Answers that the server has failed.
-    fn report_failure(request: &Self::Request<'_>, context: &mut Context<'_>);
+    /// Answers as an injected fault has it.
+    fn report_failure(request: &Self::Request<'_>, failure: Failure<'_>, context: &mut Context<'_>);
 
     /// Answers that the server cannot take a write.
     fn refuse_write(request: &Self::Request<'_>, context: &mut Context<'_>);

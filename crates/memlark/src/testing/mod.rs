@@ -15,9 +15,22 @@
 //! server.inject(Fault::error().command("set").count(1));
 //! ```
 
+mod builder;
+mod cluster;
+mod files;
 mod server;
 
-pub use server::{Builder, TestServer};
+pub use builder::Builder;
+pub use cluster::TestCluster;
+pub use server::TestServer;
 
 pub use crate::config::Release;
 pub use crate::faults::{Fault, Item, Protocol, Request};
+
+#[track_caller]
+fn or_panic<T>(result: Result<T, impl std::fmt::Display>) -> T {
+    match result {
+        Ok(value) => value,
+        Err(error) => panic!("test server: {error}"),
+    }
+}

@@ -1,114 +1,38 @@
 //! The server that a Rust test starts.
 
+use std::collections::BTreeMap;
 use std::fmt;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use socket2::{Domain, Socket, Type};
+use memlark_protocol::StatsRequest;
 
-use crate::config::{Dialect, EventLoop, Listen, Release, Settings};
-use crate::error::Context;
+use super::files::Files;
+use super::{Builder, or_panic};
+use crate::address::Address;
 use crate::faults::{Contents, Fault, Item, Request, TestMode};
-use crate::server::{Config, Parts, Server};
-use crate::{net, platform};
+use crate::server::Node;
 
 /// A server on a free loopback port, which stops when it is dropped.
 ///
 /// Its clock starts at the present and stands still until it is [moved](Self::advance). It runs on
 /// threads of its own, so it serves blocking and async clients alike. Its methods are for tests:
 /// they panic, with the reason, if what they are asked cannot be done.
+///
+/// Each method first lets the server finish what clients have sent, so a write that asks for no
+/// reply comes before whatever the test does next.
 pub struct TestServer {
-    /// `None` while it is stopped.
-    running: Option<Server>,
-    parts: Arc<Parts>,
-    address: SocketAddr,
-    /// Keeps the port from being given to anyone else while the server is stopped.
-    _reservation: Option<Socket>,
-}
-
-/// Options for a [`TestServer`].
-#[derive(Clone, Debug)]
-#[must_use = "nothing runs until `start` is called"]
-pub struct Builder {
-    config: Config,
-    release: Option<Release>,
-    lenient: bool,
-}
-
-impl Builder {
-    /// Behaves like an old release of memcached.
-    pub fn emulate(self, release: Release) -> Self {
-        Self {
-            release: Some(release),
-            ..self
-        }
-    }
-
-    /// Accepts short forms, upper-case commands, and data ended by a line feed alone.
-    pub fn lenient(self) -> Self {
-        Self {
-            lenient: true,
-            ..self
-        }
-    }
-
-    /// Sets the memory for items, in bytes. It is 64 MiB otherwise, taken only as needed.
-    pub fn memory_limit(mut self, bytes: usize) -> Self {
-        self.config.settings.memory_limit = bytes;
-        self
-    }
-
-    /// Sets the length of the longest value. It is 1 MiB otherwise, as in memcached.
-    pub fn max_value_len(mut self, bytes: usize) -> Self {
-        self.config.settings.max_value_len = bytes;
-        self
-    }
-
-    /// Starts the server.
-    #[track_caller]
-    pub fn start(self) -> TestServer {
-        let mut config = self.config;
-        let settings = &mut config.settings;
-        settings.dialect = Dialect::of(self.release, self.lenient);
-        let fits =
-            settings.max_value_len <= settings.memory_limit / 2 && settings.memory_limit >= 1 << 20;
-        assert!(
-            fits,
-            "the memory limit must be at least 1 MiB, and twice the longest value"
-        );
-
-        let (reservation, address) = or_panic(reserve_port().context("cannot find a free port"));
-        settings.listen = vec![Listen::tcp(&address.ip().to_string(), address.port())];
-        let mut server = TestServer {
-            running: None,
-            parts: Arc::new(Parts::new(config)),
-            address,
-            _reservation: platform::CAN_RESERVE_PORT.then_some(reservation),
-        };
-        server.restart();
-        server
-    }
-}
-
-fn reserve_port() -> std::io::Result<(Socket, SocketAddr)> {
-    let socket = Socket::new(Domain::IPV4, Type::STREAM, None)?;
-    socket.set_reuse_address(true)?;
-    let any_port = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
-    socket.bind(&any_port.into())?;
-    let address = socket.local_addr()?.as_socket().unwrap_or(any_port);
-    Ok((socket, address))
-}
-
-#[track_caller]
-fn or_panic<T>(result: Result<T, impl fmt::Display>) -> T {
-    match result {
-        Ok(value) => value,
-        Err(error) => panic!("test server: {error}"),
-    }
+    pub(super) node: Node,
+    _files: Option<Arc<Files>>,
 }
 
 impl TestServer {
+    pub(super) fn new(node: Node, _files: Option<Arc<Files>>) -> Self {
+        Self { node, _files }
+    }
+
     /// Starts a server that behaves like the current memcached.
     #[track_caller]
     pub fn start() -> Self {
@@ -117,34 +41,51 @@ impl TestServer {
 
     /// Sets up a server with other options.
     pub fn builder() -> Builder {
-        let settings = Settings {
-            threads: 1,
-            // A ring would cost more to set up than a test wins from it.
-            event_loop: EventLoop::Epoll,
-            test_mode: true,
-            clock_stopped: true,
-            ..Settings::standard()
-        };
-        Builder {
-            config: Config::without_files(settings),
-            release: None,
-            lenient: false,
-        }
+        Builder::new()
     }
 
     /// Where it listens. Shown as text, that is the `HOST:PORT` that most clients take.
+    #[track_caller]
     pub fn address(&self) -> SocketAddr {
-        self.address
+        let address = self.node.tcp_address();
+        or_panic(address.ok_or("it has no port; use `socket_path`"))
+    }
+
+    /// Where it listens, if that is on a [Unix socket](Builder::unix_socket).
+    #[track_caller]
+    pub fn socket_path(&self) -> &Path {
+        match &self.node.addresses[0] {
+            Address::Unix(path) => path,
+            _ => or_panic(Err("it has no Unix socket; use `address`")),
+        }
+    }
+
+    /// The certificate, in PEM, that has signed the one that it shows [for TLS](Builder::tls).
+    #[cfg(feature = "tls")]
+    #[track_caller]
+    pub fn ca_certificate(&self) -> String {
+        let files = self.node.parts.settings.test_certificates.as_ref();
+        let files = or_panic(files.ok_or("it was started without `tls`"));
+        or_panic(std::fs::read_to_string(files.authority()))
     }
 
     /// The time on its clock.
     pub fn now(&self) -> SystemTime {
-        SystemTime::UNIX_EPOCH + self.parts.cache.clock.precisely()
+        SystemTime::UNIX_EPOCH + self.alone(|test_mode| test_mode.group.unix_time())
     }
 
     /// Moves its clock on. Items whose time has come are gone when this returns.
     pub fn advance(&self, by: Duration) {
-        self.parts.cache.clock.advance(by);
+        self.alone(|_| self.node.parts.cache.clock.advance(by));
+    }
+
+    /// Sets its clock. A later time is reached as by [`TestServer::advance`]. An earlier one leaves
+    /// items the time that they have left.
+    #[track_caller]
+    pub fn set_time(&self, time: SystemTime) {
+        let time = time.duration_since(SystemTime::UNIX_EPOCH);
+        let time = or_panic(time.map_err(|_| "the clock cannot be set before 1970"));
+        self.alone(|test_mode| test_mode.group.set_unix_time(time));
     }
 
     /// Stores a value with no flags that never expires. See [`TestServer::insert`].
@@ -184,86 +125,97 @@ impl TestServer {
 
     /// The requests received, oldest first: the last 10,000, or fewer if their keys exceed 8 MiB.
     pub fn requests(&self) -> Vec<Request> {
-        self.test_mode().requests.list()
+        self.settled().requests.list()
     }
 
     /// Empties the request log.
     pub fn clear_requests(&self) {
-        self.test_mode().requests.clear();
+        self.settled().requests.clear();
+    }
+
+    /// What `stats` would answer. Asking leaves no trace, and no fault strikes it.
+    pub fn stats(&self) -> BTreeMap<String, String> {
+        self.settled();
+        let statistics = self.node.stats(StatsRequest::General);
+        statistics.into_iter().flatten().collect()
     }
 
     /// Adds a fault. A request suffers at most one: the oldest that strikes it.
     #[track_caller]
     pub fn inject(&self, fault: Fault) {
-        or_panic(self.test_mode().faults.add(fault));
+        or_panic(self.settled().faults.add(fault));
     }
 
     /// The faults that are in force, with the counts that they have left.
     pub fn faults(&self) -> Vec<Fault> {
-        self.test_mode().faults.list()
+        self.settled().faults.list()
     }
 
     /// Removes all faults.
     pub fn clear_faults(&self) {
-        self.test_mode().faults.clear();
+        self.settled().faults.clear();
+    }
+
+    /// Closes the connections that have no request under way, as a firewall or an idle timeout
+    /// would, and says how many there were.
+    pub fn close_idle_connections(&self) -> usize {
+        self.node.test_mode().settle(true).closed()
     }
 
     /// Drops all items, faults, statistics and logged requests, and sets the clock back to the
-    /// present. Connections stay open, but a request that is being delayed is never executed: its
-    /// connection closes when its time comes.
+    /// present unless other nodes share it. Connections stay open, but a request that is being
+    /// delayed is never executed: its connection closes when its time comes.
     pub fn reset(&self) {
-        let Parts {
-            settings,
-            cache,
-            statistics,
-            verbosity,
-            ..
-        } = &*self.parts;
-        let _alone = cache.exclusively();
-        self.test_mode()
-            .reset(settings, cache, statistics, verbosity);
+        self.alone(TestMode::reset);
     }
 
     /// Closes all connections and refuses new ones, until it is restarted. Its other methods go on
     /// working.
     pub fn stop(&mut self) {
-        self.running = None;
+        self.settled();
+        self.node.stop();
     }
 
     /// Stops if it is running, and starts again on the same port with its items.
     #[track_caller]
     pub fn restart(&mut self) {
-        self.stop();
-        let listeners = or_panic(net::bind(&self.parts.settings.listen));
-        self.running = Some(or_panic(Server::run(&self.parts, listeners)));
+        self.settled();
+        or_panic(self.node.restart(true));
     }
 
     /// Restarts as memcached does, with no items and no statistics. The clock, the faults and the
     /// request log stay.
     #[track_caller]
     pub fn restart_empty(&mut self) {
-        self.stop();
-        let cache = &self.parts.cache;
-        cache.store.clear(cache.clock.now());
-        self.parts.statistics.reset(cache);
-        self.restart();
+        self.settled();
+        or_panic(self.node.restart(false));
     }
 
     fn with_contents<R>(&self, action: impl FnOnce(&Contents<'_>) -> R) -> R {
-        let _alone = self.parts.cache.exclusively();
-        action(&Contents::of(&self.parts.cache))
+        self.alone(|_| action(&Contents::of(&self.node.parts.cache)))
     }
 
-    fn test_mode(&self) -> &TestMode {
-        self.parts
-            .test_mode
-            .as_deref()
-            .expect("a test server is in test mode")
+    /// Acts once the server has settled, and while it serves nobody.
+    pub(super) fn alone<R>(&self, action: impl FnOnce(&TestMode) -> R) -> R {
+        let test_mode = self.settled();
+        let _alone = self.node.parts.cache.exclusively();
+        action(test_mode)
+    }
+
+    /// Waits until the server has finished what clients have sent.
+    pub(super) fn settled(&self) -> &TestMode {
+        let test_mode = self.node.test_mode();
+        test_mode.settle(false);
+        test_mode
     }
 }
 
 impl fmt::Debug for TestServer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("TestServer").field(&self.address).finish()
+        let mut tuple = f.debug_tuple("TestServer");
+        match self.node.tcp_address() {
+            Some(address) => tuple.field(&address).finish(),
+            None => tuple.field(&self.socket_path()).finish(),
+        }
     }
 }

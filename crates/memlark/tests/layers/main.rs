@@ -23,7 +23,7 @@ const LAYERS: &[&[&str]] = &[
     &["persist", "faults"],
     &["counters", "watch", "buffers"],
     &["cache"],
-    &["clock", "auth", "tls"],
+    &["clock", "auth", "tls", "discovery"],
     &["shutdown", "verbosity", "wakeup"],
     &["config"],
     &["address", "error", "notation"],

@@ -102,3 +102,27 @@ fn a_reset_sets_it_back_and_items_then_live_their_full_time() {
     server.advance(2 * YEAR);
     client.converse(&[("get k|", HIT)]);
 }
+
+#[test]
+fn it_can_be_set_back_and_items_keep_the_time_that_they_have_left() {
+    let (server, mut client) = start();
+    client.ask("set old 0 60 1|v|");
+    let then = Duration::from_millis(1_000_000_000_250);
+    server.set_time(SystemTime::UNIX_EPOCH + then);
+    assert_eq!(unix_time(&server), then);
+    assert_eq!(client.stats()["time"], "1000000000");
+    assert_eq!(server.stats()["time"], "1000000000");
+    client.converse(&[(
+        "set k 0 1000000030 1|v|mg old t|mg k t|",
+        "STORED|HD t60|HD t30|",
+    )]);
+    assert!(
+        client
+            .ask("stats cachedump 1 0|")
+            .contains("ITEM k [1 b; 1000000030 s]")
+    );
+
+    client.converse(&[("debugtime set 1000000030|mg k|mg old t|", "OK|EN|HD t30|")]);
+    server.reset();
+    assert!(unix_time(&server) > then + YEAR);
+}

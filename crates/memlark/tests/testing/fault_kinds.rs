@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use memlark::testing::{Fault, TestServer};
+use memlark::testing::{Fault, Item, TestServer};
 
 use crate::client::{Client, eventually, seconds, start, text};
-use crate::wire::{Wire, in_each_protocol};
+use crate::wire::{Wire, in_each_protocol, request, response};
 
 const MOMENT: Duration = Duration::from_millis(5);
 const HOUR: Duration = seconds(3600);
@@ -177,4 +177,61 @@ fn a_long_value_is_truncated_in_its_middle() {
     client.send(&text("get k|"));
     let reply = text(&format!("VALUE k 0 500000|{value}|END|"));
     client.expect_close_after(&reply[..reply.len() / 2]);
+}
+
+#[test]
+fn a_conflict_is_as_if_another_client_had_written_first() {
+    for (request, reply) in [
+        ("cas k 0 0 1 7|2|", "EXISTS|"),
+        ("ms k 1 C7|2|", "EX|"),
+        ("ms k 1 MA C7|2|", "EX|"),
+        ("md k C7|", "EX|"),
+        ("ma k C7|", "EX|"),
+    ] {
+        let (server, mut client) = start();
+        server.insert("k", Item::new("1").with_cas(7));
+        server.inject(Fault::conflict().count(1));
+        client.converse(&[("set other 0 0 1|v|mg k C7|", "STORED|HD|")]);
+        client.converse(&[(request, reply), (request, reply)]);
+        let item = server.item("k").unwrap();
+        assert_eq!((item.value, server.faults()), (b"1".to_vec(), vec![]));
+        client.converse(&[(&format!("cas k 0 0 1 {}|2|", item.cas), "STORED|")]);
+    }
+}
+
+#[test]
+fn not_stored_strikes_each_kind_of_write_and_nothing_else() {
+    let (server, mut client) = start();
+    server.set("k", "1");
+    server.inject(Fault::not_stored());
+    for write in ["set k", "add new", "replace k", "append k", "prepend k"] {
+        client.converse(&[(&format!("{write} 0 0 1|2|"), "NOT_STORED|")]);
+    }
+    client.converse(&[
+        ("ms k 1 q k O5|2|", "NS kk O5|"),
+        ("set k 0 0 1 noreply|2|", ""),
+        ("incr k 1|get new|", "2|END|"),
+    ]);
+    for (opcode, status, message) in [(0x01, 5, "Not stored."), (0x02, 2, "Data exists for key.")] {
+        let mut client = Client::of(&server);
+        client.send(&request(opcode, &[0; 8], "new", "v"));
+        client.expect(&response(opcode, status, 0, &[], message));
+    }
+}
+
+#[test]
+fn an_error_can_have_any_text() {
+    let (server, mut client) = start();
+    for (message, reply) in [
+        ("out of memory", "SERVER_ERROR out of memory|"),
+        ("SERVER_ERROR busy", "SERVER_ERROR busy|"),
+        ("CLIENT_ERROR no", "CLIENT_ERROR no|"),
+        ("ERROR", "ERROR|"),
+    ] {
+        server.inject(Fault::error().message(message).count(2));
+        client.converse(&[("get k|", reply)]);
+        let mut binary = Client::of(&server);
+        binary.send(&request(0, &[], "k", ""));
+        binary.expect(&response(0, 0x84, 0, &[], message));
+    }
 }

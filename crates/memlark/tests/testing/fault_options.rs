@@ -165,6 +165,11 @@ fn a_wrong_option_is_named() {
         "error cmd=gte",
         "error cmd=reset",
         "miss cmd=set",
+        "conflict cmd=get",
+        "not-stored cmd=incr",
+        "error skip=-1",
+        "error message=a%0Ab",
+        "close message=bye",
         "delay ms=1.5",
         "delay ms=3600001",
     ];
@@ -202,4 +207,19 @@ fn pattern(fault: Fault) -> String {
     let (server, mut client) = start();
     server.inject(fault);
     struck(&mut client, &["get k|"; 1000])
+}
+
+#[test]
+fn only_matching_requests_are_skipped() {
+    let (server, mut client) = start();
+    client.converse(&[(
+        "fault add error cmd=get skip=3 count=2 message=a%20b|",
+        "OK|",
+    )]);
+    assert_eq!(struck(&mut client, &["get k|", "mn|"]), "..");
+    let left = Fault::error().command("get").skip(2).count(2);
+    assert_eq!(server.faults(), [left.clone().message("a b")]);
+    server.clear_faults();
+    server.inject(left);
+    assert_eq!(struck(&mut client, &["get k|"; 6]), "..xx..");
 }

@@ -7,7 +7,7 @@ use memlark::{Address, Config, Server};
 use crate::client::{Client, PATIENCE, text};
 
 /// The server and its TCP address.
-fn start_with(flags: &str) -> (Server, SocketAddr) {
+pub(crate) fn start_with(flags: &str) -> (Server, SocketAddr) {
     let command = format!("memlark -l 127.0.0.1 -p -1 {flags}");
     let server = Server::start(Config::from_args(command.split_whitespace()).unwrap()).unwrap();
     let Address::Tcp(address) = server.addresses()[0] else {

@@ -1,6 +1,8 @@
 //! The log of requests.
 
-use memlark::testing::{Fault, Protocol};
+use std::time::Duration;
+
+use memlark::testing::{Fault, Protocol, Request};
 
 use crate::client::{Client, eventually, start, text};
 use crate::wire::{in_each_protocol, request};
@@ -92,4 +94,49 @@ fn it_keeps_fewer_requests_if_their_keys_are_long() {
     let log = server.requests();
     assert!((4..=8).contains(&log.len()), "{}", log.len());
     assert_eq!(log.last().unwrap().keys[0], b"11");
+}
+
+#[test]
+fn hits_are_told_from_misses_in_each_protocol() {
+    in_each_protocol(|wire, server, client| {
+        server.inject(Fault::miss().prefix("b"));
+        server.inject(Fault::error().prefix("c"));
+        server.inject(Fault::delay(Duration::from_millis(1)).command("delete"));
+        let requests = [
+            wire.get("a"),
+            wire.get("b"),
+            wire.delete("a"),
+            wire.delete("c"),
+        ];
+        client.send(&[requests.concat(), wire.get("a")].concat());
+        let replies = [
+            wire.hit("a"),
+            wire.miss(),
+            wire.deleted(),
+            wire.delete_failed(),
+        ];
+        client.expect(&[replies.concat(), wire.miss()].concat());
+        let hits: Vec<_> = server.requests().iter().map(Request::hit).collect();
+        assert_eq!(
+            hits,
+            [Some(true), Some(false), Some(true), None, Some(false)]
+        );
+    });
+}
+
+#[test]
+fn each_key_of_a_get_is_a_hit_or_a_miss() {
+    let (server, mut client) = start();
+    client.ask("set a 0 0 1|v|get a b c|");
+    let log = server.requests();
+    assert_eq!(log[0].hit(), None);
+    assert_eq!(log[1].hits(), [b"a"]);
+    assert_eq!(log[1].misses(), [b"b", b"c"]);
+    let listing = client.ask("requests hits|");
+    assert!(
+        listing.ends_with("keys=a,b,c hits=a misses=b,c|END|"),
+        "{listing}"
+    );
+    assert_eq!(server.stats()["get_misses"], "2");
+    assert_eq!(server.requests().len(), 2);
 }

@@ -35,7 +35,7 @@ pub(crate) fn request(opcode: u8, extras: &[u8], key: &str, value: &str) -> Vec<
     [&header, extras, key.as_bytes(), value.as_bytes()].concat()
 }
 
-fn response(opcode: u8, status: u8, cas: u8, extras: &[u8], value: &str) -> Vec<u8> {
+pub(crate) fn response(opcode: u8, status: u8, cas: u8, extras: &[u8], value: &str) -> Vec<u8> {
     let mut packet = request(opcode, extras, "", value);
     (packet[0], packet[7], packet[23]) = (0x81, status, cas);
     packet

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
-use memlark::Address;
+use memlark::{Address, Server};
 
 use crate::Failure;
 
@@ -53,14 +53,16 @@ pub(crate) fn write_ports(addresses: &[Address]) -> Result<(), Failure> {
     Ok(())
 }
 
-/// Prints the first address as a client would be given it: `HOST:PORT`, or a socket's path.
-pub(crate) fn print_address(addresses: &[Address]) -> Result<(), Failure> {
-    let line = match addresses.first() {
+/// Prints the first address as a client would be given it: `HOST:PORT`, or a socket's path. That of
+/// the control port follows, if there is one.
+pub(crate) fn print_address(server: &Server) -> Result<(), Failure> {
+    let mut lines = match server.addresses().first() {
         Some(Address::Tcp(address) | Address::Udp(address)) => format!("{address}\n"),
         Some(Address::Unix(path)) => format!("{}\n", path.display()),
         _ => return Err("--print-address: there is no address".into()),
     };
-    Ok(io::Write::write_all(&mut io::stdout(), line.as_bytes())?)
+    lines.extend(server.control_address().map(|it| format!("{it}\n")));
+    Ok(io::Write::write_all(&mut io::stdout(), lines.as_bytes())?)
 }
 
 /// A reader that is waiting for the file never sees a part of it.

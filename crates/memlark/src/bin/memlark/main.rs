@@ -76,7 +76,7 @@ fn run(config: Config) -> Result<(), Failure> {
     let _pid_file = options.pid_file.as_deref().and_then(files::PidFile::write);
     files::write_ports(server.addresses())?;
     if options.print_address {
-        files::print_address(server.addresses())?;
+        files::print_address(&server)?;
     }
 
     // Only now, so that a failure to start is the one line that an operator sees.
@@ -144,7 +144,7 @@ fn obey(mut signals: Signals, server: &Handle) {
         } else if let Err(error) = server.reload() {
             tracing::warn!("not reloaded: {error}");
         } else {
-            tracing::info!("reloaded the password and certificate files");
+            tracing::info!("reloaded the password, certificate and cluster files");
         }
     }
 }

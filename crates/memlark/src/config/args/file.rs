@@ -11,6 +11,7 @@ use super::extended;
 use super::flags::{Flags, one_line};
 use crate::config::{Settings, TlsOptions};
 use crate::error::{Context, Error};
+use crate::notation::decode_text;
 
 /// Far more than any set of flags, in case the path is that of something else.
 const LONGEST_FILE: u64 = 1 << 20;
@@ -27,32 +28,12 @@ pub(super) fn read(path: &Path) -> Result<Vec<String>, Error> {
 }
 
 pub(crate) fn parse(bytes: &[u8]) -> Result<Vec<String>, Error> {
-    let text = decode(bytes).replace("\r\n", "\n");
+    let text = decode_text(bytes).replace("\r\n", "\n");
     let mut arguments = Vec::new();
     for (number, line) in (1..).zip(text.split(['\n', '\r'])) {
         arguments.extend(parse_line(line).context(format!("line {number}"))?);
     }
     Ok(arguments)
-}
-
-/// What is not Unicode becomes the replacement character, which does no harm in a comment.
-fn decode(bytes: &[u8]) -> String {
-    let utf16 = |units: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(
-            &units
-                .as_chunks()
-                .0
-                .iter()
-                .copied()
-                .map(unit)
-                .collect::<Vec<_>>(),
-        )
-    };
-    match bytes {
-        [0xff, 0xfe, units @ ..] => utf16(units, u16::from_le_bytes),
-        [0xfe, 0xff, units @ ..] => utf16(units, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, text @ ..] | text => String::from_utf8_lossy(text).into_owned(),
-    }
 }
 
 fn parse_line(line: &str) -> Result<Vec<String>, Error> {

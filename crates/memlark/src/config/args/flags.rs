@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::{ArgAction, Parser};
 
+use super::cluster::ClusterFlags;
 use super::values::{self, Port};
 use crate::config::{Dialect, EventLoop, Fsync, Protocol, Release};
 use crate::error::Error;
@@ -172,12 +173,14 @@ pub(super) struct Flags {
     /// Accept short forms, upper-case commands and data ended by a line feed alone
     #[arg(long, help_heading = "Testing")]
     pub(super) lenient: bool,
-    /// Print the first address to standard output, once listening
+    /// Print the first address, and that of --control, to standard output once listening
     #[arg(long, help_heading = "Testing")]
     pub(super) print_address: bool,
     /// Stop when the parent process has gone
     #[arg(long, conflicts_with = "daemon", help_heading = "Testing")]
     pub(super) exit_with_parent: bool,
+    #[command(flatten)]
+    pub(super) cluster: ClusterFlags,
 
     /// Extended options, separated by commas
     #[arg(short = 'o', long, alias = "ex", value_name = "OPTIONS")]

@@ -23,7 +23,7 @@ The password file for \-S.
 Stop, after saving the cache if \-e is given.
 .TP
 .B SIGHUP
-Read the password and certificate files again.
+Read the password, certificate and cluster files again.
 .SH EXIT STATUS
 0 after a clean stop, 64 for a fault in the flags or their files, 70 for a bug, and 71 for any
 other failure.

@@ -4,6 +4,7 @@
 //! `-o`, `file` those of `--config`, and `validate` the rules that concern several at once. `words`
 //! and `numbers` let through what memcached does.
 
+mod cluster;
 mod extended;
 pub(crate) mod file;
 mod flags;

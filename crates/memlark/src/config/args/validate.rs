@@ -82,6 +82,7 @@ pub(super) fn build(flags: &Flags) -> Result<(Settings, ProcessOptions), Error> 
     }
 
     enable_http(&mut settings, flags)?;
+    flags.cluster.apply(&mut settings)?;
 
     let process = ProcessOptions {
         check: flags.check,

@@ -7,6 +7,7 @@ use std::task::{Wake, Waker};
 use mio::Token;
 use parking_lot::Mutex;
 
+use crate::faults::Round;
 use crate::net::connection::Connection;
 
 pub(super) enum Message {
@@ -15,6 +16,8 @@ pub(super) enum Message {
     /// The source with this token has something to do. The token may be out of date, which only
     /// costs an idle turn.
     Wake(Token),
+    /// A test waits for what clients have sent to be served.
+    Settle(Round),
 }
 
 pub(super) struct Mailbox {

@@ -3,6 +3,7 @@
 
 mod dispatch;
 mod mailbox;
+mod settle;
 mod source;
 mod worker;
 

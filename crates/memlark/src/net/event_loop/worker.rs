@@ -11,8 +11,10 @@ use slab::Slab;
 
 use super::dispatch::Dispatcher;
 use super::mailbox::{Mailbox, Message};
+use super::settle::Settler;
 use super::source::{Slot, Source};
-use crate::counters::Counter;
+use crate::counters::{Activity, Counter};
+use crate::faults::Round;
 use crate::net::connection::Connection;
 use crate::net::context::{Outcome, WorkerContext};
 use crate::net::poller::Poller;
@@ -37,6 +39,7 @@ pub(crate) struct Worker {
     ready: Vec<Token>,
     timers: BTreeSet<(Instant, Token)>,
     dispatcher: Dispatcher,
+    settler: Settler,
 }
 
 impl Worker {
@@ -55,11 +58,22 @@ impl Worker {
             slots: Slab::new(),
             ready: Vec::new(),
             timers: BTreeSet::new(),
+            settler: Settler::default(),
         }
     }
 
     pub(crate) fn uses_io_uring(&self) -> bool {
         self.dispatcher.poller.uses_io_uring()
+    }
+
+    /// The way to start a round of settling, at the first worker.
+    pub(crate) fn round_sender(&self) -> impl Fn(Round) + Send + use<> {
+        let mailbox = Arc::downgrade(&self.mailboxes[0]);
+        move |round| {
+            if let Some(mailbox) = mailbox.upgrade() {
+                mailbox.send(Message::Settle(round));
+            }
+        }
     }
 
     /// Serves until the server stops.
@@ -81,6 +95,9 @@ impl Worker {
                 self.timers.pop_first();
                 self.wake(token, context);
             }
+            if self.settler.is_busy() {
+                self.settle(context);
+            }
             self.serve_ready(context, handler)?;
         }
         self.close_where(CloseReason::Shutdown, context, |_| true);
@@ -91,7 +108,7 @@ impl Worker {
     #[inline]
     fn wait(&mut self, events: &mut Events, context: &WorkerContext<'_>) -> io::Result<()> {
         let timeout = match self.timers.first() {
-            _ if !self.ready.is_empty() => Some(Duration::ZERO),
+            _ if !self.ready.is_empty() || self.settler.is_busy() => Some(Duration::ZERO),
             timer => timer.map(|(at, _)| at.saturating_duration_since(Instant::now())),
         };
         let poller = &mut self.dispatcher.poller;
@@ -148,6 +165,7 @@ impl Worker {
         for message in self.mailboxes[self.number].take() {
             match message {
                 Message::Accepted(connection) => self.add_connection(connection, context),
+                Message::Settle(round) => self.settler.add(round),
                 Message::Wake(MAILBOX) => {}
                 Message::Wake(token) => self.wake(token, context),
             }
@@ -216,6 +234,24 @@ impl Worker {
             });
         for token in due.collect::<Vec<_>>() {
             self.close(token, reason, context);
+        }
+    }
+
+    /// Passes on the rounds that this worker has finished. Its new connections have gone ahead of
+    /// them, through the same mailboxes.
+    #[cold]
+    fn settle(&mut self, context: &WorkerContext<'_>) {
+        for round in self.settler.step(&mut self.slots, &mut self.ready) {
+            if round.closes_idle() {
+                let before = self.slots.len();
+                self.close_where(CloseReason::IdleTimeout, context, |connection| {
+                    connection.can_be_idle() && connection.info.activity() == Activity::Waiting
+                });
+                round.note_closed(before - self.slots.len());
+            }
+            if let Some(next) = self.mailboxes.get(self.number + 1) {
+                next.send(Message::Settle(round));
+            }
         }
     }
 
