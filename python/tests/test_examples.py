@@ -24,5 +24,9 @@ def examples():
 def test_an_example_passes(pytester, monkeypatch, example):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     pytester.makepyfile(example)
+    if "testcontainers" in example:
+        engine = Path(__file__).with_name("fake_docker.py").read_text()
+        monkeypatch.setenv("DOCKERFILE", str(REPOSITORY / "Dockerfile"))
+        pytester.makeconftest(engine)
     outcomes = pytester.runpytest_subprocess("--strict-markers").parseoutcomes()
     assert outcomes == {"passed": example.count("def test_")}

@@ -3,9 +3,10 @@
 import os
 import signal
 import time
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
+import time_machine
 from pymemcache import Client
 from pymemcache.exceptions import MemcacheServerError, MemcacheUnexpectedCloseError
 
@@ -143,3 +144,66 @@ def test_a_crash_is_reported_once_with_the_server_s_log(memcached, client):
 def test_a_wrong_argument_is_named(memcached, misuse, message):
     with pytest.raises(ValueError, match=message):
         misuse(memcached)
+
+
+def test_a_conflict_spoils_the_token_as_another_writer_would(memcached, client):
+    memcached.set("k", "1")
+    memcached.fault("conflict", count=1)
+    _, token = client.gets("k")
+    assert [client.cas("k", "2", token), client.cas("k", "2", token)] == [False, False]
+    assert client.cas("k", "2", client.gets("k")[1])
+
+
+def test_a_write_is_not_stored_once_others_have_passed(memcached, client):
+    memcached.fault("not-stored", skip=2, count=1)
+    assert [client.set(key, "v") for key in "abcd"] == [True, True, False, True]
+    assert memcached.keys() == ["a", "b", "d"]
+
+
+def test_an_error_has_the_given_text(memcached, client):
+    memcached.fault("error", message="out of memory storing object")
+    with pytest.raises(MemcacheServerError, match="out of memory storing object"):
+        client.set("k", "v")
+
+
+def test_idle_connections_are_closed(memcached, client):
+    client.set("k", "v")
+    assert memcached.close_idle_connections() == 1
+    with pytest.raises((MemcacheUnexpectedCloseError, ConnectionError)):
+        client.get("k")
+    assert client.get("k") == b"v"
+
+
+def test_the_log_and_the_statistics_tell_hits_from_misses(memcached, client):
+    client.set("a", "v")
+    client.get_many(["a", "b"])
+    client.get("a")
+    log = memcached.requests()
+    assert [request.hit for request in log] == [None, False, True]
+    assert (log[1].hits, log[1].misses) == (["a"], ["b"])
+    stats = memcached.stats()
+    assert (stats["get_hits"], stats["get_misses"], stats["version"]) == (2, 1, "1.6.45")
+    assert memcached.stats("settings")["maxbytes"] == 64 << 20
+    assert len(memcached.requests()) == 3
+
+
+@pytest.mark.parametrize("year", [2001, 2050])
+def test_the_clock_follows_time_machine(memcached, client, year):
+    with time_machine.travel(datetime(year, 1, 1, tzinfo=UTC), tick=False) as traveller:
+        memcached.set_time(time.time())
+        assert memcached.now() == client.stats()[b"time"] == time.time()
+        client.set("k", "v", expire=int(time.time()) + 60)
+        for seconds, value in [(59, b"v"), (1, None)]:
+            traveller.shift(seconds)
+            memcached.set_time(datetime.now(UTC))
+            assert client.get("k") == value
+
+
+def test_a_restart_can_keep_the_items(memcached):
+    client = Client(memcached.address)
+    client.set("k", b"v", expire=60)
+    memcached.advance(10)
+    memcached.stop()
+    memcached.restart(keep_items=True)
+    assert memcached.item("k").ttl == 50
+    assert Client(memcached.address).get("k") == b"v"

@@ -1,8 +1,6 @@
-"""The client's side of the control commands."""
+"""The client's side of the control port."""
 
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import BinaryIO
 from urllib.parse import quote
 
@@ -11,17 +9,17 @@ PATIENCE = 30.0
 
 
 class MemlarkError(Exception):
-    """The server cannot be started or reached."""
+    """The server cannot be started or reached, or has not done what it was told."""
 
 
-def as_bytes(text: str | bytes) -> bytes:
-    return text.encode(errors="surrogateescape") if isinstance(text, str) else text
+class ServerFailedError(MemlarkError):
+    """It has answered that it could not."""
 
 
 def escape(text: str | bytes) -> str:
-    word = quote(as_bytes(text), safe="")
-    # At the end of a line that word would silence the reply.
-    return "%6Eoreply" if word == "noreply" else word
+    return (
+        quote(text, safe="", errors="surrogateescape") if isinstance(text, str) else quote(text, "")
+    )
 
 
 def options(**values: str | bytes | float | None) -> str:
@@ -33,41 +31,32 @@ def options(**values: str | bytes | float | None) -> str:
     )
 
 
-class Control:
-    """A connection for control commands. One that the server refuses raises `ValueError`."""
+def ask(address: tuple[str, int], command: str, endings: set[str], tag: str = "") -> list[str]:
+    """The lines of a reply: any that start with `tag`, without it, and one of `endings`.
 
-    def __init__(self, connection: socket.socket, replies: BinaryIO) -> None:
-        self._connection = connection
-        self._replies = replies
-
-    def run(self, command: str) -> bool:
-        """Says whether the command found what it was to act on."""
-        self._send(command)
-        return self._line() == "OK"
-
-    def entries(self, command: str) -> list[str]:
-        """The lines of a listing, without their first word."""
-        self._send(command)
-        return [line.partition(" ")[2] for line in iter(self._line, "END")]
-
-    def _send(self, command: str) -> None:
-        self._connection.sendall(f"{command}\r\n".encode())
-
-    def _line(self) -> str:
-        line = self._replies.readline().decode().removesuffix("\r\n")
-        if not line:
-            raise ConnectionError("it closed the connection")
-        if line.startswith("CLIENT_ERROR "):
-            raise ValueError(line.removeprefix("CLIENT_ERROR "))
-        if line == "ERROR":
-            raise ConnectionError("it does not have the commands of test mode")
-        return line
-
-
-@contextmanager
-def connect(host: str, port: int) -> Iterator[Control]:
+    Any other reply is an exception. Each command has a connection of its own, so threads, forks and
+    interruptions cannot put replies out of step.
+    """
     with (
-        socket.create_connection((host, port), PATIENCE) as connection,
+        socket.create_connection(address, PATIENCE) as connection,
         connection.makefile("rb") as replies,
     ):
-        yield Control(connection, replies)
+        connection.sendall(f"{command}\r\n".encode())
+        lines = []
+        while (line := _line(replies)) not in endings:
+            word, _, rest = line.partition(" ")
+            if word == "CLIENT_ERROR":
+                raise ValueError(rest)
+            if word == "SERVER_ERROR":
+                raise ServerFailedError(rest)
+            if not tag or word != tag:
+                raise ConnectionError(f"it answered {command[:80]!r} with {line[:80]!r}")
+            lines.append(rest)
+        return [*lines, line]
+
+
+def _line(replies: BinaryIO) -> str:
+    line = replies.readline()
+    if not line.endswith(b"\r\n"):
+        raise ConnectionError("it closed the connection")
+    return line[:-2].decode(errors="replace")

@@ -9,12 +9,12 @@ from contextlib import ExitStack
 from functools import cache
 from importlib import metadata
 
-from memlark._control import PATIENCE, MemlarkError
+from memlark._control import PATIENCE, MemlarkError, ask
 
 HOST = "127.0.0.1"
 
 # One worker takes requests in the order in which they arrive, whatever their connections.
-_FLAGS = ["--test-mode", "--print-address", "--exit-with-parent", "-l", HOST, "-t", "1"]
+_FLAGS = f"--test-mode --control -1 --print-address --exit-with-parent -l {HOST} -t 1".split()
 
 
 @cache
@@ -27,7 +27,7 @@ def _installed_program() -> str:
 
 
 class Process:
-    """A server that is listening once this is made. With no port, it takes a free one."""
+    """A program that is listening once this is made. With no port, it takes a free one."""
 
     def __init__(self, port: int | None, flags: Sequence[str]) -> None:
         program = os.environ.get("MEMLARK_BINARY") or _installed_program()
@@ -37,6 +37,7 @@ class Process:
             try:
                 self._child = subprocess.Popen(
                     [program, *_FLAGS, "-p", str(port or -1), *flags],
+                    bufsize=0,
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=self._log,
@@ -47,11 +48,27 @@ class Process:
                 raise MemlarkError(f"cannot run {program}: {error.strerror}") from error
             cleanup.enter_context(self._child)
             cleanup.callback(self._child.kill)
-            self.port = self._read_port()
+            self.address = self._read_address()
+            host, _, control_port = self._read_address().rpartition(":")
+            if not control_port.isdigit():
+                raise MemlarkError(f"the server did not start: it printed {self.address!r}")
+            self._control = (host.strip("[]"), int(control_port))
             self._cleanup = cleanup.pop_all()
 
+    def ask(self, command: str, endings: set[str], tag: str = "") -> list[str]:
+        if self.is_killed():
+            raise MemlarkError("the server has been closed")
+        try:
+            return ask(self._control, command, endings, tag)
+        except OSError as error:
+            log = self.log()
+            raise MemlarkError(f"cannot control the server: {error}. Its log:\n{log}") from error
+
+    def is_killed(self) -> bool:
+        return self._log.closed
+
     def ends_cleanly(self) -> bool:
-        """Waits for its end, which a client's `shutdown` may have only just begun."""
+        """Waits for its end, which a signal may have only just begun."""
         try:
             return self._child.wait(PATIENCE) == 0
         except subprocess.TimeoutExpired:
@@ -65,12 +82,12 @@ class Process:
     def kill(self) -> None:
         self._cleanup.close()
 
-    def _read_port(self) -> int:
+    def _read_address(self) -> str:
         assert self._child.stdout
         with selectors.DefaultSelector() as selector:
             selector.register(self._child.stdout, selectors.EVENT_READ)
-            line = self._child.stdout.readline().decode() if selector.select(PATIENCE) else ""
-        if not line.startswith(f"{HOST}:"):
+            line = self._child.stdout.readline() if selector.select(PATIENCE) else b""
+        if not line.endswith(b"\n"):
             reason = self.log() or f"it printed {line!r} for its address"
             raise MemlarkError(f"the server did not start: {reason}")
-        return int(line.removeprefix(f"{HOST}:"))
+        return os.fsdecode(line[:-1])

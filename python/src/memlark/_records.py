@@ -1,10 +1,13 @@
 """What the server reports, and how it is read from the replies to control commands."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 from urllib.parse import unquote_to_bytes
 
-FaultKind: TypeAlias = Literal["error", "miss", "delay", "hang", "close", "lose-reply", "truncate"]
+FaultKind: TypeAlias = Literal[
+    "error", "miss", "delay", "hang", "close", "lose-reply", "truncate", "conflict", "not-stored"
+]
 Release: TypeAlias = Literal["1.2.0", "1.2.6", "1.4.39"]
 
 
@@ -36,6 +39,19 @@ class Request:
     """The expiry that it sets, as it was sent."""
     size: int | None
     """The length of the value that it stores."""
+    hits: list[str] = field(default_factory=list, compare=False)
+    """The keys that had items. See `hit`."""
+    misses: list[str] = field(default_factory=list, compare=False)
+    """The keys that had none, or that a fault made seem so. See `hit`."""
+
+    @property
+    def hit(self) -> bool | None:
+        """Whether all of its keys had items.
+
+        It is `None` for a request that needs no item, such as `set`, and for one that a fault has
+        kept from being executed.
+        """
+        return not self.misses if self.hits or self.misses else None
 
 
 def parse_key(word: str) -> str:
@@ -60,10 +76,29 @@ def parse_request(line: str) -> Request:
         protocol=fields["protocol"],
         command=fields["command"],
         kind=fields["kind"],
-        keys=[parse_key(word) for word in fields.get("keys", "").split(",") if word],
+        keys=_keys(fields.get("keys", "")),
         exptime=_number(fields.get("exptime")),
         size=_number(fields.get("size")),
+        hits=_keys(fields.get("hits", "")),
+        misses=_keys(fields.get("misses", "")),
     )
+
+
+def parse_node(line: str) -> tuple[int, str]:
+    """Its number and its address."""
+    fields = _fields(line)
+    return int(fields["number"]), fields["address"]
+
+
+def parse_statistic(line: str) -> tuple[str, int | float | str]:
+    name, _, value = line.partition(" ")
+    if re.fullmatch(r"-?\d+", value):
+        return name, int(value)
+    return name, float(value) if re.fullmatch(r"\d+\.\d+", value) else value
+
+
+def _keys(words: str) -> list[str]:
+    return [parse_key(word) for word in words.split(",") if word]
 
 
 def _fields(line: str) -> dict[str, str]:

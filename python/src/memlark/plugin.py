@@ -6,9 +6,19 @@ from typing import Any
 
 import pytest
 
-from memlark import Server
+from memlark import Cluster, Server
 
-_MARKER = "memcached(emulate=None, lenient=False, args=[])"
+_KEYWORDS: dict[str, Any] = {
+    "emulate": None,
+    "lenient": False,
+    "tls": False,
+    "username": "test",
+    "password": None,
+    "unix_socket": False,
+    "args": [],
+    "nodes": 3,
+}
+_MARKER = f"memcached({', '.join(f'{name}={value!r}' for name, value in _KEYWORDS.items())})"
 
 _OPTIONS = {
     "emulate": "behave like memcached 1.2.0, 1.2.6 or 1.4.39",
@@ -33,6 +43,18 @@ def _command_line(config: pytest.Config) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value}
 
 
+def _marked(request: pytest.FixtureRequest, *, but: str, other: str) -> dict[str, Any]:
+    """The keywords of a test's markers, of which `but` is only for the fixture `other`."""
+    marked: dict[str, Any] = {}
+    for marker in request.node.iter_markers("memcached"):
+        if marker.args or not marker.kwargs.keys() <= _KEYWORDS.keys():
+            pytest.fail(f"the marker takes only these keywords: {_MARKER}", pytrace=False)
+        marked = {**marker.kwargs, **marked}
+    if marked.pop(but, None) and other not in request.fixturenames:
+        pytest.fail(f"the marker's {but} is only for the fixture {other}", pytrace=False)
+    return marked
+
+
 @pytest.fixture(scope="session")
 def memcached_session(pytestconfig: pytest.Config) -> Iterator[Server]:
     """The server that tests share, for settings that are made once. `memcached` resets it."""
@@ -43,11 +65,7 @@ def memcached_session(pytestconfig: pytest.Config) -> Iterator[Server]:
 @pytest.fixture
 def memcached(request: pytest.FixtureRequest) -> Iterator[Server]:
     """An empty memcached with no faults, and a clock that stands still until it is moved."""
-    marked: dict[str, Any] = {}
-    for marker in request.node.iter_markers("memcached"):
-        if marker.args or not marker.kwargs.keys() <= _OPTIONS.keys():
-            pytest.fail(f"the marker takes only these keywords: {_MARKER}", pytrace=False)
-        marked = {**marker.kwargs, **marked}
+    marked = _marked(request, but="nodes", other="memcached_cluster")
     if marked:
         with Server(**_command_line(request.config) | marked) as server:
             yield server
@@ -57,3 +75,11 @@ def memcached(request: pytest.FixtureRequest) -> Iterator[Server]:
         yield server
         # A later test may reach it without this fixture, and must not meet these faults.
         server.reset()
+
+
+@pytest.fixture
+def memcached_cluster(request: pytest.FixtureRequest) -> Iterator[Cluster]:
+    """Three new nodes with one clock, or as many as the marker's `nodes` asks for."""
+    marked = _marked(request, but="unix_socket", other="memcached")
+    with Cluster(**_command_line(request.config) | marked) as cluster:
+        yield cluster
