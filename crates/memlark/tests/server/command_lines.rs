@@ -75,6 +75,28 @@ fn the_ignored_end_of_a_value_is_named() {
 }
 
 #[test]
+fn more_memory_than_can_be_had_is_taken_as_the_most() {
+    let program = Program::serve("-m 1073741824 -b -5 --unix-mask=");
+    assert_eq!(program.connect().stat("limit_maxbytes"), 3 << 40);
+    program.await_log("-m is in MiB, and is taken as 3145728");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn two_names_may_share_an_address() {
+    use socket2::{Domain, Socket, Type};
+
+    // A port that is bound and not listened on is kept from other tests, and not from the server.
+    let kept = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+    kept.set_reuse_address(true).unwrap();
+    let any_port = std::net::SocketAddr::from(([127, 0, 0, 1], 0));
+    kept.bind(&any_port.into()).unwrap();
+    let port = kept.local_addr().unwrap().as_socket().unwrap().port();
+    let server = TestServer::new(&format!("-p {port} -l 127.0.0.1,localhost"));
+    server.connect().play("");
+}
+
+#[test]
 fn probes_are_logged_only_from_the_second_v() {
     for (flags, is_logged) in [("-v", false), ("-vv", true)] {
         let program = Program::serve(flags);

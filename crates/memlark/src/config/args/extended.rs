@@ -100,7 +100,7 @@ fn apply(
             settings.idle_timeout = (seconds > 0).then(|| Duration::from_secs(seconds as u64));
             return Ok(numbers::notice("-o idle_timeout", rest));
         }
-        "read_buf_mem_limit" if value == "0" => {}
+        "read_buf_mem_limit" if within(value, 0..=0).is_ok() => {}
         "read_buf_mem_limit" => settings.buffer_limit = values::memory(value)?,
         "watcher_logbuf_size" => {
             let asked = within(value, 0..=u32::MAX as usize)?;

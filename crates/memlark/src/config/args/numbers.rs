@@ -1,6 +1,7 @@
 //! Numbers as memcached reads them: the digits at the start count, and the rest is ignored.
 
 use clap::ArgMatches;
+use memlark_store::Store;
 
 use crate::config::MIB;
 
@@ -44,7 +45,7 @@ pub(super) fn notice(flag: &str, rest: &str) -> Option<String> {
     (!rest.is_empty()).then(|| format!("ignoring {rest:?} in the value of {flag}"))
 }
 
-/// One for each flag whose value has more than its number.
+/// One for each flag whose value is not taken as it stands.
 pub(super) fn notices(matches: &ArgMatches) -> Vec<String> {
     let value = |id| matches.get_raw(id)?.next_back()?.to_str();
     let plain = [
@@ -59,5 +60,10 @@ pub(super) fn notices(matches: &ArgMatches) -> Vec<String> {
     .map(|(id, flag)| notice(flag, leading(value(id)?).1));
     let sizes = [("memory_limit", "-m"), ("max_item_size", "-I")]
         .map(|(id, flag)| notice(flag, size(value(id)?, 1)?.1));
-    plain.into_iter().chain(sizes).flatten().collect()
+    let most = Store::MAX_MEMORY_LIMIT;
+    let lowered = (value("memory_limit").and_then(|text| size(text, MIB)))
+        .filter(|&(bytes, _)| bytes as u64 > most)
+        .map(|_| format!("-m is in MiB, and is taken as {}, the most", most >> 20));
+    let notices = plain.into_iter().chain(sizes).chain([lowered]);
+    notices.flatten().collect()
 }

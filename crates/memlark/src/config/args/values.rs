@@ -53,11 +53,11 @@ pub(super) fn count(text: &str) -> Parsed<usize> {
     within(leading(text).0, 1..=i32::MAX as usize)
 }
 
-/// The kernel takes a negative backlog for its longest.
+/// The kernel takes a negative backlog for its longest. What is no number counts as 0.
 pub(super) fn backlog(text: &str) -> Parsed<usize> {
     match leading(text).0 {
-        "" if text.trim().is_empty() => Ok(0),
-        "-1" => Ok(i32::MAX as usize),
+        "" => Ok(0),
+        number if number.starts_with('-') => Ok(i32::MAX as usize),
         number => within(number, 0..=i32::MAX as usize),
     }
 }
@@ -66,10 +66,11 @@ pub(super) fn threads(text: &str) -> Parsed<usize> {
     within(leading(text).0, 1..=1024)
 }
 
+/// More than can be had is taken as the most: memcached starts with any, even one given in bytes.
 pub(super) fn memory(text: &str) -> Parsed<usize> {
     let most = Store::MAX_MEMORY_LIMIT;
-    let bytes = numbers::size(text, MIB).map(|(bytes, _)| bytes);
-    let bytes = bytes.filter(|&bytes| bytes >= MIB && bytes as u64 <= most);
+    let bytes = numbers::size(text, MIB).map(|(bytes, _)| most.min(bytes as u64) as usize);
+    let bytes = bytes.filter(|&bytes| bytes >= MIB);
     bytes.ok_or_else(|| format!("expected a number of MiB from 1 to {}", most >> 20))
 }
 
@@ -81,7 +82,8 @@ pub(super) fn item_size(text: &str) -> Parsed<usize> {
 
 /// The bits above the permissions mean nothing for a socket.
 pub(super) fn mode(text: &str) -> Parsed<u32> {
-    let mode = u32::from_str_radix(leading(text).0, 8).map(|mode| mode & 0o777);
+    let digits = Some(text).filter(|text| !text.trim().is_empty());
+    let mode = u32::from_str_radix(leading(digits.unwrap_or("700")).0, 8).map(|mode| mode & 0o777);
     mode.map_err(|_| "expected permissions in octal, such as 700".into())
 }
 

@@ -53,11 +53,17 @@ impl Drop for Listener {
 }
 
 pub(crate) fn bind(wanted: &[Listen]) -> Result<Vec<Listener>, Error> {
-    let mut listeners = Vec::new();
+    let mut listeners: Vec<Listener> = Vec::new();
     for listen in wanted {
+        // Two names may share an address, as `127.0.0.1` and `localhost` do.
+        let is_new = |address: &Address| {
+            !listeners.iter().any(|it| {
+                (it.address(), it.protocol, it.tls) == (address, listen.protocol, listen.tls)
+            })
+        };
         let bound = match &listen.endpoint {
-            Endpoint::Tcp { host, port } => bind_host(host, *port, Address::Tcp)?,
-            Endpoint::Udp { host, port } => bind_host(host, *port, Address::Udp)?,
+            Endpoint::Tcp { host, port } => bind_some(host, *port, Address::Tcp, is_new)?,
+            Endpoint::Udp { host, port } => bind_some(host, *port, Address::Udp, is_new)?,
             Endpoint::Unix { path, mode } => {
                 let address = Address::Unix(path.as_path().into());
                 let socket = bind_unix(path, *mode);
@@ -78,15 +84,26 @@ pub(crate) fn bind(wanted: &[Listen]) -> Result<Vec<Listener>, Error> {
     Ok(listeners)
 }
 
-/// Binds each of a host's addresses. It is enough that the machine has one of them: many have no
-/// IPv6.
+#[cfg(feature = "http")]
 pub(crate) fn bind_host(
     host: &str,
     port: u16,
     kind: fn(SocketAddr) -> Address,
 ) -> Result<Vec<(Socket, Address)>, Error> {
+    bind_some(host, port, kind, |_| true)
+}
+
+/// Binds each of a host's addresses that is wanted. It is enough that the machine has one of them:
+/// many have no IPv6.
+fn bind_some(
+    host: &str,
+    port: u16,
+    kind: fn(SocketAddr) -> Address,
+    is_wanted: impl Fn(&Address) -> bool,
+) -> Result<Vec<(Socket, Address)>, Error> {
     let (mut bound, mut unavailable) = (Vec::new(), Ok(()));
-    for address in resolve(host, port).context(format!("cannot resolve {host}"))? {
+    let addresses = resolve(host, port).context(format!("cannot resolve {host}"))?;
+    for address in addresses.into_iter().filter(|&it| is_wanted(&kind(it))) {
         let what = format!("cannot listen on {}", kind(address));
         match bind_ip(address, !matches!(kind(address), Address::Udp(_))) {
             Ok((socket, address)) => bound.push((socket, kind(address))),
