@@ -1,7 +1,7 @@
 //! Memory that is on its way in or out: uploads, the caller's buffers, and what replies hold.
 //!
-//! Uploads count in the budget. The other two have 10 MiB beside it, and then count in it too,
-//! until all three have three eighths of it.
+//! Uploads count in the budget. The other two have 8 MiB beside it, and then count in it too,
+//! until all three have seven sixteenths of it.
 
 use crate::{Store, Time, Upload};
 
@@ -25,8 +25,8 @@ impl Store {
         let memory = &self.shared.memory;
         let free = (memory.limit() + self.upload_bytes()).saturating_sub(memory.used());
         match self.shared.options.evict {
-            true => memory.limit() / 4,
-            false => (memory.limit() / 4).min(LEAST + free / 2),
+            true => memory.limit() / 5,
+            false => (memory.limit() / 5).min(LEAST + free / 2),
         }
     }
 

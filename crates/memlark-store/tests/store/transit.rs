@@ -91,15 +91,15 @@ fn buffers_displace_items_only_beyond_an_allowance_and_up_to_a_share() {
     let cache = Cache::new(options(16));
     cache.fill('a', 20_000, 1000);
     let (store, full) = (&cache.store, cache.items());
-    store.set_buffer_bytes(10 * MIB, cache.now);
+    store.set_buffer_bytes(8 * MIB, cache.now);
     assert_eq!((cache.items(), store.overflow_bytes()), (full, 0));
 
     store.set_buffer_bytes(20 * MIB, cache.now);
-    assert_eq!((cache.items() * 8 + full / 2) / full, 5);
-    assert!((3 * MIB..=4 * MIB).contains(&store.overflow_bytes()));
+    assert_eq!((cache.items() * 16 + full / 2) / full, 9);
+    assert!((4 * MIB..=5 * MIB).contains(&store.overflow_bytes()));
 
     store.set_buffer_bytes(0, cache.now);
-    assert!(cache.used() <= 10 * MIB);
+    assert!(cache.used() <= 9 * MIB);
 }
 
 #[test]
@@ -108,7 +108,7 @@ fn without_eviction_uploads_leave_half_of_what_is_free() {
         evict: false,
         ..options(64)
     });
-    assert_eq!(cache.store.upload_share(), 16 * MIB);
+    assert_eq!(cache.store.upload_share(), 64 * MIB / 5);
     cache.fill('a', 56, MIB);
     assert!((5 * MIB..6 * MIB).contains(&cache.store.upload_share()));
 }

@@ -1,14 +1,15 @@
 //! Room for long requests that are still arriving.
 //!
-//! Nothing is set aside for a request: it takes room as its bytes come, but only while all the rest
-//! of it would fit too. So the last to have taken any can always finish, which returns enough for
-//! the one before it, and no set of requests can wait for each other.
+//! A request takes room as its bytes come, but only while all the rest of it would fit too. So the
+//! last to have taken any can always finish, which returns enough for the one before it, and no set
+//! of requests can wait for each other. Only when the share is used up is room set aside: a few
+//! requests then go on side by side, rather than all of them taking turns at what comes free.
 //!
-//! | A request | May fill |
+//! | A request | May take |
 //! | --- | --- |
 //! | that has taken long | 3/4 of the share, so that slow clients leave room for quick ones |
 //! | that has just begun | all of it |
-//! | that has the exception, which one has at a time | 3/2 of it, or what its own length needs |
+//! | that does not fit in those | its rest from a reserve of half as much, or what its length needs |
 //! | whose rest is in its socket | a further quarter, since it waits for nobody |
 
 use std::collections::BTreeMap;
@@ -45,13 +46,14 @@ pub(crate) struct Wish {
 /// One request's part of a room.
 pub(super) struct Claim {
     pub(super) kind: Kind,
-    /// What it has of the share, and beyond that because its rest had arrived.
+    /// What it has of the share, of the reserve, and because its rest had arrived.
     held: usize,
+    reserved: usize,
     held_as_arrived: usize,
     began: Option<Instant>,
-    /// What it may fill with the exception. It never falls, even if the share does.
+    /// What all requests may take together for it to use the reserve. It never falls, even if the
+    /// share does.
     ceiling: usize,
-    has_exception: bool,
     /// Its place in the queue, which it keeps from one wait to the next.
     ticket: Option<u64>,
     pub(super) is_waiting: bool,
@@ -62,17 +64,21 @@ impl Claim {
         Self {
             kind,
             held: 0,
+            reserved: 0,
             held_as_arrived: 0,
             began: None,
             ceiling: if kind == Kind::Line { usize::MAX } else { 0 },
-            has_exception: false,
             ticket: None,
             is_waiting: false,
         }
     }
 
+    /// How much memory its request may take. With a part of the reserve, that is all it needs.
     pub(super) fn size(&self) -> usize {
-        self.held + self.held_as_arrived
+        match self.reserved {
+            0 => self.held + self.held_as_arrived,
+            _ => usize::MAX,
+        }
     }
 }
 
@@ -84,19 +90,42 @@ pub(super) struct Room {
 
 #[derive(Default)]
 struct State {
-    held: usize,
+    taken: Taken,
     held_as_arrived: usize,
-    is_exception_taken: bool,
-    queue: BTreeMap<u64, Waiter>,
+    queue: BTreeMap<u64, (Need, Waker)>,
     tickets: u64,
     wakes_newest: bool,
 }
 
-struct Waiter {
+#[derive(Clone, Copy, Default)]
+struct Taken {
+    held: usize,
+    reserved: usize,
+}
+
+/// What decides whether a request fits.
+#[derive(Clone, Copy)]
+struct Need {
     rest: usize,
     limit: usize,
+    /// What it would take of the reserve, and the size of that.
+    reservation: usize,
+    reserve: usize,
     ceiling: usize,
-    waker: Waker,
+}
+
+impl Need {
+    fn fits_in_share(&self, taken: Taken) -> bool {
+        // However long one value is, it leaves the last quarter of the share to quick ones.
+        let overrun = (taken.reserved.saturating_sub(self.reserve)).min(self.reserve / 2 * 3);
+        taken.held + overrun + self.rest <= self.limit
+    }
+
+    fn fits_in_reserve(&self, taken: Taken) -> bool {
+        let reserved = taken.reserved + self.reservation;
+        (reserved <= self.reserve || self.reservation > self.reserve)
+            && taken.held + reserved <= self.ceiling
+    }
 }
 
 impl Room {
@@ -117,25 +146,33 @@ impl Room {
         let growth = wish.size.saturating_sub(claim.size());
         let rest = wish.final_size.saturating_sub(claim.size());
         let is_quick = claim.began.is_none_or(|began| began.elapsed() < QUICK);
-        let limit = if is_quick { share } else { share / 4 * 3 };
         claim.ceiling = (claim.ceiling.max(share / 2 * 3)).max(wish.final_size + share / 4);
+        let need = Need {
+            rest,
+            limit: if is_quick { share } else { share / 4 * 3 },
+            // There is no telling where a line ends, so one at a time has all of the reserve.
+            reservation: match claim.kind {
+                Kind::Upload => rest,
+                Kind::Line => share / 2,
+            },
+            reserve: share / 2,
+            ceiling: claim.ceiling,
+        };
 
         let mut state = self.state.lock();
-        let had_exception = state.withdraw(claim);
+        state.dequeue(claim);
         let room_for_arrived = (share / 4).max(LEAST_FOR_ARRIVED);
-        if state.held + rest <= limit {
-            (state.held, claim.held) = (state.held + growth, claim.held + growth);
-        } else if !state.is_exception_taken && state.held + rest <= claim.ceiling {
-            (state.is_exception_taken, claim.has_exception) = (true, true);
-            (state.held, claim.held) = (state.held + growth, claim.held + growth);
+        if growth == 0 || need.fits_in_share(state.taken) {
+            state.taken.held += growth;
+            claim.held += growth;
         } else if state.held_as_arrived + rest <= room_for_arrived && has_arrived() {
             state.held_as_arrived += growth;
             claim.held_as_arrived += growth;
+        } else if need.fits_in_reserve(state.taken) {
+            state.taken.reserved += need.reservation;
+            claim.reserved = need.reservation;
         } else {
-            state.enqueue(claim, rest, limit, waker());
-        }
-        if had_exception && !claim.has_exception {
-            state.wake_those_that_fit();
+            state.enqueue(claim, need, waker());
         }
         self.waiting.store(state.queue.len(), Relaxed);
         if !claim.is_waiting {
@@ -146,8 +183,9 @@ impl Room {
 
     pub(super) fn release(&self, mut claim: Claim) {
         let mut state = self.state.lock();
-        state.withdraw(&mut claim);
-        state.held -= claim.held;
+        state.dequeue(&mut claim);
+        state.taken.held -= claim.held;
+        state.taken.reserved -= claim.reserved;
         state.held_as_arrived -= claim.held_as_arrived;
         state.wake_those_that_fit();
         self.waiting.store(state.queue.len(), Relaxed);
@@ -155,53 +193,41 @@ impl Room {
 }
 
 impl State {
-    /// Takes a claim out of the queue and takes back its exception. Says whether it had that.
-    fn withdraw(&mut self, claim: &mut Claim) -> bool {
+    fn enqueue(&mut self, claim: &mut Claim, need: Need, waker: Waker) {
+        self.tickets += 1;
+        let ticket = *claim.ticket.get_or_insert(self.tickets);
+        self.queue.insert(ticket, (need, waker));
+        claim.is_waiting = true;
+    }
+
+    fn dequeue(&mut self, claim: &mut Claim) {
         if let Some(ticket) = claim.ticket.filter(|_| mem::take(&mut claim.is_waiting)) {
             self.queue.remove(&ticket);
         }
-        self.is_exception_taken &= !claim.has_exception;
-        mem::take(&mut claim.has_exception)
-    }
-
-    fn enqueue(&mut self, claim: &mut Claim, rest: usize, limit: usize, waker: Waker) {
-        self.tickets += 1;
-        let ticket = *claim.ticket.get_or_insert(self.tickets);
-        let waiter = Waiter {
-            rest,
-            limit,
-            ceiling: claim.ceiling,
-            waker,
-        };
-        self.queue.insert(ticket, waiter);
-        claim.is_waiting = true;
     }
 
     /// The oldest and the newest go first in turns, so neither a crowd that stalled earlier nor a
     /// stream of newcomers keeps a client out.
     fn wake_those_that_fit(&mut self) {
-        let (mut held, mut is_exception_taken) = (self.held, self.is_exception_taken);
+        let mut taken = self.taken;
         loop {
-            let fits = |(_, it): &(&u64, &Waiter)| {
-                held + it.rest
-                    <= if is_exception_taken {
-                        it.limit
-                    } else {
-                        it.ceiling
-                    }
+            let fits = |(_, (need, _)): &(&u64, &(Need, Waker))| {
+                need.fits_in_share(taken) || need.fits_in_reserve(taken)
             };
             let next = match self.wakes_newest {
                 true => self.queue.iter().rfind(fits),
                 false => self.queue.iter().find(fits),
             };
             let ticket = next.map(|(&ticket, _)| ticket);
-            let Some(waiter) = ticket.and_then(|ticket| self.queue.remove(&ticket)) else {
+            let Some((need, waker)) = ticket.and_then(|ticket| self.queue.remove(&ticket)) else {
                 return;
             };
-            held += waiter.rest;
-            is_exception_taken |= held > waiter.limit;
+            match need.fits_in_share(taken) {
+                true => taken.held += need.rest,
+                false => taken.reserved += need.reservation,
+            }
             self.wakes_newest = !self.wakes_newest;
-            waiter.waker.wake();
+            waker.wake();
         }
     }
 }
@@ -244,22 +270,31 @@ mod tests {
     #[test]
     fn slow_uploads_leave_room_for_quick_ones_and_those_for_what_has_arrived() {
         let room = Room::default();
-        assert_eq!(fill(&room, Instant::now().checked_sub(QUICK)).len(), 24);
-        assert_eq!(fill(&room, None).len(), 7);
+        assert_eq!(fill(&room, Instant::now().checked_sub(QUICK)).len(), 23 + 8);
+        assert_eq!(fill(&room, None).len(), 8);
         let mut claim = Claim::new(Kind::Upload);
         assert!(!grow(&room, &mut claim, (MIB, MIB), false));
         assert!(grow(&room, &mut claim, (MIB, MIB), true));
     }
 
     #[test]
+    fn a_value_longer_than_the_share_leaves_room_for_a_quick_one() {
+        let room = Room::default();
+        let [mut long, mut quick] = [Kind::Upload; 2].map(Claim::new);
+        assert!(grow(&room, &mut long, (MIB, 3 * SHARE), false));
+        assert!(grow(&room, &mut quick, (MIB, MIB), false));
+    }
+
+    #[test]
     fn the_oldest_and_the_newest_are_woken_first() {
         let room = Room::default();
-        let holders = fill(&room, None);
+        let holders = fill(&room, None).into_iter().rev();
         (0..20).for_each(|_| drop(fill(&room, None)));
         let tickets = || Vec::from_iter(room.state.lock().queue.keys().copied());
         let before = tickets();
-        holders.into_iter().take(2).for_each(|it| room.release(it));
-        assert_eq!(tickets(), before[1..before.len() - 1]);
+        holders.take(2).for_each(|it| room.release(it));
+        // The first to be woken has not taken its room by the second release.
+        assert_eq!(tickets(), before[2..before.len() - 1]);
     }
 
     #[test]
@@ -267,27 +302,28 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for longest in [MIB, 6 * MIB, 2 * SHARE].repeat(30) {
             let room = Room::default();
-            let upload = |_| (Claim::new(Kind::Upload), random.usize(1..=longest));
+            let upload = |_| (Claim::new(Kind::Upload), 0, random.usize(1..=longest));
             let mut uploads: Vec<_> = (0..60).map(upload).collect();
             while !uploads.is_empty() {
                 random.shuffle(&mut uploads);
-                let before = (uploads.len(), room.state.lock().held);
-                // One may give up its exception after another has been refused it.
-                for _ in 0..2 {
-                    for (claim, len) in &mut uploads {
-                        let size = (claim.size() + random.usize(1..=*len / 4 + 1)).min(*len);
-                        if grow(&room, claim, (size, *len), false) && random.bool() {
+                let mut has_moved = false;
+                for (claim, size, len) in &mut uploads {
+                    let wanted = (*size + random.usize(1..=*len / 4 + 1)).min(*len);
+                    if grow(&room, claim, (wanted, *len), false) {
+                        (*size, has_moved) = (wanted, true);
+                        if random.bool() {
                             claim.began = Instant::now().checked_sub(QUICK);
                         }
                     }
                 }
-                let held = room.state.lock().held;
-                assert!(held <= (SHARE / 2 * 3).max(longest + SHARE / 4));
-                let finished = uploads.extract_if(.., |(claim, len)| claim.size() == *len);
-                finished.for_each(|(claim, _)| room.release(claim));
-                assert_ne!((uploads.len(), held), before, "none can move");
+                assert!(has_moved, "they wait for each other");
+                let total: usize = uploads.iter().map(|(_, size, _)| size).sum();
+                assert!(total <= (SHARE / 2 * 3).max(longest + SHARE / 4));
+                let finished = uploads.extract_if(.., |(_, size, len)| size == len);
+                finished.for_each(|(claim, ..)| room.release(claim));
             }
-            assert_eq!((room.state.lock().held, room.waiting()), (0, 0));
+            let Taken { held, reserved } = room.state.lock().taken;
+            assert_eq!((held, reserved, room.waiting()), (0, 0, 0));
         }
     }
 }

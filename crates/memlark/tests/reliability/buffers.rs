@@ -134,7 +134,9 @@ fn stalled_lines_of_keys_overdraw_the_budget_by_one_line_at_most() {
     let (server, mut client) = start("");
     let line = format!("get{}", " k".repeat(600_000));
     let mut stallers = Stallers::new(&server, [line.as_bytes(); 30]);
-    stallers.send_until(&mut client, DROPPED, 2, BUDGET + LONGEST_LINE);
+    for dropped in 1..=2 {
+        stallers.send_until(&mut client, DROPPED, dropped, BUDGET + LONGEST_LINE);
+    }
     stallers.leave(&mut client);
 }
 

@@ -149,7 +149,8 @@ impl Connection {
         }
         let had_keys = self.session.keys_size() > 0;
         if let Some(receiving) = self.session.receiving() {
-            upload::feed(receiving, &mut self.account, &mut input, waker, context);
+            let (account, transport) = (&mut self.account, &self.transport);
+            upload::feed(receiving, account, transport, &mut input, waker, context);
         }
         self.next = self.session.serve(&mut input, serving);
         self.expects_long_value |= serving.longest_value >= LONG_VALUE && self.transport.is_plain();
@@ -168,7 +169,8 @@ impl Connection {
             && (self.session.awaited_len()).is_some_and(|len| len > context.longest_buffered())
             && let Some(receiving) = self.session.begin_upload(&mut input, serving)
         {
-            upload::feed(receiving, &mut self.account, &mut input, waker, context);
+            let (account, transport) = (&mut self.account, &self.transport);
+            upload::feed(receiving, account, transport, &mut input, waker, context);
         }
         let is_used = input.len() < pending.len();
         match (pending.len(), input.len()) {

@@ -50,6 +50,16 @@ impl Records {
         (first, &bytes[..bytes.len() - rest.len()])
     }
 
+    /// How much to read, near `most`, so as to stop at the end of a record if they are all alike.
+    pub(super) fn read_len(&self, most: usize) -> usize {
+        if self.partial.len() < HEADER_LEN {
+            return most;
+        }
+        let len = record_len(&self.partial);
+        let lacking = len - self.partial.len();
+        lacking + most.saturating_sub(lacking) / len * len
+    }
+
     /// At most how much plaintext there is in what it keeps and `more` bytes after that.
     pub(super) fn plaintext_with(&self, more: usize, is_tls13: bool) -> usize {
         if more == 0 {

@@ -23,7 +23,7 @@ const READ_LEN: usize = 33 << 10;
 const BACKLOG_LEN: usize = 64 << 10;
 
 /// About what rustls keeps for every connection.
-const STATE_LEN: usize = 10 << 10;
+const STATE_LEN: usize = 12 << 10;
 
 /// The TLS state of one connection.
 pub(super) struct Channel {
@@ -58,7 +58,7 @@ impl Channel {
         most: usize,
         counters: &WorkerCounters,
     ) -> io::Result<ReadState> {
-        let room = most.min(READ_LEN);
+        let room = self.records.read_len(most.min(READ_LEN));
         let buffer = &mut [MaybeUninit::uninit(); READ_LEN][..room];
         let (bytes, read): (&[u8], _) = match rustix::net::recv(socket, buffer, RecvFlags::empty())
         {

@@ -5,7 +5,7 @@ use std::task::Waker;
 
 use arrayvec::ArrayVec;
 
-use super::{Connection, ReadState};
+use super::{Connection, ReadState, Transport};
 use crate::buffers::{Account, Kind, STEP, Wish};
 use crate::counters::Counter;
 use crate::net::context::WorkerContext;
@@ -28,7 +28,8 @@ impl Connection {
             return Ok(());
         };
         let (held, readable) = (self.pending.unused().len(), self.transport.readable()?);
-        let has_arrived = held + readable >= receiving.awaited_len();
+        let awaited = receiving.awaited_len();
+        let has_arrived = || held + readable >= awaited;
         let wanted = readable.min(self.transport.longest_read().min(MOST_PER_TURN));
         let account = &mut self.account;
         if !grow(
@@ -79,11 +80,13 @@ impl Connection {
 pub(super) fn feed(
     receiving: &mut Receiving,
     account: &mut Account,
+    transport: &Transport,
     input: &mut &[u8],
     waker: &dyn Fn() -> Waker,
     context: &WorkerContext<'_>,
 ) {
-    let has_arrived = input.len() >= receiving.awaited_len();
+    let unread = receiving.awaited_len().saturating_sub(input.len());
+    let has_arrived = || transport.readable().is_ok_and(|len| len >= unread);
     if !input.is_empty() && grow(receiving, account, input.len(), has_arrived, waker, context) {
         receiving.upload.fill_from(input);
     }
@@ -94,7 +97,7 @@ fn grow(
     receiving: &mut Receiving,
     account: &mut Account,
     more: usize,
-    has_arrived: bool,
+    has_arrived: impl FnOnce() -> bool,
     waker: &dyn Fn() -> Waker,
     context: &WorkerContext<'_>,
 ) -> bool {
@@ -104,7 +107,7 @@ fn grow(
         size: upload.size_with(more),
         final_size: upload.size_with(usize::MAX),
     };
-    let has_room = account.has_room(wish, || has_arrived, waker, context.budget, &cache.store);
+    let has_room = account.has_room(wish, has_arrived, waker, context.budget, &cache.store);
     if has_room {
         let _alone = cache.exclusively();
         cache.store.grow_upload(upload, more, cache.clock.now());
