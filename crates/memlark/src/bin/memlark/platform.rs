@@ -2,6 +2,8 @@
 
 use std::io;
 
+use nix::unistd::Gid;
+
 #[cfg(target_os = "linux")]
 pub(crate) fn allow_core_dumps() -> io::Result<()> {
     use rustix::process::{DumpableBehavior, set_dumpable_behavior};
@@ -14,9 +16,9 @@ pub(crate) fn allow_core_dumps() -> io::Result<()> {
     Ok(())
 }
 
-/// Leaves all supplementary groups.
+/// Leaves root's supplementary groups, on the way to being in the given group alone.
 #[cfg(not(target_vendor = "apple"))]
-pub(crate) fn drop_groups() -> nix::Result<()> {
+pub(crate) fn drop_groups(_: Gid) -> nix::Result<()> {
     match nix::unistd::setgroups(&[]) {
         // A user namespace may forbid this, and then has no groups to drop.
         Err(nix::Error::EPERM) => Ok(()),
@@ -24,9 +26,14 @@ pub(crate) fn drop_groups() -> nix::Result<()> {
     }
 }
 
+/// Here the first of the list is the effective group, so an empty list would mean group 0. `nix`
+/// and `rustix` do not offer the call on this system.
 #[cfg(target_vendor = "apple")]
-pub(crate) fn drop_groups() -> nix::Result<()> {
-    Ok(())
+#[expect(unsafe_code)]
+pub(crate) fn drop_groups(new: Gid) -> nix::Result<()> {
+    let groups = [new.as_raw()];
+    // SAFETY: the call only reads one group from the pointer, and `groups` has one.
+    nix::Error::result(unsafe { nix::libc::setgroups(1, groups.as_ptr()) }).map(drop)
 }
 
 /// Keeps memory from being swapped out once it is used. Returns a warning if it cannot.

@@ -61,7 +61,7 @@ fn raise(resource: Resource, wanted: Option<u64>) -> Option<u64> {
 
 fn become_user(name: &str) -> Result<(), Failure> {
     let user = User::from_name(name)?.ok_or("no such user")?;
-    platform::drop_groups()?;
+    platform::drop_groups(user.gid)?;
     unistd::setgid(user.gid)?;
     Ok(unistd::setuid(user.uid)?)
 }
