@@ -10,7 +10,7 @@ const ALLOWANCE: usize = 8 << 20;
 
 /// They take the rest from the limit, until they have this part of it together with uploads. What
 /// is left holds the latest quarter that was written, even of the smallest items.
-const GREATEST_SIXTEENTHS: usize = 7;
+const GREATEST_EIGHTHS: usize = 3;
 
 #[derive(Default)]
 pub(crate) struct Transit {
@@ -41,7 +41,7 @@ impl Transit {
     /// The bytes beyond the allowance: those that count in `limit`, and those that do not.
     pub(super) fn beyond_allowance(&self, limit: usize) -> (usize, usize) {
         let beyond = (self.detached() + self.buffers.load(Relaxed)).saturating_sub(ALLOWANCE);
-        let counted = beyond.min((limit / 16 * GREATEST_SIXTEENTHS).saturating_sub(self.uploads()));
+        let counted = beyond.min((limit / 8 * GREATEST_EIGHTHS).saturating_sub(self.uploads()));
         (counted, beyond - counted)
     }
 

@@ -1,7 +1,7 @@
 //! Memory that is on its way in or out: uploads, the caller's buffers, and what replies hold.
 //!
 //! Uploads count in the budget. The other two have 8 MiB beside it, and then count in it too,
-//! until all three have seven sixteenths of it.
+//! until all three have three eighths of it.
 
 use crate::{Store, Time, Upload};
 

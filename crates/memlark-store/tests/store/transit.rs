@@ -95,11 +95,11 @@ fn buffers_displace_items_only_beyond_an_allowance_and_up_to_a_share() {
     assert_eq!((cache.items(), store.overflow_bytes()), (full, 0));
 
     store.set_buffer_bytes(20 * MIB, cache.now);
-    assert_eq!((cache.items() * 16 + full / 2) / full, 9);
-    assert!((4 * MIB..=5 * MIB).contains(&store.overflow_bytes()));
+    assert_eq!((cache.items() * 8 + full / 2) / full, 5);
+    assert!((5 * MIB..=6 * MIB).contains(&store.overflow_bytes()));
 
     store.set_buffer_bytes(0, cache.now);
-    assert!(cache.used() <= 9 * MIB);
+    assert!(cache.used() <= 10 * MIB);
 }
 
 #[test]
