@@ -57,15 +57,13 @@ impl Policy {
         let both = bytes[Queue::Probation] + bytes[Queue::Main];
         let prefers_main = match pressure {
             Pressure::InOrder => {
-                let is_too_long = bytes[Queue::Probation] as f64 <= both as f64 * share;
-                // An item that was read just before it last went round is still among those that
-                // an LRU would hold, until the queue is ripe.
-                (is_too_long && is_ripe(Queue::Main))
+                bytes[Queue::Probation] as f64 <= both as f64 * share
                     || is_older(Queue::Main, SLOWEST_LAP * limit as u64)
             }
             _ => luck & 1 == 0,
         };
-        // With few misses the main queue never ripens, but then many other items are used in a lap.
+        // An item may have been read just before it last went round. An LRU would still hold it,
+        // unless a quarter of the memory has since been written, or has gone round for being used.
         let main_will_do = is_ripe(Queue::Main)
             || (oldest[Queue::Main].is_some() && bytes[Queue::Main] >= limit / 4);
 

@@ -2,13 +2,16 @@
 //!
 //! They are those of the smallest size bands that together make up a sixteenth of what has lately
 //! been added to the store. Their queue has a sixteenth of the memory, so it takes a whole memory's
-//! worth of writes to pass through it. Where all items are of one size, it stays empty.
+//! worth of writes to pass through it. Where items are of much the same size, it stays empty.
 
 use crate::Band;
 use crate::log::Stamp;
 use crate::memory::SEGMENT_LEN;
 
 const SHARE_DIVISOR: usize = 16;
+
+/// So many bands lie between a small item and the typical one, which is then about twice its size.
+const BANDS_BETWEEN: usize = 2;
 
 /// The intake is measured over one to two such parts of the memory. That is less than an item
 /// spends on probation, so a flood that began just after it is known when its turn comes.
@@ -61,11 +64,15 @@ impl Intake {
             return 0;
         }
         let bands = || (self.current.iter().zip(&self.previous)).map(|(a, b)| (a + b).max(0));
-        let mut room = bands().sum::<i64>() / SHARE_DIVISOR as i64;
-        let too_many = bands().position(|bytes| {
-            room -= bytes;
-            room < 0
-        });
-        too_many.unwrap_or(0)
+        let total: i64 = bands().sum();
+        let bands_within = |mut room: i64| {
+            let beyond = bands().position(|bytes| {
+                room -= bytes;
+                room < 0
+            });
+            beyond.unwrap_or(0)
+        };
+        let clearly_smaller = bands_within(total / 2).saturating_sub(BANDS_BETWEEN);
+        bands_within(total / SHARE_DIVISOR as i64).min(clearly_smaller)
     }
 }

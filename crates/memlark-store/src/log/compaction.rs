@@ -3,6 +3,7 @@
 //! Neighbours, so that records keep their place in line. The length of the run is the price: to
 //! win one segment, all the others are copied.
 
+use std::collections::VecDeque;
 use std::ops::Bound::{Excluded, Unbounded};
 
 use super::queue::List;
@@ -57,7 +58,7 @@ impl Waste {
         self.bytes += bytes;
         self.added_since_search += bytes;
         // A search looks at every segment, so a longer list waits longer for the next.
-        if self.too_short > 0 && self.added_since_search >= (SEGMENT_LEN / 4).max(segments * 128) {
+        if self.too_short > 0 && self.added_since_search >= (SEGMENT_LEN / 4).max(segments * 256) {
             self.too_short = 0;
             return true;
         }
@@ -66,6 +67,12 @@ impl Waste {
 
     pub(super) fn remove(&mut self, bytes: usize) {
         self.bytes -= bytes;
+    }
+
+    /// Takes back an [`Waste::add`], for bytes that are in use again.
+    pub(super) fn reuse(&mut self, bytes: usize) {
+        self.bytes -= bytes;
+        self.added_since_search = self.added_since_search.saturating_sub(bytes);
     }
 
     fn may_have_run(&self, longest: usize) -> bool {
@@ -133,26 +140,25 @@ impl Log {
         if !segments.waste.may_have_run(longest) {
             return None;
         }
-        let waste_of = |place: &(Stamp, SegmentId)| self.segment(place.1).waste();
-        let run_from = |start| {
-            let mut first = segments.sealed.range((start, Unbounded));
-            let (mut len, mut waste) = (0, 0);
-            for last in first.clone() {
-                (len, waste) = (len + 1, waste + waste_of(last));
+        let run_among = |places: &mut dyn Iterator<Item = &(Stamp, SegmentId)>| {
+            let (mut run, mut waste) = (VecDeque::with_capacity(longest + 1), 0);
+            for &place in places {
+                run.push_back((place.1, self.segment(place.1).waste()));
+                waste += run[run.len() - 1].1;
                 // Drops from the front what makes the run too long, or is not needed.
-                while let Some(front) = first.clone().next().map(waste_of)
-                    && (len > longest || waste - front >= SEGMENT_LEN)
-                {
-                    first.next();
-                    (len, waste) = (len - 1, waste - front);
+                while run.len() > longest || waste - run[0].1 >= SEGMENT_LEN {
+                    waste -= run.pop_front()?.1;
                 }
                 if waste >= SEGMENT_LEN {
-                    return Some((*last, first.take(len).map(|place| place.1).collect()));
+                    return Some((place, run.iter().map(|&(id, _)| id).collect()));
                 }
             }
             None
         };
-        let found = run_from(Excluded(segments.waste.compacted_to)).or_else(|| run_from(Unbounded));
+        let cursor = segments.waste.compacted_to;
+        let later = segments.sealed.range((Excluded(cursor), Unbounded));
+        let mut earlier = (segments.sealed.range(..=cursor)).chain(later.clone().take(longest));
+        let found = run_among(&mut { later }).or_else(|| run_among(&mut earlier));
         let waste = &mut self.lists[list].waste;
         self.changed = true;
         let Some((last, run)) = found else {

@@ -103,6 +103,7 @@ impl Log {
         while let Some(id) = self.emptied.pop() {
             self.schedule_sweep(id, Time::MAX);
             self.unlist(id);
+            self.holes.iter_mut().for_each(|holes| holes.forget(id));
             let segment = self.segments.remove(id.0.into());
             self.memory.give_segment(segment.block);
         }

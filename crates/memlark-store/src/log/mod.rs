@@ -5,6 +5,7 @@
 
 mod ages;
 mod compaction;
+mod holes;
 mod lifecycle;
 mod long_values;
 mod queue;
@@ -19,6 +20,7 @@ use slab::Slab;
 
 pub(crate) use ages::Sightings;
 pub(crate) use compaction::Urgency;
+use holes::Holes;
 use long_values::LongValues;
 use queue::{List, Lists};
 pub(crate) use queue::{Member, PerQueue, Queue, Stamp};
@@ -55,6 +57,7 @@ pub(crate) struct Log {
     stamp: Stamp,
     lists: Lists,
     long_values: LongValues,
+    holes: [Holes; 2],
     /// The segments that hold records which expire, by when to sweep them.
     sweeps: BTreeSet<(Time, SegmentId)>,
     /// Segments without a live record. Freeing them waits until nobody is walking through one.
@@ -77,6 +80,7 @@ impl Log {
             stamp: Stamp::default(),
             lists: Lists::default(),
             long_values: LongValues::default(),
+            holes: Default::default(),
             sweeps: BTreeSet::new(),
             emptied: Vec::new(),
             live_bytes: 0,
@@ -208,8 +212,14 @@ impl Log {
             }
             self.open_segment(list);
         };
+        self.admit(record, queue)
+    }
+
+    /// Accounts for a record that has just been written. Its pages join the young end of `queue`.
+    #[inline]
+    fn admit(&mut self, record: Record, queue: Queue) -> Record {
         self.note_added(&record);
-        if let Some(id) = header.pages {
+        if let Some(id) = record.header.pages {
             let stamp = self.next_stamp();
             self.long_values.attach(id, record.at, record.shape.len());
             self.long_values.enqueue(id, queue, stamp);

@@ -167,8 +167,7 @@ impl Header {
             0x100..=0xffff => 2,
             _ => 3,
         };
-        let lengths = (key_len | (tail_len & 0xff) << 8 | (tail_len & 0xf00) << 16) as u32;
-        let word = lengths
+        let word = length_bits(key_len, tail_len)
             | form << FORM_SHIFT
             | flags_width << FLAGS_SHIFT
             | bit(self.pages.is_some(), HAS_PAGES);
@@ -283,6 +282,22 @@ fn usage_bits(uses: Uses, fetched: bool) -> u32 {
     usage - bit(usage == DEAD, 1 << USES_SHIFT)
 }
 
+/// The header of a dead record that only takes up space.
+pub(super) const SHORTEST_FILLER: usize = HEADER_LENS[0] as usize;
+
+/// Makes `bytes` one dead record.
+pub(super) fn write_filler(bytes: &mut [u8]) {
+    let is_long = bytes.len() - SHORTEST_FILLER > 0xff;
+    let tail_len = bytes.len() - SHORTEST_FILLER - usize::from(is_long);
+    let word = length_bits(0, tail_len) | bit(is_long, LONG) | DEAD;
+    bytes[..4].copy_from_slice(&word.to_le_bytes());
+}
+
+#[inline]
+fn length_bits(key_len: usize, tail_len: usize) -> u32 {
+    (key_len | (tail_len & 0xff) << 8 | (tail_len & 0xf00) << 16) as u32
+}
+
 pub(super) fn mark_dead(bytes: &mut [u8]) {
     bytes[2] = bytes[2] & !(FETCHED >> 16) as u8 | (DEAD >> 16) as u8;
 }
@@ -373,6 +388,16 @@ mod tests {
             }
             mark_dead(&mut bytes);
             prop_assert_eq!(Shape::read(&bytes), (shape, false));
+        }
+    }
+
+    #[test]
+    fn a_filler_is_a_dead_record_of_its_length() {
+        for len in SHORTEST_FILLER..PAGE_LEN {
+            let mut bytes = [0xaa; PAGE_LEN];
+            write_filler(&mut bytes[..len]);
+            let (shape, is_live) = Shape::read(&bytes);
+            assert_eq!((shape.len(), is_live), (len, false));
         }
     }
 

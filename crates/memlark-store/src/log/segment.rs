@@ -95,6 +95,23 @@ impl Segment {
         Some((offset, shape))
     }
 
+    /// Writes a record over a dead one of `hole_len` bytes.
+    pub(super) fn fill_hole(
+        &mut self,
+        offset: u16,
+        hole_len: usize,
+        shape: Shape,
+        header: &Header,
+        body: (&[u8], &[u8]),
+    ) {
+        self.write(offset, shape, header, Some(body));
+        self.live_bytes += shape.len() as u16;
+        if hole_len > shape.len() {
+            let start = usize::from(offset);
+            record::write_filler(&mut self.block[start + shape.len()..start + hole_len]);
+        }
+    }
+
     /// Writes a header, and a key and tail if given.
     #[inline]
     pub(super) fn write(

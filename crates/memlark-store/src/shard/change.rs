@@ -208,7 +208,8 @@ impl Shard {
         });
     }
 
-    /// Writes a record at the young end of `queue` or, if it `may_stay`, over the old one.
+    /// Writes a record at the young end of `queue` or, if it `may_stay` among older ones, wherever it
+    /// is cheapest.
     #[inline]
     fn place(
         &mut self,
@@ -229,19 +230,34 @@ impl Shard {
             }
             Some(old) => {
                 self.stats.forget_item(&self.log.item(old));
-                let body = Some((key.bytes, value.tail));
-                let in_place = (may_stay && pages == old.header.pages)
-                    .then(|| self.log.overwrite(old, header, body));
-                in_place.flatten().unwrap_or_else(|| {
-                    let record = self.log.append(queue, header, key.bytes, value.tail);
+                let record = self.replace(old, queue, header, (key.bytes, value.tail), may_stay);
+                if record.at != old.at {
                     self.index.relocate(hash, old.at, record.at);
-                    self.log.remove(old);
-                    record
-                })
+                }
+                record
             }
         };
         self.note_stored(&record);
         Entry { hash, record }
+    }
+
+    #[inline]
+    fn replace(
+        &mut self,
+        old: &Record,
+        queue: Queue,
+        header: Header,
+        body: (&[u8], &[u8]),
+        may_stay: bool,
+    ) -> Record {
+        if !may_stay {
+            let record = self.log.append(queue, header, body.0, body.1);
+            self.log.remove(old);
+            return record;
+        }
+        let in_place =
+            (header.pages == old.header.pages).then(|| self.log.overwrite(old, header, Some(body)));
+        (in_place.flatten()).unwrap_or_else(|| self.log.replace_anywhere(old, queue, header, body))
     }
 
     #[inline]
