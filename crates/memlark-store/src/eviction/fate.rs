@@ -4,6 +4,8 @@ use std::ops::RangeInclusive;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{History, Plan, Policy, Pressure, small};
+use crate::index::{Ghost, Index};
+use crate::key::KeyHash;
 use crate::log::{Queue, Stamp};
 use crate::{Attributes, Band, Uses};
 
@@ -17,8 +19,9 @@ pub(crate) enum Fate {
 /// Judges the items of one member of a queue.
 pub(crate) struct Judge {
     spares_used: bool,
+    spares_recent: bool,
     protected_cas: Option<RangeInclusive<u64>>,
-    small_bands: usize,
+    small_bands: small::Bands,
 }
 
 impl Judge {
@@ -32,17 +35,20 @@ impl Judge {
     ) -> Self {
         let spares_used = plan.pressure < Pressure::IgnoringUses;
         let idle = plan.now.0.saturating_sub(joined.0);
-        let spares_small = spares_used
-            && plan.queue != Queue::Small
-            && idle < small::longest_idle(policy.memory.limit());
+        let [from_probation, from_main] = &policy.small_bands;
+        let small_bands = match plan.queue {
+            _ if !spares_used || idle >= small::longest_idle(policy.memory.limit()) => 0,
+            Queue::Probation => from_probation.load(Relaxed),
+            Queue::Main => from_main.load(Relaxed),
+            Queue::Small => 0,
+        };
         let protected_cas = history.recent_writes.protected(policy, plan.now, last_cas);
+        let spares_recent = plan.pressure < Pressure::Absolute;
         Self {
             spares_used,
-            protected_cas: protected_cas.filter(|_| plan.pressure < Pressure::Absolute),
-            small_bands: match spares_small {
-                true => policy.small_bands.load(Relaxed),
-                false => 0,
-            },
+            spares_recent,
+            protected_cas: protected_cas.filter(|_| spares_recent),
+            small_bands: small::Bands(small_bands),
         }
     }
 
@@ -54,10 +60,30 @@ impl Judge {
             Fate::Kept(Queue::Main, attributes.uses.fewer())
         } else if self.protected_cas.as_ref().is_some_and(is_protected) {
             Fate::Kept(Queue::Main, attributes.uses)
-        } else if band.index() < self.small_bands {
+        } else if self.small_bands.contains(band) {
             Fate::Kept(Queue::Small, attributes.uses)
         } else {
             Fate::Evicted
+        }
+    }
+
+    /// The same, but it also asks the index whether the item was among the last to be used in a
+    /// lull. That counts only once.
+    #[inline]
+    pub(crate) fn final_fate(
+        &self,
+        attributes: &Attributes,
+        band: Band,
+        index: &mut Index,
+        hash: KeyHash,
+    ) -> Fate {
+        match self.fate(attributes, band) {
+            Fate::Evicted
+                if self.spares_recent && index.take_ghost(hash) == Some(Ghost::UsedLately) =>
+            {
+                Fate::Kept(Queue::Main, attributes.uses)
+            }
+            fate => fate,
         }
     }
 }

@@ -3,8 +3,8 @@
 //! 1. An item is not evicted until a quarter of the memory has been written after it. Writing it
 //!    again starts that anew ([`recency`]).
 //! 2. Every command that finds or rewrites an item is a use, and a miss by any command teaches
-//!    the policy ([`uses`]). So what an exact LRU with a quarter of the memory holds is held here,
-//!    and a working set of up to two thirds of the memory becomes resident ([`balance`]).
+//!    the policy ([`uses`]). So what an exact LRU with a quarter of the memory holds is held here
+//!    ([`lull`]), and a working set of up to two thirds of the memory becomes resident ([`balance`]).
 //! 3. A flood of large values does not flush out the few small items that are in use, even if a
 //!    whole memory's worth is written between their visits ([`small`]).
 //! 4. In a store that does not evict, what is deleted can be written again ([`refusal`]).
@@ -26,6 +26,7 @@
 
 mod balance;
 mod fate;
+mod lull;
 mod plan;
 mod recency;
 mod refusal;
@@ -34,18 +35,19 @@ mod uses;
 
 use std::mem;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
 use balance::{Balance, Outcomes};
 pub(crate) use fate::{Fate, Judge};
+use lull::Lull;
 pub(crate) use plan::{Plan, Pressure};
 pub(crate) use recency::Written;
 use recency::{RecentWrites, WriteClock};
 pub(crate) use refusal::Holdings;
-use small::Intake;
-pub(crate) use uses::{Access, uses_after_hit};
+use small::Sizes;
+pub(crate) use uses::Access;
 
 use crate::log::{PerQueue, Queue, Stamp};
 use crate::memory::{Memory, SEGMENT_LEN};
@@ -58,32 +60,35 @@ const REPORT_BYTES: usize = SEGMENT_LEN;
 pub(crate) struct Policy {
     memory: Arc<Memory>,
     shards: usize,
+    evicts: bool,
     clock: WriteClock,
     queue_bytes: PerQueue<AtomicUsize>,
     learner: Mutex<Learner>,
     /// What the learner has concluded. The share is an `f32`.
     probation_share: AtomicU32,
     trusts_ghosts: AtomicBool,
-    small_bands: AtomicUsize,
+    /// Each a [`small::Bands`]: those that go to the small queue from probation, and from main.
+    small_bands: [AtomicU64; 2],
 }
 
 #[derive(Default)]
 struct Learner {
     balance: Balance,
-    intake: Intake,
+    sizes: Sizes,
 }
 
 impl Policy {
-    pub(crate) fn new(memory: Arc<Memory>, shards: usize) -> Self {
+    pub(crate) fn new(memory: Arc<Memory>, shards: usize, evicts: bool) -> Self {
         let learner = Learner::default();
         Self {
             memory,
             shards,
+            evicts,
             clock: WriteClock::default(),
             queue_bytes: PerQueue::default(),
             probation_share: AtomicU32::new(learner.balance.probation_share().to_bits()),
             trusts_ghosts: AtomicBool::new(false),
-            small_bands: AtomicUsize::new(0),
+            small_bands: Default::default(),
             learner: Mutex::new(learner),
         }
     }
@@ -114,31 +119,40 @@ impl Policy {
         let trusts_ghosts = learner.balance.trusts_ghosts();
         self.trusts_ghosts.store(trusts_ghosts, Relaxed);
 
-        let growth = Band::all().map(|band| {
-            let held = stats.bands[band.index()].bytes as i64;
-            held - mem::replace(&mut history.reported_bytes[band.index()], held)
-        });
-        learner.intake.add(growth, self.clock.now(), limit);
-        let small_bands = learner.intake.small_bands(limit, self.shards);
-        self.small_bands.store(small_bands, Relaxed);
+        for band in Band::all().map(Band::index) {
+            let held = stats.bands[band].bytes as i64;
+            let growth = held - mem::replace(&mut history.reported_bytes[band], held);
+            let evicted = mem::take(&mut history.evicted_bytes[band]);
+            learner.sizes.add(band, growth, evicted);
+        }
+        let small_bands = learner
+            .sizes
+            .small_bands(self.clock.now(), limit, self.shards);
+        for (published, bands) in self.small_bands.iter().zip(small_bands) {
+            published.store(bands.0, Relaxed);
+        }
     }
 }
 
 /// What the policy remembers of one shard.
 pub(crate) struct History {
+    lull: Lull,
     recent_writes: RecentWrites,
     outcomes: Outcomes,
-    /// The size of each band at the last report, less what has been evicted from it since.
+    /// The size of each band at the last report, and what has been evicted from it since.
     reported_bytes: [i64; Band::COUNT],
+    evicted_bytes: [i64; Band::COUNT],
     unreported_bytes: usize,
 }
 
 impl Default for History {
     fn default() -> Self {
         Self {
+            lull: Lull::default(),
             recent_writes: RecentWrites::default(),
             outcomes: Outcomes::default(),
             reported_bytes: [0; Band::COUNT],
+            evicted_bytes: [0; Band::COUNT],
             unreported_bytes: 0,
         }
     }
@@ -176,6 +190,7 @@ impl History {
     pub(crate) fn note_eviction(&mut self, from: Queue, item: &Item<'_>) {
         self.outcomes.evicted_items[from] += 1;
         self.outcomes.evicted_bytes[from] += item.size;
-        self.reported_bytes[item.band().index()] -= item.size as i64;
+        self.evicted_bytes[item.band().index()] += item.size as i64;
+        self.lull.end();
     }
 }

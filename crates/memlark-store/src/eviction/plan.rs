@@ -18,7 +18,7 @@ pub(crate) enum Pressure {
     InOrder,
     /// The old end is a long run of items in use. Try elsewhere, at random.
     Searching,
-    /// Everything seems to be in use. Spare only what has been written lately.
+    /// Everything seems to be in use. Spare only what is known to be recent.
     IgnoringUses,
     /// The promise cannot be kept, as after the limit has been cut to a fraction. Spare nothing.
     Absolute,

@@ -4,6 +4,8 @@
 //! been added to the store. Their queue has a sixteenth of the memory, so it takes a whole memory's
 //! worth of writes to pass through it. Where items are of much the same size, it stays empty.
 
+use std::{array, mem};
+
 use crate::Band;
 use crate::log::Stamp;
 use crate::memory::SEGMENT_LEN;
@@ -27,52 +29,78 @@ pub(super) fn longest_idle(limit: usize) -> u64 {
     2 * limit as u64
 }
 
-/// By how many bytes each band would have grown if nothing were evicted. Rewrites, and items that
-/// are soon deleted or expire, need no room and so do not count.
-pub(super) struct Intake {
-    current: [i64; Band::COUNT],
-    previous: [i64; Band::COUNT],
-    current_since: Stamp,
+/// A set of bands, a bit for each.
+#[derive(Clone, Copy)]
+pub(super) struct Bands(pub(super) u64);
+
+impl Bands {
+    /// Smallest first, each of the first `count` bands whose bytes still fit in `room`.
+    fn fitting(bytes: &PerBand, count: usize, mut room: i64) -> Self {
+        let fitting = (0..count).filter(|&band| {
+            let fits = bytes[band] <= room;
+            room -= if fits { bytes[band] } else { 0 };
+            fits
+        });
+        Self(fitting.map(|band| 1 << band).sum())
+    }
+
+    #[inline]
+    pub(super) fn contains(self, band: Band) -> bool {
+        self.0 >> band.index() & 1 != 0
+    }
 }
 
-impl Default for Intake {
+type PerBand = [i64; Band::COUNT];
+
+/// How many bytes each band has, and how many it takes in.
+pub(super) struct Sizes {
+    held: PerBand,
+    /// By how much it would have grown if nothing were evicted, in this window and in the last.
+    /// Rewrites, and items that are soon deleted or expire, need no room and so do not count.
+    intake: [PerBand; 2],
+    window_start: Stamp,
+}
+
+impl Default for Sizes {
     fn default() -> Self {
         Self {
-            current: [0; Band::COUNT],
-            previous: [0; Band::COUNT],
-            current_since: Stamp::default(),
+            held: [0; Band::COUNT],
+            intake: [[0; Band::COUNT]; 2],
+            window_start: Stamp::default(),
         }
     }
 }
 
-impl Intake {
-    pub(super) fn add(&mut self, growth: impl Iterator<Item = i64>, now: Stamp, limit: usize) {
-        if now.0.saturating_sub(self.current_since.0) >= (limit / WINDOW_DIVISOR) as u64 {
-            self.previous = std::mem::replace(&mut self.current, [0; Band::COUNT]);
-            self.current_since = now;
-        }
-        for (bytes, growth) in self.current.iter_mut().zip(growth) {
-            *bytes += growth;
-        }
+impl Sizes {
+    pub(super) fn add(&mut self, band: usize, growth: i64, evicted: i64) {
+        self.held[band] += growth;
+        self.intake[0][band] += growth + evicted;
     }
 
-    /// How many bands, from the first on, count as small.
-    pub(super) fn small_bands(&self, limit: usize, shards: usize) -> usize {
+    /// The bands whose unused items go to the small queue: from probation, and from main.
+    pub(super) fn small_bands(&mut self, now: Stamp, limit: usize, shards: usize) -> [Bands; 2] {
+        let [current, previous] = &mut self.intake;
+        let intake: PerBand = array::from_fn(|band| (current[band] + previous[band]).max(0));
+        if now.0.saturating_sub(self.window_start.0) >= (limit / WINDOW_DIVISOR) as u64 {
+            *previous = mem::replace(current, [0; Band::COUNT]);
+            self.window_start = now;
+        }
         // After the limit has been lowered a long way, a part-filled segment in every shard could
         // cost more than the queue may hold.
         if capacity(limit) < 2 * SEGMENT_LEN * shards {
-            return 0;
+            return [Bands(0); 2];
         }
-        let bands = || (self.current.iter().zip(&self.previous)).map(|(a, b)| (a + b).max(0));
-        let total: i64 = bands().sum();
-        let bands_within = |mut room: i64| {
-            let beyond = bands().position(|bytes| {
-                room -= bytes;
-                room < 0
-            });
-            beyond.unwrap_or(0)
-        };
-        let clearly_smaller = bands_within(total / 2).saturating_sub(BANDS_BETWEEN);
-        bands_within(total / SHARE_DIVISOR as i64).min(clearly_smaller)
+        let total: i64 = intake.iter().sum();
+        let mut so_far = 0;
+        let typical = intake.iter().position(|bytes| {
+            so_far += bytes;
+            so_far > total / 2
+        });
+        let smaller = typical.unwrap_or(0).saturating_sub(BANDS_BETWEEN);
+        let rarely_added = Bands::fitting(&intake, smaller, total / SHARE_DIVISOR as i64);
+        // The main queue may be full of small items from earlier. On their way out, they would
+        // push the few that are still in use out of the small queue.
+        let few = Bands::fitting(&self.held, smaller, capacity(limit) as i64);
+        [rarely_added, Bands(rarely_added.0 & few.0)]
     }
 }

@@ -18,14 +18,6 @@ pub(crate) enum Access {
     Unnoticed,
 }
 
-#[inline(always)]
-pub(crate) fn uses_after_hit(access: Access, uses: Uses) -> Uses {
-    match access {
-        Access::Command => uses.more(),
-        Access::Unnoticed => uses,
-    }
-}
-
 impl Policy {
     /// A rewrite has been counted when its item was found. A key that comes back soon after it
     /// was evicted has shown that it is wanted, and starts with a use.
@@ -37,13 +29,31 @@ impl Policy {
         hash: KeyHash,
     ) -> Uses {
         old.unwrap_or_else(|| match index.take_ghost(hash) {
-            Some(_) if self.trusts_ghosts.load(Relaxed) => Uses::ONE,
+            Some(Ghost::Missed) if self.trusts_ghosts.load(Relaxed) => Uses::ONE,
             _ => Uses::NONE,
         })
     }
 }
 
 impl History {
+    /// Gives the uses that an item is left with.
+    #[inline(always)]
+    pub(crate) fn note_hit(
+        &mut self,
+        policy: &Policy,
+        access: Access,
+        index: &mut Index,
+        hash: KeyHash,
+        uses: Uses,
+    ) -> Uses {
+        if access == Access::Unnoticed {
+            return uses;
+        }
+        // The count of an item that has never been read stops at two.
+        self.lull.note_use(policy, index, hash, uses.count() < 2);
+        uses.more()
+    }
+
     /// A miss on a key that was evicted lately is held against the queue that let it go, once.
     #[inline]
     pub(crate) fn note_miss(&mut self, access: Access, index: &mut Index, hash: KeyHash) {
@@ -56,6 +66,7 @@ impl History {
                 Ghost::FromProbation => self.outcomes.regrets[Queue::Probation] += 1,
                 Ghost::FromMain => self.outcomes.regrets[Queue::Main] += 1,
                 Ghost::Missed => {}
+                Ghost::UsedLately => return,
             }
             index.add_ghost(hash, Ghost::Missed);
         }

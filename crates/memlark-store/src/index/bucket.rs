@@ -28,15 +28,18 @@ pub(crate) enum Ghost {
     FromMain,
     /// A client has asked for the key since.
     Missed,
+    /// The key has not been evicted, and should not be yet.
+    UsedLately,
 }
 
 impl Ghost {
     /// The share of keys that match the ghost of another, since only a few bits are compared.
     pub(crate) const FALSE_MATCHES: f64 = GHOSTS as f64 / (1 << KeyHash::GHOST_BITS) as f64;
 
-    /// Two bits of state above the fingerprint. State 0 is an unused place.
+    /// Two bits of state above the fingerprint. An unused place is all zeroes.
     fn pack(self, hash: KeyHash) -> u128 {
         let state = match self {
+            Self::UsedLately => 0,
             Self::FromProbation => 1,
             Self::FromMain => 2,
             Self::Missed => 3,
@@ -49,7 +52,7 @@ impl Ghost {
             return None;
         }
         match bits >> KeyHash::GHOST_BITS & 3 {
-            0 => None,
+            0 => (hash.ghost() != 0).then_some(Self::UsedLately),
             1 => Some(Self::FromProbation),
             2 => Some(Self::FromMain),
             _ => Some(Self::Missed),

@@ -158,6 +158,12 @@ impl Index {
         self.table_mut(hash).add_ghost(hash, ghost);
     }
 
+    /// Puts a ghost first in line, in place of any that the key has.
+    #[inline(never)]
+    pub(crate) fn renew_ghost(&mut self, hash: KeyHash, ghost: Ghost) {
+        self.table_mut(hash).renew_ghost(hash, ghost);
+    }
+
     #[inline]
     pub(crate) fn take_ghost(&mut self, hash: KeyHash) -> Option<Ghost> {
         self.table_mut(hash).take_ghost(hash)

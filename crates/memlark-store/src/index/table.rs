@@ -180,6 +180,20 @@ impl Table {
     }
 
     #[inline]
+    pub(super) fn renew_ghost(&mut self, hash: KeyHash, ghost: Ghost) {
+        let Some([home, _]) = self.choices(hash) else {
+            return;
+        };
+        match self.bucket(home).ghost(hash) {
+            // A hot key's bucket stays clean, and so can be shared between cores.
+            Some((0, first)) if first == ghost => return,
+            Some((place, _)) => self.bucket_mut(home).remove_ghost(place),
+            None => {}
+        }
+        self.bucket_mut(home).add_ghost(hash, ghost);
+    }
+
+    #[inline]
     pub(super) fn take_ghost(&mut self, hash: KeyHash) -> Option<Ghost> {
         let [home, _] = self.choices(hash)?;
         let (place, ghost) = self.bucket(home).ghost(hash)?;

@@ -116,26 +116,23 @@ impl Shard {
     /// The uses that a record is left with, if it is to join the main queue.
     #[inline]
     fn uses_in_main(&self, step: &Step, record: &Record) -> Option<Uses> {
-        match self.fate(step, record) {
+        let band = self.log.item(record).band();
+        match step.judge.fate(&record.header.attributes, band) {
             Fate::Kept(Queue::Main, uses) if self.lapse(record).is_none() => Some(uses),
             _ => None,
         }
     }
 
-    #[inline]
-    fn fate(&self, step: &Step, record: &Record) -> Fate {
-        let band = self.log.item(record).band();
-        step.judge.fate(&record.header.attributes, band)
-    }
-
     /// Removes an item, or says where it is to go and with how many uses.
     #[inline]
     fn settle_fate(&mut self, step: &mut Step, entry: &Entry) -> Option<(Queue, Uses)> {
-        let record = &entry.record;
+        let (record, band) = (&entry.record, self.log.item(&entry.record).band());
         if self.lapse(record).is_some() {
             self.stats.count_reclaimed(&self.log.item(record));
             self.remove(entry);
-        } else if let Fate::Kept(queue, uses) = self.fate(step, record) {
+        } else if let Fate::Kept(queue, uses) =
+            (step.judge).final_fate(&record.header.attributes, band, &mut self.index, entry.hash)
+        {
             self.count_kept(step, record, queue);
             return Some((queue, uses));
         } else {

@@ -20,7 +20,7 @@ use shared::CasCounter;
 pub(crate) use shared::Shared;
 
 use crate::band::BandSet;
-use crate::eviction::{Access, History, uses_after_hit};
+use crate::eviction::{Access, History};
 use crate::index::Index;
 use crate::key::KeyHash;
 use crate::log::{Log, Queue, Record, Sightings};
@@ -177,7 +177,8 @@ impl Shard {
         match &mut found {
             Ok(Entry { record, .. }) => {
                 let uses = &mut record.header.attributes.uses;
-                *uses = uses_after_hit(access, *uses);
+                let policy = &self.shared.policy;
+                *uses = (self.history).note_hit(policy, access, &mut self.index, key.hash, *uses);
                 self.log.set_uses(record.at, *uses);
             }
             Err(_) => self.history.note_miss(access, &mut self.index, key.hash),
@@ -220,7 +221,9 @@ impl Shard {
             |at| self.log.shape_if(at, |stored| key.is(stored)),
         ) {
             Some(found) => {
-                let count_use = |uses| uses_after_hit(Access::Command, uses);
+                let (policy, access) = (&self.shared.policy, Access::Command);
+                let count_use =
+                    |uses| (self.history).note_hit(policy, access, &mut self.index, key.hash, uses);
                 self.log.read_in_place(found, count_use, read)
             }
             None => Err(read),

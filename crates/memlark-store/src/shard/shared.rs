@@ -31,7 +31,7 @@ impl Shared {
         Self {
             hasher: KeyHasher::new(options.hash_seed),
             journal: OnceLock::new(),
-            policy: Policy::new(Arc::clone(&memory), shards),
+            policy: Policy::new(Arc::clone(&memory), shards, options.evict),
             holdings: Holdings::default(),
             reclaimable: ShardSet::default(),
             reclaimable_dearly: ShardSet::default(),

@@ -196,12 +196,12 @@ impl Cache {
         let cas = self
             .store
             .inspect(key, self.now, |item| item.attributes.cas);
-        if let Some(lru) = &mut self.lru
-            && let Some(size) = lru.remove(id)
-        {
-            lru.insert(id, size, self.memory / 4);
-            self.lru_hits += 1;
-            self.lru_hits_missed += usize::from(cas.is_none());
+        if let Some(lru) = &mut self.lru {
+            if lru.items.contains_key(&id) {
+                self.lru_hits += 1;
+                self.lru_hits_missed += usize::from(cas.is_none());
+            }
+            lru.insert(id, (KEY_LEN + len).max(20), self.memory / 4);
         }
         let set = |mode, if_cas| Set {
             mode,

@@ -33,15 +33,21 @@ fn an_item_stays_until_a_quarter_of_the_memory_is_written_after_it() {
 #[test]
 fn what_an_lru_with_a_quarter_of_the_memory_finds_is_found() {
     for_each_scene(true, |scene| {
-        scene.live_through_anything();
-        scene.cache.compare_with_lru();
-        let len = scene.any_len(64);
-        let mut ids = scene.cache.new_ids(scene.cache.items_in(1.2, len));
-        scene.visit_at_random(&ids, len, 3.0);
-        if scene.rng.random() {
-            scene.use_all_that_is_held(&ids, len);
+        let (len, is_all_in_use) = (scene.any_len(64), scene.rng.random_bool(0.5));
+        if !is_all_in_use {
+            scene.live_through_anything();
         }
-        // New items come, while some of the old ones that were used last are used again.
+        let mut ids = scene.cache.new_ids(scene.cache.items_in(1.2, len));
+        ids.iter().for_each(|&id| scene.cache.set(id, len));
+        if is_all_in_use {
+            scene.use_all_that_is_held(&ids, len);
+            ids.retain(|&id| scene.cache.holds(id));
+        }
+        scene.cache.compare_with_lru();
+        if !is_all_in_use {
+            scene.visit_at_random(&ids, len, 3.0);
+        }
+        // New items come, while a tenth of the memory is used again and again.
         ids.shuffle(&mut scene.rng);
         let lately = &ids[..scene.cache.items_in(0.1, len)];
         for _ in 0..6 {

@@ -1,0 +1,52 @@
+//! Keeping the order of uses through a lull in eviction.
+//!
+//! Counts of uses go down only as the queues go round. In a full store that is read and not
+//! written they all reach their maximum, and the next write could not tell the item that was read
+//! a moment ago from the rest. But in such a lull no ghosts are made either, so their places in
+//! the index are free to name the keys that were used last.
+
+use super::Policy;
+use crate::index::{Ghost, Index};
+use crate::key::KeyHash;
+
+/// A lull begins when a shard's counts have risen once for every so many items, with no eviction.
+const ITEMS_PER_RISE: usize = 4;
+
+#[derive(Default)]
+pub(super) struct Lull {
+    rises: usize,
+    has_begun: bool,
+}
+
+impl Lull {
+    #[inline(always)]
+    pub(super) fn note_use(
+        &mut self,
+        policy: &Policy,
+        index: &mut Index,
+        hash: KeyHash,
+        rose: bool,
+    ) {
+        if rose {
+            self.rises += 1;
+            if self.rises * ITEMS_PER_RISE > index.len() {
+                self.rises = 0;
+                self.has_begun = policy.may_evict_soon();
+            }
+        }
+        if self.has_begun {
+            index.renew_ghost(hash, Ghost::UsedLately);
+        }
+    }
+
+    pub(super) fn end(&mut self) {
+        *self = Self::default();
+    }
+}
+
+impl Policy {
+    /// If not, so much has to be written first that no use so far will count as recent.
+    fn may_evict_soon(&self) -> bool {
+        self.evicts && self.memory.excess(self.memory.limit() / 4) > 0
+    }
+}
