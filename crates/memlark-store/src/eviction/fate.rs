@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{History, Plan, Policy, Pressure, small};
-use crate::index::{Ghost, Index};
+use crate::index::Index;
 use crate::key::KeyHash;
 use crate::log::{Queue, Stamp};
 use crate::{Attributes, Band, Uses};
@@ -78,9 +78,7 @@ impl Judge {
         hash: KeyHash,
     ) -> Fate {
         match self.fate(attributes, band) {
-            Fate::Evicted
-                if self.spares_recent && index.take_ghost(hash) == Some(Ghost::UsedLately) =>
-            {
+            Fate::Evicted if self.spares_recent && index.take_lately_used(hash) => {
                 Fate::Kept(Queue::Main, attributes.uses)
             }
             fate => fate,

@@ -3,7 +3,8 @@
 //! Counts of uses go down only as the queues go round. In a full store that is read and not
 //! written they all reach their maximum, and the next write could not tell the item that was read
 //! a moment ago from the rest. But in such a lull no ghosts are made either, so their places in
-//! the index are free to name the keys that were used last.
+//! the index are free to name the keys that were used last. A long value, which has a place
+//! in line of its own, simply moves to the young end.
 
 use super::Policy;
 use crate::index::{Ghost, Index};
@@ -37,6 +38,11 @@ impl Lull {
         if self.has_begun {
             index.renew_ghost(hash, Ghost::UsedLately);
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn has_begun(&self) -> bool {
+        self.has_begun
     }
 
     pub(super) fn end(&mut self) {

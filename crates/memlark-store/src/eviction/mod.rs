@@ -125,9 +125,8 @@ impl Policy {
             let evicted = mem::take(&mut history.evicted_bytes[band]);
             learner.sizes.add(band, growth, evicted);
         }
-        let small_bands = learner
-            .sizes
-            .small_bands(self.clock.now(), limit, self.shards);
+        let queued = self.queue_bytes[Queue::Small].load(Relaxed);
+        let small_bands = (learner.sizes).small_bands(self.now(), queued, limit, self.shards);
         for (published, bands) in self.small_bands.iter().zip(small_bands) {
             published.store(bands.0, Relaxed);
         }

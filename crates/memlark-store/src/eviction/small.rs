@@ -1,7 +1,7 @@
 //! Which items are small enough to be kept for longer.
 //!
-//! They are those of the smallest size bands that together make up a sixteenth of what has lately
-//! been added to the store. Their queue has a sixteenth of the memory, so it takes a whole memory's
+//! They are those of the smallest size bands that together make up a sixteenth of the memory,
+//! or of what has lately been added to it. Their queue has a sixteenth of the memory, so it takes a whole memory's
 //! worth of writes to pass through it. Where items are of much the same size, it stays empty.
 
 use std::{array, mem};
@@ -77,8 +77,15 @@ impl Sizes {
         self.intake[0][band] += growth + evicted;
     }
 
-    /// The bands whose unused items go to the small queue: from probation, and from main.
-    pub(super) fn small_bands(&mut self, now: Stamp, limit: usize, shards: usize) -> [Bands; 2] {
+    /// The bands whose unused items go to the small queue: from probation, and from main. That
+    /// queue has `queued` bytes.
+    pub(super) fn small_bands(
+        &mut self,
+        now: Stamp,
+        queued: usize,
+        limit: usize,
+        shards: usize,
+    ) -> [Bands; 2] {
         let [current, previous] = &mut self.intake;
         let intake: PerBand = array::from_fn(|band| (current[band] + previous[band]).max(0));
         if now.0.saturating_sub(self.window_start.0) >= (limit / WINDOW_DIVISOR) as u64 {
@@ -99,8 +106,10 @@ impl Sizes {
         let smaller = typical.unwrap_or(0).saturating_sub(BANDS_BETWEEN);
         let rarely_added = Bands::fitting(&intake, smaller, total / SHARE_DIVISOR as i64);
         // The main queue may be full of small items from earlier. On their way out, they would
-        // push the few that are still in use out of the small queue.
-        let few = Bands::fitting(&self.held, smaller, capacity(limit) as i64);
-        [rarely_added, Bands(rarely_added.0 & few.0)]
+        // push the few that are still in use out of the small queue. Those that are in it already
+        // are ahead in line, and do no such harm.
+        let room = capacity(limit).max(queued + capacity(limit) / 2);
+        let few = Bands::fitting(&self.held, smaller, room as i64);
+        [Bands(rarely_added.0 | few.0), few]
     }
 }

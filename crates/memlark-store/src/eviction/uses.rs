@@ -54,6 +54,12 @@ impl History {
         uses.more()
     }
 
+    /// Whether a use sends a long value to the young end of the main queue.
+    #[inline(always)]
+    pub(crate) fn requeues_long_values(&self, access: Access) -> bool {
+        access == Access::Command && self.lull.has_begun()
+    }
+
     /// A miss on a key that was evicted lately is held against the queue that let it go, once.
     #[inline]
     pub(crate) fn note_miss(&mut self, access: Access, index: &mut Index, hash: KeyHash) {

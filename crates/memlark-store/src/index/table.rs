@@ -193,11 +193,12 @@ impl Table {
         self.bucket_mut(home).add_ghost(hash, ghost);
     }
 
+    /// Also gives its place in line.
     #[inline]
-    pub(super) fn take_ghost(&mut self, hash: KeyHash) -> Option<Ghost> {
+    pub(super) fn take_ghost(&mut self, hash: KeyHash) -> Option<(u32, Ghost)> {
         let [home, _] = self.choices(hash)?;
         let (place, ghost) = self.bucket(home).ghost(hash)?;
         self.bucket_mut(home).remove_ghost(place);
-        Some(ghost)
+        Some((place, ghost))
     }
 }

@@ -101,14 +101,19 @@ impl Log {
         let segments = &self.lists[List::Queue(queue)];
         let short = bands_with_pages(0);
         let mut learnt = Vec::new();
-        for id in segments.sealed.iter().map(|it| it.1).chain(segments.open) {
+        for id in segments
+            .sealed
+            .iter()
+            .map(|it| it.1)
+            .chain(segments.open.clone())
+        {
             if !look.wants_any(short) {
                 break;
             }
             look.spend(EFFORT_TO_PASS);
             if look.wanted.overlaps(self.segment(id).bands)
                 && let Some(bands) = self.look_in_segment(id, look)
-                && segments.open != Some(id)
+                && !segments.open.contains(&id)
             {
                 learnt.push((id, bands));
             }

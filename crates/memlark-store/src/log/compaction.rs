@@ -182,7 +182,8 @@ impl Log {
                 return moved;
             }
             self.end_compaction(compaction);
-            compaction.target = Some((self.new_segment(compaction.list), stamp));
+            let base = self.segment(record.at.segment).base;
+            compaction.target = Some((self.new_segment(compaction.list, base), stamp));
         }
     }
 

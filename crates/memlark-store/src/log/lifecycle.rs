@@ -3,32 +3,60 @@
 use std::mem;
 
 use super::queue::List;
+use super::record::Base;
 use super::segment::Segment;
-use super::{Log, Stamp};
+use super::{Header, Log, Stamp};
 use crate::Time;
 use crate::location::SegmentId;
 
 impl Log {
-    /// Seals a list's open segment and starts a new one.
-    #[cold]
-    pub(super) fn open_segment(&mut self, list: List) {
-        self.seal(list);
-        self.lists[list].open = Some(self.new_segment(list));
-        self.earn_compaction(1);
+    /// The segment that a record is to be added to. It has a base near the record's own age if that
+    /// can be had, so an item costs the same however old it is.
+    #[inline]
+    pub(super) fn open_segment_for(&mut self, list: List, header: &Header) -> SegmentId {
+        let open = &self.lists[list].open;
+        match open.iter().find(|&&id| header.suits(self.segment(id).base)) {
+            Some(&id) => id,
+            None => self.open_another(list, header),
+        }
     }
 
-    pub(super) fn new_segment(&mut self, list: List) -> SegmentId {
-        let segment = Segment::open(self.memory.take_segment(), self.base(), list);
+    #[cold]
+    fn open_another(&mut self, list: List, header: &Header) -> SegmentId {
+        if self.lists[list].open.is_full() {
+            let oldest = self.lists[list].open[0];
+            // It takes what suits none, so it fills up even if its age is over. But ordinary
+            // writes must not pay for a client that makes up CAS values at random.
+            if header.attributes.cas != self.last_cas {
+                return oldest;
+            }
+            self.seal(oldest, list);
+        }
+        let id = self.new_segment(list, header.own_base());
+        self.segment_mut(id).stamp = self.stamp;
+        self.lists[list].open.push(id);
+        self.earn_compaction(1);
+        id
+    }
+
+    pub(super) fn new_segment(&mut self, list: List, base: Base) -> SegmentId {
+        let segment = Segment::open(self.memory.take_segment(), base, list);
         let id = u16::try_from(self.segments.insert(segment)).expect("a crowded shard compacts");
         self.changed = true;
         SegmentId(id)
     }
 
-    /// Puts a list's open segment at its young end.
-    fn seal(&mut self, list: List) {
-        if let Some(id) = self.lists[list].open.take() {
-            let stamp = self.next_stamp();
-            self.seal_at(id, list, stamp);
+    /// Puts an open segment at the young end of its list.
+    #[cold]
+    pub(super) fn seal(&mut self, id: SegmentId, list: List) {
+        self.lists[list].open.retain(|open| *open != id);
+        let stamp = self.next_stamp();
+        self.seal_at(id, list, stamp);
+        // Segments for another age may never fill up, and eviction has to reach them some time.
+        if let Some(&other) = self.lists[list].open.first()
+            && self.segment(other).stamp.0 + self.memory.limit() as u64 <= stamp.0
+        {
+            self.seal(other, list);
         }
     }
 
@@ -42,8 +70,13 @@ impl Log {
 
     /// Lets eviction reach the records of the open segments, and says whether there were any.
     pub(crate) fn seal_all(&mut self) -> bool {
-        let any_open = List::ALL.iter().any(|&it| self.lists[it].open.is_some());
-        List::ALL.into_iter().for_each(|list| self.seal(list));
+        let mut any_open = false;
+        for list in List::ALL {
+            while let Some(&id) = self.lists[list].open.first() {
+                self.seal(id, list);
+                any_open = true;
+            }
+        }
         any_open
     }
 

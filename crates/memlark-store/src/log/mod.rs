@@ -24,7 +24,6 @@ use holes::Holes;
 use long_values::LongValues;
 use queue::{List, Lists};
 pub(crate) use queue::{Member, PerQueue, Queue, Stamp};
-use record::Base;
 pub(crate) use record::{Header, PagesId, Shape};
 use segment::Segment;
 pub(crate) use walk::Walk;
@@ -45,7 +44,7 @@ pub(crate) struct Record {
 
 pub(crate) struct Log {
     segments: Slab<Segment>,
-    /// The shard's present, and its last CAS value, for the [`Base`] of new segments.
+    /// The shard's present, and the last CAS value that it has made up.
     pub(crate) now: Time,
     pub(crate) last_cas: u64,
     /// 0 in a store without CAS values. Its records have them all the same, since they tell
@@ -151,7 +150,7 @@ impl Log {
         F: FnOnce(Hit<'_>) -> R,
     {
         let segment = &mut self.segments[at.segment.0.into()];
-        if !shape.is_short() || segment.list.is_none() {
+        if !shape.is_near() || segment.list.is_none() {
             return Err(read);
         }
         let header = Header::read(segment.bytes(at.offset), shape, segment.base);
@@ -184,13 +183,9 @@ impl Log {
         self.segment(at.segment).list.is_none()
     }
 
-    /// The size of the record that [`Log::append`] would write.
+    /// The size of the record that [`Log::append`] would write, as a rule.
     pub(crate) fn measure(&self, header: &Header, key: &[u8], tail: &[u8]) -> usize {
-        header.shape(self.base(), key.len(), tail.len()).len()
-    }
-
-    fn base(&self) -> Base {
-        Base::around(self.now, self.last_cas)
+        header.shape(header.own_base(), key.len(), tail.len()).len()
     }
 
     /// Adds a record at the young end of a queue. Its pages, if any, must be in no queue.
@@ -204,13 +199,12 @@ impl Log {
     ) -> Record {
         let list = list_for(queue, &header);
         let record = loop {
-            if let Some(segment) = self.lists[list].open
-                && let Some((offset, shape)) = self.segment_mut(segment).append(&header, key, tail)
-            {
+            let segment = self.open_segment_for(list, &header);
+            if let Some((offset, shape)) = self.segment_mut(segment).append(&header, key, tail) {
                 let at = Location { segment, offset };
                 break Record { at, shape, header };
             }
-            self.open_segment(list);
+            self.seal(segment, list);
         };
         self.admit(record, queue)
     }
@@ -234,12 +228,11 @@ impl Log {
     pub(crate) fn relocate(&mut self, record: &Record, queue: Queue, header: Header) -> Record {
         let list = list_for(queue, &header);
         loop {
-            if let Some(open) = self.lists[list].open
-                && let Some(moved) = self.move_into(open, record, header)
-            {
+            let open = self.open_segment_for(list, &header);
+            if let Some(moved) = self.move_into(open, record, header) {
                 return moved;
             }
-            self.open_segment(list);
+            self.seal(open, list);
         }
     }
 

@@ -4,6 +4,8 @@
 use std::collections::BTreeSet;
 use std::ops::{Index, IndexMut, RangeInclusive};
 
+use arrayvec::ArrayVec;
+
 use super::compaction::Waste;
 use super::{Log, PagesId};
 use crate::location::SegmentId;
@@ -73,11 +75,14 @@ impl List {
     ];
 }
 
+/// One more part-filled segment would cost about as much as the longer headers that it saves.
+const MOST_OPEN: usize = 4;
+
 #[derive(Default)]
 pub(super) struct Segments {
-    /// The one that takes new records. It gets its stamp when it is sealed, so none of its records
-    /// is younger than that.
-    pub(super) open: Option<SegmentId>,
+    /// Those that take new records: one, unless records come that are very far apart in age. Each
+    /// gets its stamp when it is sealed, so none of its records is younger than that.
+    pub(super) open: ArrayVec<SegmentId, MOST_OPEN>,
     pub(super) sealed: BTreeSet<(Stamp, SegmentId)>,
     pub(super) waste: Waste,
 }

@@ -14,7 +14,7 @@ pub(super) struct Segment {
     pub(super) base: Base,
     /// `None` once the segment has been flushed.
     pub(super) list: Option<List>,
-    /// Its place in that list, once it is sealed.
+    /// Its place in that list once it is sealed, and until then when it was opened.
     pub(super) stamp: Stamp,
     /// When to look for expired records next.
     pub(super) sweep_at: Time,
@@ -106,6 +106,7 @@ impl Segment {
     ) {
         self.write(offset, shape, header, Some(body));
         self.live_bytes += shape.len() as u16;
+        self.bands = BandSet::ALL;
         if hole_len > shape.len() {
             let start = usize::from(offset);
             record::write_filler(&mut self.block[start + shape.len()..start + hole_len]);

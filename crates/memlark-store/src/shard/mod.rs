@@ -23,7 +23,7 @@ use crate::band::BandSet;
 use crate::eviction::{Access, History};
 use crate::index::Index;
 use crate::key::KeyHash;
-use crate::log::{Log, Queue, Record, Sightings};
+use crate::log::{Log, Member, Queue, Record, Sightings};
 use crate::{Attributes, Hit, Item, Join, Key, Stats, Time};
 
 /// Why a key has no item.
@@ -180,6 +180,11 @@ impl Shard {
                 let policy = &self.shared.policy;
                 *uses = (self.history).note_hit(policy, access, &mut self.index, key.hash, *uses);
                 self.log.set_uses(record.at, *uses);
+                if let Some(id) = record.header.pages
+                    && self.history.requeues_long_values(access)
+                {
+                    self.log.requeue(Member::LongValue(id), Queue::Main);
+                }
             }
             Err(_) => self.history.note_miss(access, &mut self.index, key.hash),
         }
@@ -220,6 +225,11 @@ impl Shard {
             #[inline(always)]
             |at| self.log.shape_if(at, |stored| key.is(stored)),
         ) {
+            Some((_, shape))
+                if shape.has_pages() && self.history.requeues_long_values(Access::Command) =>
+            {
+                Err(read)
+            }
             Some(found) => {
                 let (policy, access) = (&self.shared.policy, Access::Command);
                 let count_use =

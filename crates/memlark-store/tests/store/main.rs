@@ -2,6 +2,7 @@
 
 mod ages;
 mod eviction;
+mod headers;
 mod memory;
 mod model;
 mod restoration;

@@ -3,19 +3,22 @@
 //! ```text
 //! | word 3 or 4 | last access | expiry | CAS | flags | pages 0 or 4 | key | tail of the value |
 //!
-//! word: | key length 8 | tail length 8 | form 2 | flags width 2 | long 1 | uses 2 | fetched 1 |
+//! word: | key length 8 | tail length 8 | layout 4 | long 1 | uses 2 | fetched 1 |
 //! and if long: | more of the tail length 4 | has pages 1 | stale 1 | leased 1 | binary key 1 |
 //!
-//! form      last access  expiry  CAS
-//! lasting        3          0     4
-//! expiring       3          3     4
-//! distant        3          4     4
-//! wide           8          8     8
+//! layouts   last access  expiry  CAS  flags
+//!  0 -  3        3          0     4   0, 1, 2 or 4
+//!  4 -  7        3          3     4   0, 1, 2 or 4
+//!  8 - 11        3          4     4   0, 1, 2 or 4
+//!    12          4          0     5   1
+//!    13          4          4     5   1
+//!    14          4          4     6   4
+//!    15          8          8     8   4
 //! ```
 //!
 //! Times and the CAS are offsets from the segment's [`Base`]. A record whose offsets do not fit
-//! takes a wider form, so nothing is ever rounded. Flags take 0, 1, 2 or 4 bytes. The header of a
-//! value under 256 bytes is usually 10 bytes, or 13 with an expiry.
+//! takes a wider layout, so nothing is ever rounded. The header of a value under 256 bytes is
+//! usually 10 bytes, or 13 with an expiry.
 
 use std::ops::Range;
 
@@ -23,15 +26,14 @@ use crate::key::MAX_KEY_LEN;
 use crate::memory::PAGE_LEN;
 use crate::{Attributes, Expiry, Time, Uses};
 
-/// The longest record: the wide form, flags, pages, and the longest key and tail.
+/// The longest record: the widest layout, pages, and the longest key and tail.
 pub(super) const MAX_RECORD_LEN: usize = 4 + 24 + 4 + 4 + MAX_KEY_LEN + PAGE_LEN - 1;
 
 /// A header is read as if it were of the longest kind, and each field 8 bytes at a time, so this
 /// much must follow the last record of a segment.
 pub(super) const READ_AHEAD: usize = 48;
 
-const FORM_SHIFT: u32 = 16;
-const FLAGS_SHIFT: u32 = 18;
+const LAYOUT_SHIFT: u32 = 16;
 const LONG: u32 = 1 << 20;
 const USES_SHIFT: u32 = 21;
 const USES: u32 = 3 << USES_SHIFT;
@@ -46,38 +48,51 @@ const SHAPE_BITS: u32 = !(USES | FETCHED | STALE | LEASED | BINARY_KEY);
 /// of which that is true is written with a use fewer.
 const DEAD: u32 = USES;
 
-/// The widths of last access, expiry and CAS in each form.
-const FORMS: [[u8; 3]; 4] = [[3, 0, 4], [3, 3, 4], [3, 4, 4], [8, 8, 8]];
-const FLAGS_WIDTHS: [u8; 4] = [0, 1, 2, 4];
+/// The widths of last access, expiry, CAS and flags in each layout.
+const LAYOUTS: [[u8; 4]; 16] = [
+    [3, 0, 4, 0],
+    [3, 0, 4, 1],
+    [3, 0, 4, 2],
+    [3, 0, 4, 4],
+    [3, 3, 4, 0],
+    [3, 3, 4, 1],
+    [3, 3, 4, 2],
+    [3, 3, 4, 4],
+    [3, 4, 4, 0],
+    [3, 4, 4, 1],
+    [3, 4, 4, 2],
+    [3, 4, 4, 4],
+    [4, 0, 5, 1],
+    [4, 4, 5, 1],
+    [4, 4, 6, 4],
+    [8, 8, 8, 4],
+];
+
+/// Where each group of layouts starts. The far ones are for records of another age than their
+/// segment's.
+const EXPIRING: usize = 4;
+const EXPIRING_LATE: usize = 8;
+const FAR: usize = 12;
 
 /// The length of a header without pages, for each value of the five bits that decide it.
 const HEADER_LENS: [u8; 32] = {
     let mut lens = [0; 32];
     let mut bits = 0;
     while bits < lens.len() {
-        let [access, expiry, cas] = FORMS[bits & 3];
+        let [access, expiry, cas, flags] = LAYOUTS[bits & 15];
         let word = if bits & 16 == 0 { 3 } else { 4 };
-        lens[bits] = word + access + expiry + cas + FLAGS_WIDTHS[bits >> 2 & 3];
+        lens[bits] = word + access + expiry + cas + flags;
         bits += 1;
     }
     lens
 };
 
-/// What a segment's records count their times and CAS values from.
+/// What a segment's records count their times and CAS values from. The usual offsets reach 97 days
+/// and two billion writes each way.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Base {
     time: Time,
     cas: u64,
-}
-
-impl Base {
-    /// Centres the short offsets on the present: 97 days and two billion writes each way.
-    pub(crate) fn around(now: Time, cas: u64) -> Self {
-        Self {
-            time: now.wrapping_sub(1 << 23),
-            cas: cas.wrapping_sub(1 << 31),
-        }
-    }
 }
 
 /// Names a value's pages in its shard's log.
@@ -102,25 +117,25 @@ impl Shape {
     }
 
     #[inline]
-    fn form(self) -> usize {
-        (self.0 >> FORM_SHIFT & 3) as usize
+    fn layout(self) -> usize {
+        (self.0 >> LAYOUT_SHIFT & 15) as usize
     }
 
-    /// Whether its times are offsets, as in all but the wide form.
+    /// Whether its last access and its CAS value are near its segment's base.
     #[inline]
-    pub(super) fn is_short(self) -> bool {
-        self.form() < 3
+    pub(super) fn is_near(self) -> bool {
+        self.layout() < FAR
     }
 
     #[inline]
-    fn flags_width(self) -> u8 {
-        FLAGS_WIDTHS[(self.0 >> FLAGS_SHIFT & 3) as usize]
+    pub(crate) fn has_pages(self) -> bool {
+        self.0 & HAS_PAGES != 0
     }
 
     #[inline]
     pub(crate) fn key(self) -> Range<usize> {
-        let start = usize::from(HEADER_LENS[(self.0 >> FORM_SHIFT & 31) as usize]);
-        let start = start + bit(self.0 & HAS_PAGES != 0, 4) as usize;
+        let start = usize::from(HEADER_LENS[(self.0 >> LAYOUT_SHIFT & 31) as usize]);
+        let start = start + bit(self.has_pages(), 4) as usize;
         start..start + (self.0 & 0xff) as usize
     }
 
@@ -148,30 +163,63 @@ impl Header {
     #[inline]
     pub(crate) fn shape(&self, base: Base, key_len: usize, tail_len: usize) -> Shape {
         debug_assert!(key_len <= MAX_KEY_LEN && tail_len < PAGE_LEN);
-        let attributes = &self.attributes;
-        let short = fits(attributes.last_access.wrapping_sub(base.time), 3)
-            && fits(attributes.cas.wrapping_sub(base.cas), 4);
-        let form = match attributes
-            .expiry
-            .time()
-            .map(|time| time.wrapping_sub(base.time))
-        {
-            None if short => 0,
-            Some(offset) if short && fits(offset, 3) => 1,
-            Some(offset) if short && fits(offset, 4) => 2,
-            _ => 3,
-        };
-        let flags_width = match attributes.flags {
+        let word = length_bits(key_len, tail_len)
+            | (self.layout(base) as u32) << LAYOUT_SHIFT
+            | bit(self.pages.is_some(), HAS_PAGES);
+        Shape(word | bit((word | self.rare_marks()) >> 24 != 0, LONG))
+    }
+
+    #[inline]
+    fn layout(&self, base: Base) -> usize {
+        let it = &self.attributes;
+        let flags = match it.flags {
             0 => 0,
             1..=0xff => 1,
             0x100..=0xffff => 2,
             _ => 3,
         };
-        let word = length_bits(key_len, tail_len)
-            | form << FORM_SHIFT
-            | flags_width << FLAGS_SHIFT
-            | bit(self.pages.is_some(), HAS_PAGES);
-        Shape(word | bit((word | self.rare_marks()) >> 24 != 0, LONG))
+        let is_near = fits(it.last_access, base.time, 3) && fits(it.cas, base.cas, 4);
+        match it.expiry.time() {
+            None if is_near => flags,
+            Some(time) if is_near && fits(time, base.time, 3) => EXPIRING + flags,
+            Some(time) if is_near && fits(time, base.time, 4) => EXPIRING_LATE + flags,
+            _ => self.far_layout(base),
+        }
+    }
+
+    #[cold]
+    fn far_layout(&self, base: Base) -> usize {
+        let it = &self.attributes;
+        let holds = |&layout: &usize| {
+            let [access_width, expiry_width, cas_width, flags_width] = LAYOUTS[layout];
+            let holds_expiry = match expiry_width {
+                0 => it.expiry == Expiry::NEVER,
+                width => fits(it.expiry.deadline(), base.time, width),
+            };
+            holds_expiry
+                && fits(it.last_access, base.time, access_width)
+                && fits(it.cas, base.cas, cas_width)
+                && u64::from(it.flags) >> (8 * flags_width) == 0
+        };
+        (FAR..LAYOUTS.len())
+            .find(holds)
+            .expect("the last holds anything")
+    }
+
+    /// The base from which this header is as short as it can be.
+    #[inline]
+    pub(super) fn own_base(&self) -> Base {
+        Base {
+            time: self.attributes.last_access,
+            cas: self.attributes.cas,
+        }
+    }
+
+    /// Whether it is as short from this base as from its own.
+    #[inline]
+    pub(super) fn suits(&self, base: Base) -> bool {
+        let layout = self.layout(base);
+        layout < EXPIRING_LATE || layout == self.layout(self.own_base())
     }
 
     #[inline]
@@ -185,32 +233,33 @@ impl Header {
     #[inline(always)]
     pub(super) fn read(bytes: &[u8], shape: Shape, base: Base) -> Self {
         // Each arm is compiled with its own constant widths.
-        match shape.form() {
-            0 => Self::read_form(bytes, shape, base, FORMS[0]),
-            1 => Self::read_form(bytes, shape, base, FORMS[1]),
-            form => Self::read_form(bytes, shape, base, FORMS[form]),
+        let widths @ [.., flags] = LAYOUTS[shape.layout()];
+        match shape.layout() {
+            ..EXPIRING => Self::read_fields(bytes, shape, base, [3, 0, 4, flags]),
+            EXPIRING..EXPIRING_LATE => Self::read_fields(bytes, shape, base, [3, 3, 4, flags]),
+            _ => Self::read_fields(bytes, shape, base, widths),
         }
     }
 
     #[inline(always)]
-    fn read_form(bytes: &[u8], shape: Shape, base: Base, widths: [u8; 3]) -> Self {
+    fn read_fields(bytes: &[u8], shape: Shape, base: Base, widths: [u8; 4]) -> Self {
         let bytes: &[u8; READ_AHEAD] = bytes.first_chunk().expect("a segment has a margin");
         let (word, mut at) = (read_word(bytes), usize::from(shape.word_width()));
         let mut field = |width: u8| {
             at += usize::from(width);
             load(bytes, at - usize::from(width), width)
         };
-        let [access_width, expiry_width, cas_width] = widths;
-        let last_access = field(access_width).wrapping_add(base.time);
+        let [access_width, expiry_width, cas_width, flags_width] = widths;
+        let last_access = decode(field(access_width), base.time, access_width);
         let expiry = match expiry_width {
             0 => Expiry::NEVER,
-            width => Expiry::at(field(width).wrapping_add(base.time)),
+            width => Expiry::at(decode(field(width), base.time, width)),
         };
         let attributes = Attributes {
             last_access,
             expiry,
-            cas: field(cas_width).wrapping_add(base.cas),
-            flags: field(shape.flags_width()) as u32,
+            cas: decode(field(cas_width), base.cas, cas_width),
+            flags: field(flags_width) as u32,
             uses: Uses::new((word >> USES_SHIFT & 3) as u8),
             fetched: word & FETCHED != 0,
             stale: word & STALE != 0,
@@ -235,15 +284,13 @@ impl Header {
             store(bytes, at, value);
             at += usize::from(width);
         };
-        let [access_width, expiry_width, cas_width] = FORMS[shape.form()];
+        let [access_width, expiry_width, cas_width, flags_width] = LAYOUTS[shape.layout()];
         field(word.into(), shape.word_width());
-        field(attributes.last_access.wrapping_sub(base.time), access_width);
-        field(
-            attributes.expiry.deadline().wrapping_sub(base.time),
-            expiry_width,
-        );
-        field(attributes.cas.wrapping_sub(base.cas), cas_width);
-        field(attributes.flags.into(), shape.flags_width());
+        let mut offset = |value, base, width| field(encode(value, base, width), width);
+        offset(attributes.last_access, base.time, access_width);
+        offset(attributes.expiry.deadline(), base.time, expiry_width);
+        offset(attributes.cas, base.cas, cas_width);
+        field(attributes.flags.into(), flags_width);
         if let Some(pages) = self.pages {
             field(pages.0.into(), 4);
         }
@@ -255,8 +302,8 @@ impl Header {
 #[inline(always)]
 pub(super) fn mark_read(bytes: &mut [u8], base: Base, uses: Uses, now: Time) -> bool {
     let old = load(bytes, 0, 8);
-    let access = now.wrapping_sub(base.time);
-    if !fits(access, 3) || !Shape(old as u32).is_short() {
+    let access = encode(now, base.time, 3);
+    if !fits(now, base.time, 3) || !Shape(old as u32).is_near() {
         return false;
     }
     let marks = u64::from(u32::from(uses.count()) << USES_SHIFT | FETCHED);
@@ -313,8 +360,25 @@ fn bit(set: bool, bit: u32) -> u32 {
     if set { bit } else { 0 }
 }
 
-fn fits(value: u64, width: u32) -> bool {
-    value >> (8 * width) == 0
+/// A field of `width` bytes has its base in the middle of its range.
+#[inline(always)]
+fn encode(value: u64, base: u64, width: u8) -> u64 {
+    value.wrapping_sub(base).wrapping_add(middle(width))
+}
+
+#[inline(always)]
+fn decode(field: u64, base: u64, width: u8) -> u64 {
+    field.wrapping_add(base).wrapping_sub(middle(width))
+}
+
+#[inline(always)]
+fn middle(width: u8) -> u64 {
+    (1_u64 << 63).unbounded_shr(64 - 8 * u32::from(width))
+}
+
+#[inline(always)]
+fn fits(value: u64, base: u64, width: u8) -> bool {
+    encode(value, base, width).unbounded_shr(8 * u32::from(width)) == 0
 }
 
 #[inline(always)]
@@ -329,95 +393,4 @@ fn store(bytes: &mut [u8], at: usize, value: u64) {
 }
 
 #[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
-
-    use super::*;
-
-    const NOW: Time = 1_800_000_000;
-    const CAS: u64 = 1 << 40;
-
-    /// Numbers at every distance from `centre`.
-    fn around(centre: u64) -> impl Strategy<Value = u64> {
-        (any::<i64>(), 0..64).prop_map(move |(n, shift)| centre.wrapping_add_signed(n >> shift))
-    }
-
-    proptest! {
-        #![proptest_config(ProptestConfig {
-            cases: 5000,
-            rng_seed: RngSeed::Fixed(1),
-            ..ProptestConfig::default()
-        })]
-
-        #[test]
-        fn every_header_reads_back_exactly(
-            flags in around(0),
-            expiry in proptest::option::of(around(NOW)),
-            cas in around(CAS),
-            last_access in around(NOW),
-            uses in 0u8..4,
-            [fetched, stale, leased, binary_key] in any::<[bool; 4]>(),
-            pages in any::<Option<u32>>(),
-            key_len in 1..=MAX_KEY_LEN,
-            tail_len in prop_oneof![0..=256usize, 0..PAGE_LEN],
-        ) {
-            let attributes = Attributes {
-                flags: flags as u32,
-                expiry: expiry.map_or(Expiry::NEVER, Expiry::at),
-                uses: Uses::new(uses),
-                cas, last_access, fetched, stale, leased, binary_key,
-            };
-            let header = Header { attributes, pages: pages.map(PagesId) };
-            let base = Base::around(NOW, CAS);
-            let shape = header.shape(base, key_len, tail_len);
-            let mut bytes = [0xaa; MAX_RECORD_LEN + READ_AHEAD];
-            header.write(&mut bytes, shape, base);
-
-            prop_assert_eq!(Shape::read(&bytes), (shape, true));
-            let uses = Uses::new(if fetched { uses } else { uses.min(2) });
-            let attributes = Attributes { uses, ..attributes };
-            prop_assert_eq!(Header::read(&bytes, shape, base), Header { attributes, ..header });
-            prop_assert_eq!((shape.key().len(), shape.tail().len()), (key_len, tail_len));
-            prop_assert!(shape.len() <= MAX_RECORD_LEN);
-            prop_assert!(bytes[shape.key().start..].iter().all(|&byte| byte == 0xaa));
-
-            if mark_read(&mut bytes, base, uses.more(), NOW) {
-                let attributes = Attributes { uses: uses.more(), ..attributes.read_at(NOW) };
-                prop_assert_eq!(Header::read(&bytes, shape, base), Header { attributes, ..header });
-            }
-            mark_dead(&mut bytes);
-            prop_assert_eq!(Shape::read(&bytes), (shape, false));
-        }
-    }
-
-    #[test]
-    fn a_filler_is_a_dead_record_of_its_length() {
-        for len in SHORTEST_FILLER..PAGE_LEN {
-            let mut bytes = [0xaa; PAGE_LEN];
-            write_filler(&mut bytes[..len]);
-            let (shape, is_live) = Shape::read(&bytes);
-            assert_eq!((shape.len(), is_live), (len, false));
-        }
-    }
-
-    #[test]
-    fn absent_fields_cost_nothing() {
-        let header_len = |flags, expiry| {
-            let attributes = Attributes {
-                flags,
-                expiry,
-                cas: CAS,
-                last_access: NOW,
-                ..Attributes::default()
-            };
-            let pages = None;
-            Header { attributes, pages }
-                .shape(Base::around(NOW, CAS), 0, 0)
-                .len()
-        };
-        assert_eq!(header_len(0, Expiry::NEVER), 10);
-        assert_eq!(header_len(0, Expiry::at(NOW + 86_400)), 13);
-        assert_eq!(header_len(16, Expiry::at(NOW + 365 * 86_400)), 15);
-    }
-}
+mod tests;
