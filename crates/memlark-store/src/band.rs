@@ -1,5 +1,7 @@
 //! Size bands, which stand in for memcached's slab classes in statistics.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 /// A range of item sizes. The bands have the numbers and bounds of memcached's default slab
 /// classes, so an item shows up in monitoring where it did before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -91,18 +93,41 @@ impl BandSet {
         self.0 &= !(1 << band.0);
     }
 
+    #[inline]
+    pub(crate) fn contains(self, band: Band) -> bool {
+        self.0 >> band.0 & 1 != 0
+    }
+
+    pub(crate) fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
     pub(crate) fn overlaps(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }
 
     pub(crate) fn iter(self) -> impl Iterator<Item = Band> {
-        Band::all().filter(move |band| self.0 >> band.0 & 1 != 0)
+        Band::all().filter(move |&band| self.contains(band))
     }
 }
 
 impl FromIterator<Band> for BandSet {
     fn from_iter<I: IntoIterator<Item = Band>>(bands: I) -> Self {
         Self(bands.into_iter().fold(0, |set, band| set | 1 << band.0))
+    }
+}
+
+/// A [`BandSet`] that threads share.
+#[derive(Default)]
+pub(crate) struct AtomicBandSet(AtomicU64);
+
+impl AtomicBandSet {
+    pub(crate) fn load(&self) -> BandSet {
+        BandSet(self.0.load(Relaxed))
+    }
+
+    pub(crate) fn store(&self, bands: BandSet) {
+        self.0.store(bands.0, Relaxed);
     }
 }
 

@@ -1,9 +1,9 @@
 //! What becomes of an item that has reached the old end of its queue.
 
 use std::ops::RangeInclusive;
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::{History, Plan, Policy, Pressure, small};
+use crate::band::BandSet;
 use crate::index::Index;
 use crate::key::KeyHash;
 use crate::log::{Queue, Stamp};
@@ -21,7 +21,9 @@ pub(crate) struct Judge {
     spares_used: bool,
     spares_recent: bool,
     protected_cas: Option<RangeInclusive<u64>>,
-    small_bands: small::Bands,
+    /// The bands whose items go to the small queue: if they have no use, and if they have one.
+    small_if_unused: BandSet,
+    small_if_used_once: BandSet,
 }
 
 impl Judge {
@@ -35,12 +37,15 @@ impl Judge {
     ) -> Self {
         let spares_used = plan.pressure < Pressure::IgnoringUses;
         let idle = plan.now.0.saturating_sub(joined.0);
-        let [from_probation, from_main] = &policy.small_bands;
-        let small_bands = match plan.queue {
-            _ if !spares_used || idle >= small::longest_idle(policy.memory.limit()) => 0,
-            Queue::Probation => from_probation.load(Relaxed),
-            Queue::Main => from_main.load(Relaxed),
-            Queue::Small => 0,
+        let limit = policy.memory.limit();
+        let [from_probation, from_main] = policy.small_bands.each_ref().map(|it| it.load());
+        let (small_if_unused, small_if_used_once) = match plan.queue {
+            _ if !spares_used => (BandSet::NONE, BandSet::NONE),
+            Queue::Probation => (from_probation, from_probation),
+            Queue::Main if idle < small::longest_idle(limit) => (from_main, BandSet::NONE),
+            // If it has been hurried through, the small queue is too crowded for items in use.
+            Queue::Small if idle >= limit as u64 / 2 => (BandSet::NONE, from_probation),
+            Queue::Main | Queue::Small => (BandSet::NONE, BandSet::NONE),
         };
         let protected_cas = history.recent_writes.protected(policy, plan.now, last_cas);
         let spares_recent = plan.pressure < Pressure::Absolute;
@@ -48,7 +53,8 @@ impl Judge {
             spares_used,
             spares_recent,
             protected_cas: protected_cas.filter(|_| spares_recent),
-            small_bands: small::Bands(small_bands),
+            small_if_unused,
+            small_if_used_once,
         }
     }
 
@@ -56,11 +62,13 @@ impl Judge {
     #[inline]
     pub(crate) fn fate(&self, attributes: &Attributes, band: Band) -> Fate {
         let is_protected = |range: &RangeInclusive<u64>| range.contains(&attributes.cas);
-        if self.spares_used && attributes.uses > Uses::NONE {
+        if attributes.uses == Uses::ONE && self.small_if_used_once.contains(band) {
+            Fate::Kept(Queue::Small, Uses::NONE)
+        } else if self.spares_used && attributes.uses > Uses::NONE {
             Fate::Kept(Queue::Main, attributes.uses.fewer())
         } else if self.protected_cas.as_ref().is_some_and(is_protected) {
             Fate::Kept(Queue::Main, attributes.uses)
-        } else if self.small_bands.contains(band) {
+        } else if self.small_if_unused.contains(band) {
             Fate::Kept(Queue::Small, attributes.uses)
         } else {
             Fate::Evicted

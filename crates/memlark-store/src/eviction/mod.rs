@@ -9,20 +9,13 @@
 //!    whole memory's worth is written between their visits ([`small`]).
 //! 4. In a store that does not evict, what is deleted can be written again ([`refusal`]).
 //!
-//! ```text
-//!                          used                   used
-//! write ──▶ probation ─────────────▶ main ◀──────────────┐
-//!               │                    │ └─────────────────┤
-//!               │ unused      unused │                   │
-//!               ├────────────────────┘                   │
-//!               ├── if it is one of the smallest ──▶ small
-//!               ▼                                      │ unused
-//!            evicted ◀─────────────────────────────────┘
-//! ```
+//! Every write joins the probation queue. At the old end of a queue, an item that has been used
+//! moves to the young end of the main queue, and one that has not is evicted. A third queue gives
+//! the smallest items more time.
 //!
-//! This is S3-FIFO, with a probation that lasts at least as long as the first promise, and a third
-//! queue. [`plan`] picks the queue to take from, and [`fate`] judges each item at its old end. All
-//! of this folder only decides; shards carry the decisions out.
+//! This is S3-FIFO, with a probation that lasts at least as long as the first promise. [`plan`]
+//! picks the queue to take from, and [`fate`] judges each item. All of this folder only decides;
+//! shards carry the decisions out.
 
 mod balance;
 mod fate;
@@ -35,7 +28,7 @@ mod uses;
 
 use std::mem;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
@@ -49,6 +42,7 @@ pub(crate) use refusal::Holdings;
 use small::Sizes;
 pub(crate) use uses::Access;
 
+use crate::band::AtomicBandSet;
 use crate::log::{PerQueue, Queue, Stamp};
 use crate::memory::{Memory, SEGMENT_LEN};
 use crate::{Band, Item, Stats};
@@ -67,8 +61,8 @@ pub(crate) struct Policy {
     /// What the learner has concluded. The share is an `f32`.
     probation_share: AtomicU32,
     trusts_ghosts: AtomicBool,
-    /// Each a [`small::Bands`]: those that go to the small queue from probation, and from main.
-    small_bands: [AtomicU64; 2],
+    /// Those that may go to the small queue from probation, and from main.
+    small_bands: [AtomicBandSet; 2],
 }
 
 #[derive(Default)]
@@ -93,8 +87,14 @@ impl Policy {
         }
     }
 
-    pub(crate) fn now(&self) -> Stamp {
+    fn now(&self) -> Stamp {
         self.clock.now()
+    }
+
+    /// The stamp for what goes round again now. It rises even while nothing is written, so that
+    /// shards take their turns in order.
+    pub(crate) fn next_stamp(&self) -> Stamp {
+        self.clock.next_stamp()
     }
 
     pub(crate) fn resize_queue(&self, queue: Queue, from: usize, to: usize) {
@@ -125,10 +125,9 @@ impl Policy {
             let evicted = mem::take(&mut history.evicted_bytes[band]);
             learner.sizes.add(band, growth, evicted);
         }
-        let queued = self.queue_bytes[Queue::Small].load(Relaxed);
-        let small_bands = (learner.sizes).small_bands(self.now(), queued, limit, self.shards);
+        let small_bands = learner.sizes.small_bands(self.now(), limit, self.shards);
         for (published, bands) in self.small_bands.iter().zip(small_bands) {
-            published.store(bands.0, Relaxed);
+            published.store(bands);
         }
     }
 }

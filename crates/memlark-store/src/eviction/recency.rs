@@ -24,12 +24,22 @@ const PERIODS_PER_MEMORY: u64 = 128;
 /// On a cache line of its own, since every write reads it.
 #[derive(Default)]
 #[repr(align(128))]
-pub(super) struct WriteClock(AtomicU64);
+pub(super) struct WriteClock {
+    written: AtomicU64,
+    last_stamp: AtomicU64,
+}
 
 impl WriteClock {
     #[inline]
     pub(super) fn now(&self) -> Stamp {
-        Stamp(self.0.load(Relaxed))
+        Stamp(self.written.load(Relaxed))
+    }
+
+    /// Two threads may get the same one, which does no harm.
+    pub(super) fn next_stamp(&self) -> Stamp {
+        let stamp = self.now().0.max(self.last_stamp.load(Relaxed)) + 1;
+        self.last_stamp.store(stamp, Relaxed);
+        Stamp(stamp)
     }
 }
 
@@ -88,7 +98,7 @@ impl RecentWrites {
             .map_or(0, |old| old.len.max(LEAST_WRITE));
         self.pending += new.len.max(LEAST_WRITE).saturating_sub(counted) as u64;
         if self.pending >= BATCH_BYTES {
-            now = Stamp(policy.clock.0.fetch_add(self.pending, Relaxed) + self.pending);
+            now = Stamp(policy.clock.written.fetch_add(self.pending, Relaxed) + self.pending);
             self.pending = 0;
         }
         if now >= self.latest.end {

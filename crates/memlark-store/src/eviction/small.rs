@@ -7,6 +7,7 @@
 use std::{array, mem};
 
 use crate::Band;
+use crate::band::BandSet;
 use crate::log::Stamp;
 use crate::memory::SEGMENT_LEN;
 
@@ -29,25 +30,14 @@ pub(super) fn longest_idle(limit: usize) -> u64 {
     2 * limit as u64
 }
 
-/// A set of bands, a bit for each.
-#[derive(Clone, Copy)]
-pub(super) struct Bands(pub(super) u64);
-
-impl Bands {
-    /// Smallest first, each of the first `count` bands whose bytes still fit in `room`.
-    fn fitting(bytes: &PerBand, count: usize, mut room: i64) -> Self {
-        let fitting = (0..count).filter(|&band| {
-            let fits = bytes[band] <= room;
-            room -= if fits { bytes[band] } else { 0 };
-            fits
-        });
-        Self(fitting.map(|band| 1 << band).sum())
-    }
-
-    #[inline]
-    pub(super) fn contains(self, band: Band) -> bool {
-        self.0 >> band.index() & 1 != 0
-    }
+/// Smallest first, each of the first `count` bands whose bytes still fit in `room`.
+fn fitting(bytes: &PerBand, count: usize, mut room: i64) -> BandSet {
+    let fits = |band: &Band| {
+        let fits = bytes[band.index()] <= room;
+        room -= if fits { bytes[band.index()] } else { 0 };
+        fits
+    };
+    Band::all().take(count).filter(fits).collect()
 }
 
 type PerBand = [i64; Band::COUNT];
@@ -77,15 +67,8 @@ impl Sizes {
         self.intake[0][band] += growth + evicted;
     }
 
-    /// The bands whose unused items go to the small queue: from probation, and from main. That
-    /// queue has `queued` bytes.
-    pub(super) fn small_bands(
-        &mut self,
-        now: Stamp,
-        queued: usize,
-        limit: usize,
-        shards: usize,
-    ) -> [Bands; 2] {
+    /// The bands whose items may go to the small queue: from probation, and from main.
+    pub(super) fn small_bands(&mut self, now: Stamp, limit: usize, shards: usize) -> [BandSet; 2] {
         let [current, previous] = &mut self.intake;
         let intake: PerBand = array::from_fn(|band| (current[band] + previous[band]).max(0));
         if now.0.saturating_sub(self.window_start.0) >= (limit / WINDOW_DIVISOR) as u64 {
@@ -95,7 +78,7 @@ impl Sizes {
         // After the limit has been lowered a long way, a part-filled segment in every shard could
         // cost more than the queue may hold.
         if capacity(limit) < 2 * SEGMENT_LEN * shards {
-            return [Bands(0); 2];
+            return [BandSet::NONE; 2];
         }
         let total: i64 = intake.iter().sum();
         let mut so_far = 0;
@@ -104,12 +87,10 @@ impl Sizes {
             so_far > total / 2
         });
         let smaller = typical.unwrap_or(0).saturating_sub(BANDS_BETWEEN);
-        let rarely_added = Bands::fitting(&intake, smaller, total / SHARE_DIVISOR as i64);
+        let rarely_added = fitting(&intake, smaller, total / SHARE_DIVISOR as i64);
         // The main queue may be full of small items from earlier. On their way out, they would
-        // push the few that are still in use out of the small queue. Those that are in it already
-        // are ahead in line, and do no such harm.
-        let room = capacity(limit).max(queued + capacity(limit) / 2);
-        let few = Bands::fitting(&self.held, smaller, room as i64);
-        [Bands(rarely_added.0 | few.0), few]
+        // push the few that are still in use out of the small queue.
+        let few = fitting(&self.held, smaller, capacity(limit) as i64);
+        [rarely_added.union(few), few]
     }
 }

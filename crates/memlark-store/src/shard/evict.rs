@@ -36,7 +36,7 @@ impl Shard {
             return Spared::default();
         };
         let policy = &self.shared.policy;
-        self.log.advance_stamp(policy.now());
+        self.log.advance_stamp(policy.next_stamp());
         let mut step = Step {
             queue: plan.queue,
             judge: Judge::new(policy, &self.history, plan, joined, self.log.last_cas),

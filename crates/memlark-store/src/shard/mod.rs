@@ -183,6 +183,7 @@ impl Shard {
                 if let Some(id) = record.header.pages
                     && self.history.requeues_long_values(access)
                 {
+                    self.log.advance_stamp(policy.next_stamp());
                     self.log.requeue(Member::LongValue(id), Queue::Main);
                 }
             }

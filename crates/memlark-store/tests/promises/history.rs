@@ -17,10 +17,11 @@ pub(crate) struct Scene {
 }
 
 /// Runs `test` on new stores of 4 to 256 MiB, which have 1 to 32 shards. `MEMLARK_SEEDS=500`
-/// tries more of them.
+/// tries more of them, and `MEMLARK_SEED` says which is the first.
 pub(crate) fn for_each_scene(evict: bool, test: impl Fn(&mut Scene)) {
     let seeds = env::var("MEMLARK_SEEDS").map_or(14, |seeds| seeds.parse().unwrap());
-    for seed in 0..seeds {
+    let first = env::var("MEMLARK_SEED").map_or(0, |seed| seed.parse().unwrap());
+    for seed in first..first + seeds {
         let mut rng = SmallRng::seed_from_u64(seed);
         let options = Options {
             memory_limit: 4 << 20 << (seed % 7),

@@ -83,7 +83,6 @@ fn a_working_set_of_two_thirds_of_the_memory_becomes_resident() {
             }
             misses == 0
         });
-        println!("  laps {lap_without_a_miss:?}");
         assert!(lap_without_a_miss.is_some());
     });
 }
