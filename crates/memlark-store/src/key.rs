@@ -64,8 +64,9 @@ impl KeyHash {
         ((self.field(20, Self::BUCKET_BITS) as u64 * buckets as u64) >> Self::BUCKET_BITS) as usize
     }
 
+    /// Never 0, which marks an unused place.
     pub(crate) fn ghost(self) -> u16 {
-        self.field(8, Self::GHOST_BITS) as u16
+        (self.field(8, Self::GHOST_BITS) as u16).max(1)
     }
 
     /// Never 0, which marks an empty slot.

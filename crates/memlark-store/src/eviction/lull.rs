@@ -6,9 +6,8 @@
 //! the index are free to name the keys that were used last. A long value, which has a place
 //! in line of its own, simply moves to the young end.
 
-use super::Policy;
+use super::{Found, Policy};
 use crate::index::{Ghost, Index};
-use crate::key::KeyHash;
 
 /// A lull begins when a shard's counts have risen once for every so many items, with no eviction.
 const ITEMS_PER_RISE: usize = 4;
@@ -21,22 +20,17 @@ pub(super) struct Lull {
 
 impl Lull {
     #[inline(always)]
-    pub(super) fn note_use(
-        &mut self,
-        policy: &Policy,
-        index: &mut Index,
-        hash: KeyHash,
-        rose: bool,
-    ) {
-        if rose {
+    pub(super) fn note_use(&mut self, policy: &Policy, index: &mut Index, found: Found) {
+        // The count of an item that has never been read stops at two.
+        if found.uses.count() < 2 {
             self.rises += 1;
             if self.rises * ITEMS_PER_RISE > index.len() {
                 self.rises = 0;
                 self.has_begun = policy.may_evict_soon();
             }
         }
-        if self.has_begun {
-            index.renew_ghost(hash, Ghost::UsedLately);
+        if self.has_begun && !found.is_long {
+            index.renew_ghost(found.hash, Ghost::UsedLately);
         }
     }
 

@@ -40,7 +40,7 @@ pub(crate) use recency::Written;
 use recency::{RecentWrites, WriteClock};
 pub(crate) use refusal::Holdings;
 use small::Sizes;
-pub(crate) use uses::Access;
+pub(crate) use uses::{Access, Found};
 
 use crate::band::AtomicBandSet;
 use crate::log::{PerQueue, Queue, Stamp};

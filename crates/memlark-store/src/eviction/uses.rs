@@ -18,6 +18,14 @@ pub(crate) enum Access {
     Unnoticed,
 }
 
+/// An item that a lookup has found.
+#[derive(Clone, Copy)]
+pub(crate) struct Found {
+    pub(crate) hash: KeyHash,
+    pub(crate) uses: Uses,
+    pub(crate) is_long: bool,
+}
+
 impl Policy {
     /// A rewrite has been counted when its item was found. A key that comes back soon after it
     /// was evicted has shown that it is wanted, and starts with a use.
@@ -43,15 +51,13 @@ impl History {
         policy: &Policy,
         access: Access,
         index: &mut Index,
-        hash: KeyHash,
-        uses: Uses,
+        found: Found,
     ) -> Uses {
         if access == Access::Unnoticed {
-            return uses;
+            return found.uses;
         }
-        // The count of an item that has never been read stops at two.
-        self.lull.note_use(policy, index, hash, uses.count() < 2);
-        uses.more()
+        self.lull.note_use(policy, index, found);
+        found.uses.more()
     }
 
     /// Whether a use sends a long value to the young end of the main queue.

@@ -52,7 +52,7 @@ impl Ghost {
             return None;
         }
         match bits >> KeyHash::GHOST_BITS & 3 {
-            0 => (hash.ghost() != 0).then_some(Self::UsedLately),
+            0 => Some(Self::UsedLately),
             1 => Some(Self::FromProbation),
             2 => Some(Self::FromMain),
             _ => Some(Self::Missed),

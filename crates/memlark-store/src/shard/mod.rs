@@ -20,7 +20,7 @@ use shared::CasCounter;
 pub(crate) use shared::Shared;
 
 use crate::band::BandSet;
-use crate::eviction::{Access, History};
+use crate::eviction::{Access, Found, History};
 use crate::index::Index;
 use crate::key::KeyHash;
 use crate::log::{Log, Member, Queue, Record, Sightings};
@@ -176,10 +176,16 @@ impl Shard {
         self.found_nothing = found.is_err();
         match &mut found {
             Ok(Entry { record, .. }) => {
-                let uses = &mut record.header.attributes.uses;
-                let policy = &self.shared.policy;
-                *uses = (self.history).note_hit(policy, access, &mut self.index, key.hash, *uses);
-                self.log.set_uses(record.at, *uses);
+                let (policy, hash) = (&self.shared.policy, key.hash);
+                let (uses, is_long) = (record.header.attributes.uses, record.shape.has_pages());
+                let found = Found {
+                    hash,
+                    uses,
+                    is_long,
+                };
+                let uses = (self.history).note_hit(policy, access, &mut self.index, found);
+                record.header.attributes.uses = uses;
+                self.log.set_uses(record.at, uses);
                 if let Some(id) = record.header.pages
                     && self.history.requeues_long_values(access)
                 {
@@ -221,24 +227,27 @@ impl Shard {
     where
         F: FnOnce(Hit<'_>) -> R,
     {
-        match self.index.find(
-            key.hash,
+        let (hash, access) = (key.hash, Access::Command);
+        let Some((at, shape)) = self.index.find(
+            hash,
             #[inline(always)]
             |at| self.log.shape_if(at, |stored| key.is(stored)),
-        ) {
-            Some((_, shape))
-                if shape.has_pages() && self.history.requeues_long_values(Access::Command) =>
-            {
-                Err(read)
-            }
-            Some(found) => {
-                let (policy, access) = (&self.shared.policy, Access::Command);
-                let count_use =
-                    |uses| (self.history).note_hit(policy, access, &mut self.index, key.hash, uses);
-                self.log.read_in_place(found, count_use, read)
-            }
-            None => Err(read),
+        ) else {
+            return Err(read);
+        };
+        let is_long = shape.has_pages();
+        if is_long && self.history.requeues_long_values(access) {
+            return Err(read);
         }
+        let count_use = |uses| {
+            let found = Found {
+                hash,
+                uses,
+                is_long,
+            };
+            (self.history).note_hit(&self.shared.policy, access, &mut self.index, found)
+        };
+        self.log.read_in_place((at, shape), count_use, read)
     }
 
     /// An item with this hash whose key `wanted` accepts.
