@@ -48,7 +48,9 @@ impl Parts {
         let clock = peer.map(|peer| Arc::clone(&peer.cache.clock));
         let clock = clock.unwrap_or_else(|| Arc::new(Clock::new(&settings)));
         let watchers = Arc::new(Watchers::new(Arc::clone(&clock), settings.watch_buffer_len));
-        let statistics = Arc::new(Statistics::new(&settings, clock.now()));
+        // A reset can take the clock back to before a later node was added.
+        let started = peer.map_or_else(|| clock.now(), |peer| peer.statistics.started);
+        let statistics = Arc::new(Statistics::new(&settings, started));
         let verbosity = Arc::new(Verbosity::new(settings.verbosity));
         let mut cache = Cache::new(&settings, clock, watchers.clone());
         if let Some(peer) = peer {

@@ -77,6 +77,10 @@ fn the_version_rises_with_each_change_of_nodes() {
     for address in cluster.addresses() {
         expect_nodes(address, 3, &cluster.addresses());
     }
+
+    cluster.reset();
+    let uptimes = [0, 1].map(|index| cluster.node(index).stats().remove("uptime"));
+    assert_eq!(uptimes[0], uptimes[1]);
 }
 
 #[test]
