@@ -130,7 +130,7 @@ impl Index {
         for (position, table) in self.tables.iter_mut().enumerate() {
             let is_unsplit = position < shares / 2 && position + shares / 2 >= count;
             let keys = (keys / shares) << usize::from(is_unsplit);
-            let pages = (keys as f64 / (SLOTS_PER_PAGE as f64 * PLANNED_LOAD)).ceil() as usize;
+            let pages = (keys as f64 / (SLOTS_PER_PAGE as f64 * PLANNED_LOAD)).round() as usize;
             if pages > table.pages() {
                 resize(table, pages, records);
             }

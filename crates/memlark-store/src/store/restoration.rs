@@ -22,7 +22,6 @@ pub struct Restoration<'a> {
     compact_at: usize,
     too_long: AtomicU64,
     refused: AtomicU64,
-    evicted_before: u64,
     /// Threads start at different shards.
     next_shard: AtomicUsize,
 }
@@ -37,13 +36,21 @@ pub struct LeftOut {
 }
 
 impl Store {
-    /// Begins to fill the store at the time `now`. If `should_fit`, the items are expected to be
+    /// Zeroes the counts of events, and begins to fill the store at the time `now`.
+    ///
+    /// If `should_fit`, the items are expected to be
     /// within the memory limit, and may exceed it a little rather than be left out.
     pub fn begin_restoration(&self, now: Time, should_fit: bool) -> Restoration<'_> {
         let limit = self.memory_limit();
         let allowance = usize::from(should_fit) * self.greatest_allowance();
-        self.end_allowance();
-        self.shared.memory.set_limit(limit + allowance);
+        self.reset_stats(now);
+        if should_fit && self.shared.options.evict {
+            // It rises only as needed, so that no huge page is taken beyond the limit.
+            self.begin_allowance();
+        } else {
+            self.end_allowance();
+            self.shared.memory.set_limit(limit + allowance);
+        }
         Restoration {
             store: self,
             now,
@@ -51,7 +58,6 @@ impl Store {
             compact_at: limit + allowance / 4,
             too_long: AtomicU64::new(0),
             refused: AtomicU64::new(0),
-            evicted_before: self.stats(now).total().evicted,
             next_shard: AtomicUsize::new(0),
         }
     }
@@ -168,7 +174,7 @@ impl Restoration<'_> {
             store.shared.memory.set_limit(store.memory_limit());
             store.shared.holdings.forget_deletions();
         }
-        let evicted = store.stats(self.now).total().evicted - self.evicted_before;
+        let evicted = store.stats(self.now).total().evicted;
         LeftOut {
             too_long: self.too_long.into_inner(),
             no_room: self.refused.into_inner() + evicted,
