@@ -142,7 +142,9 @@ impl Compactor {
         let started = Instant::now();
         let guess = Duration::from_secs_f64(cache.store.used_bytes() as f64 / SNAPSHOT_RATE);
         let expected = (SNAPSHOT_OVERHEAD + guess).max(self.last_took);
-        let budget = cache.store.memory_limit() as u64 / 2;
+        // What was written while this thread waited for a core comes out of the budget.
+        let (limit, (journalled, _)) = (cache.store.memory_limit() as u64, journal.sizes());
+        let budget = limit.saturating_sub(journalled).clamp(limit / 8, limit / 2);
         journal.pace.begin(journal.collected(), budget, expected);
         let result = self.write_snapshot(journal, cache, shutdown);
         journal.pace.end();
