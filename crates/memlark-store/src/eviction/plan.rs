@@ -92,13 +92,25 @@ impl Policy {
         })
     }
 
-    /// Takes the oldest member of all, when no shard has anything that [`Policy::plan`] accepts.
-    pub(crate) fn last_resort(&self, oldest: PerQueue<Option<Stamp>>) -> Option<Plan> {
-        let held = Queue::ALL.into_iter().filter(|&it| oldest[it].is_some());
+    /// For when no shard has anything that [`Policy::plan`] accepts, as when uploads have much of
+    /// the memory. What the other queues have goes before the latest writes do.
+    pub(crate) fn last_resort(
+        &self,
+        oldest: PerQueue<Option<Stamp>>,
+        pressure: Pressure,
+    ) -> Option<Plan> {
+        let oldest_of = |queues: &[Queue]| {
+            let held = queues.iter().filter(|&&queue| oldest[queue].is_some());
+            held.min_by_key(|&&queue| oldest[queue]).copied()
+        };
+        let (queue, pressure) = match oldest_of(&[Queue::Main, Queue::Small]) {
+            Some(queue) if pressure < Pressure::Absolute => (queue, pressure),
+            _ => (oldest_of(&Queue::ALL)?, Pressure::Absolute),
+        };
         Some(Plan {
-            queue: held.min_by_key(|&queue| oldest[queue])?,
+            queue,
             stamps: Stamp(0)..=Stamp(u64::MAX),
-            pressure: Pressure::Absolute,
+            pressure,
             now: self.clock.now(),
         })
     }

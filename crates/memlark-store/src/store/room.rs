@@ -25,7 +25,7 @@ const FAIR_EFFORT: usize = 4 << 10;
 const PATIENCE: usize = 64 << 10;
 const BYTES_PER_ITEM_SPARED: usize = 4;
 
-/// A step costs as much as this many records, however few it has.
+/// A step that spares anything counts as at least this many records, and as a segment's bytes.
 const EFFORT_PER_STEP: usize = 16;
 
 /// A lowered limit is approached in steps of this size, so that no write has to get there alone.
@@ -44,15 +44,17 @@ struct Effort {
 
 impl Effort {
     fn add(&mut self, spared: Spared, needed: usize, limit: usize) {
-        let items = spared.items + EFFORT_PER_STEP * usize::from(spared.items > 0);
-        self.records += items;
-        self.spared.items += items;
-        self.spared.bytes += spared.bytes;
+        if spared.items == 0 {
+            return;
+        }
+        self.records += spared.items.max(EFFORT_PER_STEP);
+        self.spared.items += spared.items.max(EFFORT_PER_STEP);
+        self.spared.bytes += spared.bytes.max(SEGMENT_LEN);
         let is_impatient = self.spared.items > PATIENCE + needed / BYTES_PER_ITEM_SPARED;
         self.pressure = match self.pressure {
             Pressure::InOrder if is_impatient => Pressure::Searching,
             Pressure::Searching if is_impatient => Pressure::IgnoringUses,
-            Pressure::IgnoringUses if self.spared.bytes > 4 * limit => Pressure::Absolute,
+            Pressure::IgnoringUses if self.spared.bytes > 2 * limit => Pressure::Absolute,
             _ => return,
         };
         self.spared = Spared::default();

@@ -59,26 +59,8 @@ impl Store {
         }
         let (oldest, owners) = oldest_of(self.shards.iter());
         let plan = policy.plan(oldest, incoming, pressure, dice.roll());
-        let plan = plan
-            .or_else(|| self.plan_when_displaced(oldest, pressure))
-            .or_else(|| policy.last_resort(oldest))?;
+        let plan = plan.or_else(|| policy.last_resort(oldest, pressure))?;
         Some((owners[plan.queue]?, plan))
-    }
-
-    /// Memory in transit can leave the other queues too short for the policy to take from. They
-    /// still go before the latest writes do.
-    fn plan_when_displaced(
-        &self,
-        mut oldest: PerQueue<Option<Stamp>>,
-        pressure: Pressure,
-    ) -> Option<Plan> {
-        if pressure == Pressure::Absolute || !self.shared.memory.transit.is_charged() {
-            return None;
-        }
-        oldest[Queue::Probation] = None;
-        let mut plan = self.shared.policy.last_resort(oldest)?;
-        plan.pressure = pressure;
-        Some(plan)
     }
 }
 
