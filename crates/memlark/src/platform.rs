@@ -55,6 +55,15 @@ pub(crate) fn limit_unsent(_: &Socket, _: u32) -> io::Result<()> {
     Ok(())
 }
 
+/// Acknowledges what a TCP socket has received. A Unix socket refuses, and holds nothing back.
+#[cfg(target_os = "linux")]
+pub(crate) fn acknowledge_now(socket: &Socket) {
+    let _ = socket.set_tcp_quickack(true);
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn acknowledge_now(_: &Socket) {}
+
 /// Sets aside disk space for a file to grow from `start` to `end`, and leaves its length as it is.
 #[cfg(target_os = "linux")]
 pub(crate) fn allocate(file: &File, start: u64, end: u64) -> Result<(), Errno> {

@@ -11,30 +11,24 @@ impl Verbosity {
         Self(AtomicU8::new(level))
     }
 
-    /// From 1 on, the server's own work is logged; from 2 on, requests and replies too.
+    /// From 1 on, the server's own work is logged; from 2 on, connections and requests too.
     #[inline]
     pub(crate) fn level(&self) -> u8 {
         self.0.load(Relaxed)
     }
 
+    /// Charts pass `-v` and probe the port every few seconds, so this takes `-vv`.
+    #[inline]
+    pub(crate) fn logs_connections(&self) -> bool {
+        self.level() > 1
+    }
+
+    /// Whether to log connections that the server cannot take.
+    pub(crate) fn logs_refusals(&self) -> bool {
+        self.level() > 0
+    }
+
     pub(crate) fn set(&self, level: u32) {
         self.0.store(level.min(2) as u8, Relaxed);
-    }
-}
-
-/// How much is logged of connections.
-pub(crate) struct ConnectionVerbosity<'a>(pub(crate) &'a Verbosity);
-
-impl ConnectionVerbosity<'_> {
-    /// From 1 on, each is logged as it opens, fails and closes. That takes `-vv`: charts pass `-v`,
-    /// and probe the port every few seconds.
-    #[inline]
-    pub(crate) fn level(&self) -> u8 {
-        self.0.level().saturating_sub(1)
-    }
-
-    /// Whether to log those that the server cannot take, which `-v` does.
-    pub(crate) fn logs_refusals(&self) -> bool {
-        self.0.level() > 0
     }
 }

@@ -18,6 +18,9 @@ use super::room::{Kind, Room};
 use crate::cache::Cache;
 use crate::config::Settings;
 
+/// Without `-o read_buf_mem_limit`.
+const DEFAULT_LIMIT: usize = 64 << 20;
+
 /// What a turn reads, and about what it writes, while memory is tight. A connection that holds
 /// less, such as a half-typed request, is never dropped for it.
 pub(crate) const STEP: usize = 4 << 10;
@@ -48,10 +51,11 @@ pub(crate) struct Budget {
 
 impl Budget {
     pub(crate) fn of(settings: &Settings) -> Self {
-        let budget = Self::new(settings.buffer_limit.max(2 * settings.max_value_len));
+        let limit = settings.buffer_limit.unwrap_or(DEFAULT_LIMIT);
+        let budget = Self::new(limit.max(2 * settings.max_value_len));
         let tight_from = LEAST_TIGHT.max(settings.memory_limit / TIGHT_DIVISOR);
         Self {
-            covers_values: settings.buffer_limit != Settings::standard().buffer_limit,
+            covers_values: settings.buffer_limit.is_some(),
             tight_from: tight_from.min(budget.tight_from),
             ..budget
         }

@@ -21,7 +21,7 @@ pub(crate) struct Settings {
     pub(crate) idle_timeout: Option<Duration>,
     pub(crate) protocol: Protocol,
     /// For partial requests and unsent replies, unless a value needs more.
-    pub(crate) buffer_limit: usize,
+    pub(crate) buffer_limit: Option<usize>,
 
     pub(crate) memory_limit: usize,
     pub(crate) max_value_len: usize,
@@ -131,7 +131,7 @@ impl Settings {
             requests_per_turn: 256,
             idle_timeout: None,
             protocol: Protocol::Auto,
-            buffer_limit: 64 * MIB,
+            buffer_limit: None,
             memory_limit: 64 * MIB,
             max_value_len: MIB,
             evict: true,

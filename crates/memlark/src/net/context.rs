@@ -7,7 +7,7 @@ use crate::cache::Cache;
 use crate::counters::{Connections, WorkerCounters};
 use crate::persist::Journal;
 use crate::session::{Allowance, CloseReason, OUTPUT_HIGH_WATER};
-use crate::verbosity::ConnectionVerbosity;
+use crate::verbosity::Verbosity;
 use crate::watch::Watchers;
 
 /// A request up to this long is kept in its connection's buffer while it arrives.
@@ -22,7 +22,7 @@ pub(crate) struct WorkerContext<'a> {
     pub(crate) connections: &'a Connections,
     pub(crate) counters: &'a WorkerCounters,
     pub(crate) watchers: &'a Watchers,
-    pub(crate) verbosity: ConnectionVerbosity<'a>,
+    pub(crate) verbosity: &'a Verbosity,
 }
 
 impl WorkerContext<'_> {

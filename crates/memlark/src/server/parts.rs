@@ -18,7 +18,7 @@ use crate::report::{Reporter, Sources};
 use crate::session::{Controls, Handler};
 use crate::shutdown::Shutdown;
 use crate::tls::Certificates;
-use crate::verbosity::{ConnectionVerbosity, Verbosity};
+use crate::verbosity::Verbosity;
 use crate::watch::Watchers;
 
 /// What outlives a server's threads, so that a test can stop them and start others. No lower layer
@@ -140,7 +140,7 @@ impl Parts {
             connections: &self.statistics.connections,
             counters: self.statistics.counters.of_worker(worker),
             watchers: &self.watchers,
-            verbosity: ConnectionVerbosity(&self.verbosity),
+            verbosity: &self.verbosity,
         }
     }
 }

@@ -101,7 +101,7 @@ fn apply(
             return Ok(numbers::notice("-o idle_timeout", rest));
         }
         "read_buf_mem_limit" if within(value, 0..=0).is_ok() => {}
-        "read_buf_mem_limit" => settings.buffer_limit = values::memory(value)?,
+        "read_buf_mem_limit" => settings.buffer_limit = Some(values::memory(value)?),
         "watcher_logbuf_size" => {
             let asked = within(value, 0..=u32::MAX as usize)?;
             let kib = asked.clamp(1, 65_536);

@@ -122,6 +122,11 @@ impl Connection {
         (is_reading || self.unsent.is_some()) && self.session.activity() != Activity::Watching
     }
 
+    /// Whether its client has sent anything that has not been read.
+    pub(super) fn has_unread_input(&self) -> bool {
+        self.transport.has_unread_input()
+    }
+
     #[inline]
     pub(super) fn first_key<'a>(&self, received: &'a [u8]) -> Option<&'a [u8]> {
         self.session.first_key(received)
@@ -188,7 +193,7 @@ impl Connection {
 
     #[cold]
     fn fail(&mut self, error: &io::Error, context: &WorkerContext<'_>) {
-        if context.verbosity.level() > 0 {
+        if context.verbosity.logs_connections() {
             tracing::debug!("connection {} failed: {error}", self.info.id);
         }
         (self.next, self.unsent) = (Next::Close(CloseReason::Error), None);
@@ -203,7 +208,7 @@ fn log(
     detail: fmt::Arguments<'_>,
 ) {
     let id = info.id;
-    if context.verbosity.level() > 0 {
+    if context.verbosity.logs_connections() {
         tracing::debug!("{event} {id} {}{detail}", info.address);
     }
     let (ip, port, transport): (&dyn fmt::Display, _, _) = match &info.address {

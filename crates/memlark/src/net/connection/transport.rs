@@ -95,6 +95,14 @@ impl Transport {
         Ok(len)
     }
 
+    /// By Nagle's algorithm a client holds a short write back until its last is acknowledged, which
+    /// the kernel puts off in the hope of a reply to go with. So this acknowledges first, and on
+    /// loopback what that releases has arrived when the call returns.
+    pub(super) fn has_unread_input(&self) -> bool {
+        platform::acknowledge_now(&self.socket);
+        rustix::io::ioctl_fionread(&self.socket).is_ok_and(|len| len > 0)
+    }
+
     /// The most that one read can give.
     pub(super) fn longest_read(&self) -> usize {
         #[cfg(feature = "tls")]

@@ -1,7 +1,6 @@
 //! Finding out, for a test, when a worker has served all that its clients have sent so far.
 
 use std::mem;
-use std::os::fd::BorrowedFd;
 
 use mio::Token;
 use slab::Slab;
@@ -9,7 +8,6 @@ use slab::Slab;
 use super::source::{Slot, Source};
 use crate::counters::Activity;
 use crate::faults::Round;
-use crate::net::connection::Connection;
 
 /// These empty the largest buffers that a kernel keeps for a connection. A client that still has
 /// more is sending all the time, and must not keep a test waiting for ever.
@@ -74,7 +72,7 @@ impl Settler {
                 Source::Connection(it) if it.info.activity() == Activity::Sending => {
                     (true, slot.is_ready)
                 }
-                Source::Connection(it) => (true, slot.is_ready || has_input(it)),
+                Source::Connection(it) => (true, slot.is_ready || it.has_unread_input()),
                 _ => (true, slot.is_ready),
             };
             *reads += u32::from(is_reading);
@@ -85,17 +83,4 @@ impl Settler {
 
 fn is_connection(slot: &Slot) -> bool {
     matches!(slot.source, Source::Connection(_))
-}
-
-/// By Nagle's algorithm a client holds a short write back until its last is acknowledged, which
-/// the kernel puts off in the hope of a reply to go with. So this acknowledges first, and on
-/// loopback what that releases has arrived when the call returns.
-fn has_input(connection: &Connection) -> bool {
-    #[allow(unsafe_code)]
-    // SAFETY: a connection's id is its socket, which stays open while the connection is borrowed.
-    let socket = unsafe { BorrowedFd::borrow_raw(connection.info.id) };
-    // A Unix socket refuses this, and holds nothing back.
-    #[cfg(target_os = "linux")]
-    let _ = socket2::SockRef::from(&socket).set_tcp_quickack(true);
-    rustix::io::ioctl_fionread(socket).is_ok_and(|len| len > 0)
 }
