@@ -49,6 +49,11 @@ const EVICTING: Speed = Speed {
     memory_mib: 64,
     ..PIPELINED
 };
+const EVICTING_10K: Speed = Speed {
+    value_len: 10_000,
+    memory_mib: 4096,
+    ..EVICTING
+};
 const LARGE: Speed = Speed {
     connections: 16,
     keys: 2000,
@@ -250,6 +255,11 @@ pub(crate) fn groups() -> Vec<Group> {
             cases: (MIXES.into_iter().zip(1..))
                 .map(|(name, shape)| case(name, Mixed(shape), &as_many_hits))
                 .collect(),
+        },
+        Group {
+            name: "shards",
+            method: "New values of 10 KB fill `-m 4096`, on one core. To compare `-t 16` with `-t 1`, name Memlark as its own peer and add `-- -t 16`.",
+            cases: vec![case("evicting-10k", EVICTING_10K, &[speed(0.9)])],
         },
         Group {
             name: "making-room",

@@ -28,7 +28,20 @@ pub(crate) fn prefetch(byte: &u8) {
 /// Starts taking the first cache line of `value` away from other cores, in order to write it.
 #[inline(always)]
 pub(crate) fn prefetch_to_write<T>(value: &T) {
-    let address: *const T = value;
+    prefetch_address_to_write(std::ptr::from_ref(value).cast());
+}
+
+/// The same for all of its cache lines.
+#[inline(always)]
+pub(crate) fn prefetch_all_to_write<T>(value: &T) {
+    let start: *const u8 = std::ptr::from_ref(value).cast();
+    for offset in (0..size_of::<T>()).step_by(64) {
+        prefetch_address_to_write(start.wrapping_add(offset));
+    }
+}
+
+#[inline(always)]
+fn prefetch_address_to_write(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch changes nothing that a program can see. Intel's processors from Core 2 to
     // Haswell lack this one, and take it for a no-op.

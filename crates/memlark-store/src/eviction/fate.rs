@@ -19,7 +19,7 @@ pub(crate) enum Fate {
 /// Judges the items of one member of a queue.
 pub(crate) struct Judge {
     spares_used: bool,
-    spares_recent: bool,
+    spares_lately_used: bool,
     protected_cas: Option<RangeInclusive<u64>>,
     /// The bands whose items go to the small queue: if they have no use, and if they have one.
     small_if_unused: BandSet,
@@ -51,7 +51,7 @@ impl Judge {
         let spares_recent = plan.pressure < Pressure::Absolute;
         Self {
             spares_used,
-            spares_recent,
+            spares_lately_used: spares_recent && history.lull.has_left_names(),
             protected_cas: protected_cas.filter(|_| spares_recent),
             small_if_unused,
             small_if_used_once,
@@ -86,7 +86,7 @@ impl Judge {
         hash: KeyHash,
     ) -> Fate {
         match self.fate(attributes, band) {
-            Fate::Evicted if self.spares_recent && index.take_lately_used(hash) => {
+            Fate::Evicted if self.spares_lately_used && index.take_lately_used(hash) => {
                 Fate::Kept(Queue::Main, attributes.uses)
             }
             fate => fate,

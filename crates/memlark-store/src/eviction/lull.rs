@@ -16,6 +16,8 @@ const ITEMS_PER_RISE: usize = 4;
 pub(super) struct Lull {
     rises: usize,
     has_begun: bool,
+    /// After so many more evictions, new ghosts will have replaced the names from the last lull.
+    evictions_to_forget: usize,
 }
 
 impl Lull {
@@ -30,6 +32,7 @@ impl Lull {
             }
         }
         if self.has_begun && !found.is_long {
+            self.evictions_to_forget = index.len();
             index.renew_ghost(found.hash, Ghost::UsedLately);
         }
     }
@@ -39,8 +42,14 @@ impl Lull {
         self.has_begun
     }
 
-    pub(super) fn end(&mut self) {
-        *self = Self::default();
+    pub(super) fn has_left_names(&self) -> bool {
+        self.evictions_to_forget > 0
+    }
+
+    #[inline]
+    pub(super) fn note_eviction(&mut self) {
+        (self.rises, self.has_begun) = (0, false);
+        self.evictions_to_forget = self.evictions_to_forget.saturating_sub(1);
     }
 }
 

@@ -45,7 +45,7 @@ pub(crate) use uses::{Access, Found};
 use crate::band::AtomicBandSet;
 use crate::log::{PerQueue, Queue, Stamp};
 use crate::memory::{Memory, SEGMENT_LEN};
-use crate::{Band, Item, Stats};
+use crate::{Band, Stats};
 
 /// A shard reports to the policy whenever it has written this much.
 const REPORT_BYTES: usize = SEGMENT_LEN;
@@ -121,8 +121,8 @@ impl Policy {
 
         for band in Band::all().map(Band::index) {
             let held = stats.bands[band].bytes as i64;
-            let growth = held - mem::replace(&mut history.reported_bytes[band], held);
-            let evicted = mem::take(&mut history.evicted_bytes[band]);
+            let growth = held - mem::replace(&mut history.bands[band].reported, held);
+            let evicted = mem::take(&mut history.bands[band].evicted);
             learner.sizes.add(band, growth, evicted);
         }
         let small_bands = learner.sizes.small_bands(self.now(), limit, self.shards);
@@ -137,10 +137,17 @@ pub(crate) struct History {
     lull: Lull,
     recent_writes: RecentWrites,
     outcomes: Outcomes,
-    /// The size of each band at the last report, and what has been evicted from it since.
-    reported_bytes: [i64; Band::COUNT],
-    evicted_bytes: [i64; Band::COUNT],
+    /// The last miss was on a key with a ghost.
+    found_ghost: bool,
+    bands: Box<[BandBytes; Band::COUNT]>,
     unreported_bytes: usize,
+}
+
+/// The size of a band at the last report, and what has been evicted from it since.
+#[derive(Clone, Copy, Default)]
+struct BandBytes {
+    reported: i64,
+    evicted: i64,
 }
 
 impl Default for History {
@@ -149,8 +156,8 @@ impl Default for History {
             lull: Lull::default(),
             recent_writes: RecentWrites::default(),
             outcomes: Outcomes::default(),
-            reported_bytes: [0; Band::COUNT],
-            evicted_bytes: [0; Band::COUNT],
+            found_ghost: false,
+            bands: Box::new([BandBytes::default(); Band::COUNT]),
             unreported_bytes: 0,
         }
     }
@@ -185,10 +192,10 @@ impl History {
     }
 
     #[inline]
-    pub(crate) fn note_eviction(&mut self, from: Queue, item: &Item<'_>) {
+    pub(crate) fn note_eviction(&mut self, from: Queue, band: Band, size: usize) {
         self.outcomes.evicted_items[from] += 1;
-        self.outcomes.evicted_bytes[from] += item.size;
-        self.evicted_bytes[item.band().index()] += item.size as i64;
-        self.lull.end();
+        self.outcomes.evicted_bytes[from] += size;
+        self.bands[band.index()].evicted += size as i64;
+        self.lull.note_eviction();
     }
 }

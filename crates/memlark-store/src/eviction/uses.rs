@@ -26,24 +26,23 @@ pub(crate) struct Found {
     pub(crate) is_long: bool,
 }
 
-impl Policy {
+impl History {
     /// A rewrite has been counted when its item was found. A key that comes back soon after it
     /// was evicted has shown that it is wanted, and starts with a use.
     #[inline]
     pub(crate) fn uses_after_write(
         &self,
+        policy: &Policy,
         old: Option<Uses>,
         index: &mut Index,
         hash: KeyHash,
     ) -> Uses {
-        old.unwrap_or_else(|| match index.take_ghost(hash) {
-            Some(Ghost::Missed) if self.trusts_ghosts.load(Relaxed) => Uses::ONE,
-            _ => Uses::NONE,
+        old.unwrap_or_else(|| {
+            let is_back = self.found_ghost && index.take_ghost(hash).is_some();
+            Uses::new(u8::from(is_back && policy.trusts_ghosts.load(Relaxed)))
         })
     }
-}
 
-impl History {
     /// Gives the uses that an item is left with.
     #[inline(always)]
     pub(crate) fn note_hit(
@@ -69,6 +68,7 @@ impl History {
     /// A miss on a key that was evicted lately is held against the queue that let it go, once.
     #[inline]
     pub(crate) fn note_miss(&mut self, access: Access, index: &mut Index, hash: KeyHash) {
+        self.found_ghost = false;
         if access == Access::Unnoticed {
             return;
         }
@@ -81,6 +81,7 @@ impl History {
                 Ghost::UsedLately => return,
             }
             index.add_ghost(hash, Ghost::Missed);
+            self.found_ghost = true;
         }
     }
 

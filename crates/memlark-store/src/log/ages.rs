@@ -140,7 +140,7 @@ impl Log {
 
     fn look_among_long(&mut self, queue: Queue, look: &mut Look<'_>) {
         let long = BandSet::between(PAGE_LEN, usize::MAX / 2);
-        for &(_, id) in &self.long_values.queued[queue] {
+        for id in self.long_values.in_queue(queue) {
             if !look.wants_any(long) {
                 break;
             }

@@ -105,6 +105,7 @@ impl Log {
         if at != Time::MAX {
             self.sweeps.insert((at, id));
         }
+        self.next_sweep = self.sweeps.first().copied();
         self.changed = true;
     }
 
@@ -116,7 +117,7 @@ impl Log {
 
     /// The segment that is the first to need a sweep, and from when.
     pub(crate) fn next_sweep(&self) -> Option<(Time, SegmentId)> {
-        self.sweeps.first().copied()
+        self.next_sweep
     }
 
     /// Takes every segment off its list. Their records are swept up like expired ones.

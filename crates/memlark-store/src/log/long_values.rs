@@ -1,6 +1,9 @@
 //! The pages of a shard's long values, each with its own place in a queue.
+//!
+//! A queue is a list that runs through the values themselves. Long values flush the processor's
+//! caches, so every node of a tree that a write went through would be a miss.
 
-use std::collections::BTreeSet;
+use std::iter;
 
 use slab::Slab;
 
@@ -11,16 +14,27 @@ use crate::location::Location;
 pub(super) struct LongValue {
     pub(super) pages: Pages,
     pub(super) record: Location,
-    place: (Queue, Stamp),
+    /// Its queue, and how many flushes there had been when it joined.
+    queue: Option<(Queue, u64)>,
+    stamp: Stamp,
+    older: Option<PagesId>,
+    younger: Option<PagesId>,
     /// What its queue counts it as.
     size: usize,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Ends {
+    oldest: Option<(Stamp, PagesId)>,
+    youngest: Option<PagesId>,
+    bytes: usize,
 }
 
 #[derive(Default)]
 pub(super) struct LongValues {
     values: Slab<LongValue>,
-    pub(super) queued: PerQueue<BTreeSet<(Stamp, PagesId)>>,
-    pub(super) bytes: PerQueue<usize>,
+    queues: PerQueue<Ends>,
+    flushes: u64,
 }
 
 impl LongValues {
@@ -33,12 +47,36 @@ impl LongValues {
         &mut self.values[id.0 as usize]
     }
 
+    pub(super) fn bytes(&self, queue: Queue) -> usize {
+        self.queues[queue].bytes
+    }
+
+    pub(super) fn oldest(&self, queue: Queue) -> Option<(Stamp, PagesId)> {
+        self.queues[queue].oldest
+    }
+
+    /// The values of a queue, oldest first.
+    pub(super) fn in_queue(&self, queue: Queue) -> impl Iterator<Item = PagesId> {
+        let oldest = self.oldest(queue).map(|(_, id)| id);
+        iter::successors(oldest, |&id| self.get(id).younger)
+    }
+
+    /// The value that a random number picks, if it is in this queue.
+    pub(super) fn pick(&self, queue: Queue, luck: u64) -> Option<(Stamp, PagesId)> {
+        let place = (luck as usize).checked_rem(self.values.len())?;
+        let value = self.values.get(place)?;
+        (value.queue == Some((queue, self.flushes))).then_some((value.stamp, PagesId(place as u32)))
+    }
+
     /// Takes over pages that have no record yet, and are in no queue.
     pub(super) fn insert(&mut self, pages: Pages) -> PagesId {
         let value = LongValue {
             pages,
             record: Location::default(),
-            place: (Queue::Probation, Stamp::default()),
+            queue: None,
+            stamp: Stamp::default(),
+            older: None,
+            younger: None,
             size: 0,
         };
         PagesId(self.values.insert(value) as u32)
@@ -56,21 +94,39 @@ impl LongValues {
         value.size = record_len + Pages::cost(value.pages.len());
     }
 
+    /// `stamp` is later than any in the queue.
     pub(super) fn enqueue(&mut self, id: PagesId, queue: Queue, stamp: Stamp) {
-        self.get_mut(id).place = (queue, stamp);
-        self.queued[queue].insert((stamp, id));
-        self.bytes[queue] += self.get(id).size;
+        let (ends, value) = (&mut self.queues[queue], &mut self.values[id.0 as usize]);
+        let older = ends.youngest.replace(id);
+        ends.oldest.get_or_insert((stamp, id));
+        ends.bytes += value.size;
+        (value.queue, value.stamp) = (Some((queue, self.flushes)), stamp);
+        (value.older, value.younger) = (older, None);
+        if let Some(older) = older {
+            self.get_mut(older).younger = Some(id);
+        }
     }
 
     /// Takes a value out of its queue, unless a flush has done that.
     pub(super) fn dequeue(&mut self, id: PagesId) {
-        let (queue, stamp) = self.get(id).place;
-        if self.queued[queue].remove(&(stamp, id)) {
-            self.bytes[queue] -= self.get(id).size;
+        let value = &mut self.values[id.0 as usize];
+        let Some((queue, _)) = value.queue.take().filter(|it| it.1 == self.flushes) else {
+            return;
+        };
+        let (older, younger) = (value.older, value.younger);
+        self.queues[queue].bytes -= value.size;
+        match older {
+            Some(older) => self.get_mut(older).younger = younger,
+            None => self.queues[queue].oldest = younger.map(|id| (self.get(id).stamp, id)),
+        }
+        match younger {
+            Some(younger) => self.get_mut(younger).older = older,
+            None => self.queues[queue].youngest = older,
         }
     }
 
     pub(super) fn empty_queues(&mut self) {
-        (self.queued, self.bytes) = Default::default();
+        self.queues = PerQueue::default();
+        self.flushes += 1;
     }
 }

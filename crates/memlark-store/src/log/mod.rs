@@ -59,6 +59,8 @@ pub(crate) struct Log {
     holes: [Holes; 2],
     /// The segments that hold records which expire, by when to sweep them.
     sweeps: BTreeSet<(Time, SegmentId)>,
+    /// The first of those, which every change of a long value has to look at.
+    next_sweep: Option<(Time, SegmentId)>,
     /// Segments without a live record. Freeing them waits until nobody is walking through one.
     emptied: Vec<SegmentId>,
     /// The size of the live records and their pages.
@@ -81,6 +83,7 @@ impl Log {
             long_values: LongValues::default(),
             holes: Default::default(),
             sweeps: BTreeSet::new(),
+            next_sweep: None,
             emptied: Vec::new(),
             live_bytes: 0,
             compaction_credit: 0,

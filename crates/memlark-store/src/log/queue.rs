@@ -115,7 +115,7 @@ fn position(list: List) -> usize {
 }
 
 impl Log {
-    /// The oldest member of a queue whose stamp is in a range.
+    /// A member of a queue whose stamp is in a range: the oldest, if the range starts at 0.
     pub(crate) fn first_in(
         &self,
         queue: Queue,
@@ -124,25 +124,27 @@ impl Log {
         let from = *stamps.start();
         let segments = &self.lists[List::Queue(queue)].sealed;
         let segment = segments.range((from, SegmentId(0))..).next();
-        let long_values = &self.long_values.queued[queue];
-        let long_value = long_values.range((from, PagesId(0))..).next();
+        let long_value = match from {
+            Stamp(0) => self.long_values.oldest(queue),
+            _ => self.long_values.pick(queue, from.0),
+        };
         let firsts = [
             segment.map(|&(stamp, id)| (stamp, Member::Segment(id))),
-            long_value.map(|&(stamp, id)| (stamp, Member::LongValue(id))),
+            long_value.map(|(stamp, id)| (stamp, Member::LongValue(id))),
         ];
-        let first = firsts.into_iter().flatten().min();
-        first.filter(|(stamp, _)| stamps.contains(stamp))
+        let within = firsts.into_iter().flatten();
+        within.filter(|(stamp, _)| stamps.contains(stamp)).min()
     }
 
     pub(crate) fn oldest(&self, queue: Queue) -> Option<Stamp> {
         let segment = self.lists[List::Queue(queue)].sealed.first();
-        let long_value = self.long_values.queued[queue].first();
+        let long_value = self.long_values.oldest(queue);
         let stamps = [segment.map(|it| it.0), long_value.map(|it| it.0)];
         stamps.into_iter().flatten().min()
     }
 
     pub(crate) fn queue_bytes(&self, queue: Queue) -> usize {
-        self.lists[List::Queue(queue)].sealed.len() * SEGMENT_LEN + self.long_values.bytes[queue]
+        self.lists[List::Queue(queue)].sealed.len() * SEGMENT_LEN + self.long_values.bytes(queue)
     }
 
     /// Sends a member to the young end of a queue, without copying anything.

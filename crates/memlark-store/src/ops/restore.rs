@@ -20,7 +20,7 @@ impl Store {
         if !self.shared.memory.can_supply(value.len()) {
             return Err(SetError::OutOfMemory);
         }
-        let value = self.new_value(value, now);
+        let value = self.new_value(key, value, now);
         self.write(key, now, value.len(), |shard| {
             let stored = shard.restore(key, attributes, value);
             stored.map_err(|Full| SetError::OutOfMemory)

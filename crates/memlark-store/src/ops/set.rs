@@ -102,7 +102,7 @@ impl Store {
         let whole = match set.is_joining() {
             true => None,
             false if self.has_pages_for(set.value.len(), now) => {
-                Some(self.new_value(set.value, now))
+                Some(self.new_value(key, set.value, now))
             }
             false => return Err(self.refuse(key, now, set, SetError::OutOfMemory)),
         };
@@ -207,13 +207,15 @@ impl Store {
 
     /// Copies a long value into pages. Room is made first, so that the evicted pages are reused.
     #[inline]
-    pub(crate) fn new_value<'a>(&self, bytes: &'a [u8], now: Time) -> NewValue<'a> {
+    pub(crate) fn new_value<'a>(&self, key: Key<'_>, bytes: &'a [u8], now: Time) -> NewValue<'a> {
         let (paged, tail) = bytes.split_at(bytes.len() / PAGE_LEN * PAGE_LEN);
         if paged.is_empty() {
             return NewValue { pages: None, tail };
         }
         let memory = &self.shared.memory;
         self.make_room(Pages::cost(bytes.len()), now);
+        // Long values flush the caches between two visits to a shard. This overlaps with the copy.
+        self.shard_of(key.hash).prefetch_whole();
         let (pages, _) = Pages::split(memory, paged.len(), [paged].into_iter());
         NewValue { pages, tail }
     }

@@ -147,7 +147,12 @@ impl Shard {
         let old_uses = old.map(|old| old.record.header.attributes.uses);
         Attributes {
             last_access: self.now(),
-            uses: (self.shared.policy).uses_after_write(old_uses, &mut self.index, key.hash),
+            uses: (self.history).uses_after_write(
+                &self.shared.policy,
+                old_uses,
+                &mut self.index,
+                key.hash,
+            ),
             cas: match self.shared.options.cas {
                 true => new.cas,
                 false => self.draw_cas(),

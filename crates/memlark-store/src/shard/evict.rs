@@ -13,6 +13,9 @@ use crate::{Observer, Pages, Uses};
 /// A segment goes round as it is, rather than being copied, unless this much of it would leave.
 const WORTH_COPYING: usize = SEGMENT_LEN / 16;
 
+/// Long values are dealt with together if they joined within this part of a memory's writes.
+const LONG_VALUES_SPAN_DIVISOR: u64 = 64;
+
 /// The items that a step has kept, and so the work that has made no room.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Spared {
@@ -28,7 +31,7 @@ struct Step {
 }
 
 impl Shard {
-    /// Deals with one member of a queue, unless another thread has taken the last that would do.
+    /// Deals with a segment or a few long values, unless another thread has taken the last that would do.
     pub(crate) fn evict(&mut self, plan: &Plan) -> Spared {
         let older = Stamp(0)..=*plan.stamps.end();
         let first_in = |stamps| self.log.first_in(plan.queue, stamps);
@@ -36,7 +39,8 @@ impl Shard {
             return Spared::default();
         };
         let policy = &self.shared.policy;
-        self.log.advance_stamp(policy.next_stamp());
+        let began = policy.next_stamp();
+        self.log.advance_stamp(began);
         let mut step = Step {
             queue: plan.queue,
             judge: Judge::new(policy, &self.history, plan, joined, self.log.last_cas),
@@ -45,19 +49,34 @@ impl Shard {
         };
         match member {
             Member::Segment(segment) => self.evict_segment(&mut step, segment),
-            Member::LongValue(id) => {
-                let record = self.log.record_of(id);
-                let hash = self.log.hash_at(record.at);
-                let entry = Entry { hash, record };
-                if let Some((queue, uses)) = self.settle_fate(&mut step, &entry)
-                    && !self.repack(&entry, queue, uses)
-                {
-                    self.log.set_uses(record.at, uses);
-                    self.log.requeue(member, queue);
-                }
+            Member::LongValue(_) => {
+                let span = self.shared.memory.limit() as u64 / LONG_VALUES_SPAN_DIVISOR;
+                let last = Stamp(joined.0 + span).min(*plan.stamps.end()).min(began);
+                self.evict_long_values(&mut step, member, last);
             }
         }
         step.spared
+    }
+
+    /// Deals with `first`, and with the long values that follow it up to a stamp, until that comes
+    /// to about a segment's worth. One visit to a shard costs more than a value of a few pages.
+    fn evict_long_values(&mut self, step: &mut Step, first: Member, last: Stamp) {
+        let (mut next, mut bytes) = (Some(first), 0);
+        while let Some(member @ Member::LongValue(id)) = next {
+            let record = self.log.record_of(id);
+            let hash = self.log.hash_at(record.at);
+            let entry = Entry { hash, record };
+            bytes += self.item(&entry).size;
+            if let Some((queue, uses)) = self.settle_fate(step, &entry)
+                && !self.repack(&entry, queue, uses)
+            {
+                self.log.set_uses(record.at, uses);
+                self.log.requeue(member, queue);
+            }
+            let older =
+                (bytes < SEGMENT_LEN).then(|| self.log.first_in(step.queue, &(Stamp(0)..=last)));
+            next = older.flatten().map(|(_, member)| member);
+        }
     }
 
     /// Moves a long value that is kept to other pages, if that frees memory, and says so.
@@ -136,8 +155,8 @@ impl Shard {
             self.count_kept(step, record, queue);
             return Some((queue, uses));
         } else {
-            self.history
-                .note_eviction(step.queue, &self.log.item(record));
+            let size = self.log.item(record).size;
+            self.history.note_eviction(step.queue, band, size);
             self.evict_entry(entry, step.observer.as_deref());
             self.index
                 .add_ghost(entry.hash, History::ghost_from(step.queue));

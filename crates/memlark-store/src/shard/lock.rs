@@ -11,7 +11,7 @@ use super::{Shard, Shared};
 use crate::Time;
 use crate::eviction::Holdings;
 use crate::log::{PerQueue, Queue, Stamp, Urgency};
-use crate::prefetch::prefetch_to_write;
+use crate::prefetch::{prefetch_all_to_write, prefetch_to_write};
 
 /// Aligned to a pair of cache lines, which processors fetch together.
 #[repr(align(128))]
@@ -65,6 +65,11 @@ impl ShardLock {
     #[inline(always)]
     pub(crate) fn prefetch(&self) {
         prefetch_to_write(&self.shard);
+    }
+
+    /// Prefetches all of the shard's own fields.
+    pub(crate) fn prefetch_whole(&self) {
+        prefetch_all_to_write(self);
     }
 
     /// Runs `hint` unless that would mean waiting.

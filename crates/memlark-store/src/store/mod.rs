@@ -133,7 +133,7 @@ impl Store {
     }
 
     #[inline]
-    fn shard_of(&self, hash: KeyHash) -> &ShardLock {
+    pub(crate) fn shard_of(&self, hash: KeyHash) -> &ShardLock {
         &self.shards[self.shard_number(hash)]
     }
 
