@@ -1,0 +1,163 @@
+//! One file: taking it over, its header, and reading it without waiting.
+//!
+//! ```text
+//! header: | "MEMLARKF" | version 8 | seal 8 |
+//! ```
+//!
+//! The seal is 0 while a server may write to the file. A clean stop draws a new one, which the saved
+//! keys must name too.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::path::PathBuf;
+use std::{error, fmt};
+
+use rustix::fs::FlockOperation::{NonBlockingLockExclusive, Unlock};
+use rustix::io::Errno;
+
+use crate::{FileSpec, memcached};
+
+const MAGIC: [u8; 8] = *b"MEMLARKF";
+const VERSION: u64 = 1;
+const OWNER_ONLY: u32 = 0o600;
+
+/// Why a file cannot be used.
+#[derive(Debug)]
+pub struct OpenError {
+    pub(crate) path: PathBuf,
+    pub(crate) cause: io::Error,
+}
+
+impl fmt::Display for OpenError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.path.display(), self.cause)
+    }
+}
+
+impl error::Error for OpenError {}
+
+pub(crate) struct Disk {
+    pub(crate) file: File,
+    pub(crate) spec: FileSpec,
+    /// As it was found, or 0 if the file had another length.
+    pub(crate) seal: u64,
+    is_ours: bool,
+}
+
+impl Disk {
+    /// Locks the file and changes nothing in it.
+    pub(crate) fn open(spec: &FileSpec) -> io::Result<Self> {
+        if fs::metadata(&spec.path).is_ok_and(|it| !it.is_file()) {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        let mut options = File::options();
+        options.read(true).write(true).create(true).mode(OWNER_ONLY);
+        let file = options
+            .open(&spec.path)
+            .map_err(|error| match error.kind() {
+                ErrorKind::NotFound => io::Error::other("its folder does not exist"),
+                _ => error,
+            })?;
+        lock(&file)?;
+
+        let (len, mut header) = (file.metadata()?.len(), [[0; 8]; 3]);
+        if len >= size_of_val(&header) as u64 {
+            file.read_exact_at(header.as_flattened_mut(), 0)?;
+        }
+        let [magic, version, seal] = header;
+        let is_ours = magic == MAGIC;
+        if !is_ours && !memcached::is_blank_or_memcacheds(&file, len)? {
+            let cause = "it is neither Memlark's flash file nor memcached's, and is left as it is";
+            return Err(io::Error::other(cause));
+        }
+        let is_same = is_ours && u64::from_le_bytes(version) == VERSION && len == spec.len;
+        let disk = Self {
+            file,
+            spec: spec.clone(),
+            seal: if is_same { u64::from_le_bytes(seal) } else { 0 },
+            is_ours,
+        };
+        disk.check_space().map(|()| disk)
+    }
+
+    fn check_space(&self) -> io::Result<()> {
+        let system = rustix::fs::fstatvfs(&self.file)?;
+        let room = system.f_bavail * system.f_frsize + self.file.metadata()?.blocks() * 512;
+        // Some file systems have no figures to give.
+        if system.f_blocks == 0 || room >= self.spec.len {
+            return Ok(());
+        }
+        let (wanted, room) = (self.spec.len >> 20, room >> 20);
+        let cause = format!("too little space: it needs {wanted} MiB, and its disk has {room}");
+        Err(io::Error::other(cause))
+    }
+
+    /// Makes the file private, breaks its seal, and gives it all its space.
+    pub(crate) fn take_over(&self) -> io::Result<()> {
+        let file = &self.file;
+        if file.metadata()?.mode() & 0o077 != 0 {
+            let made = file.set_permissions(Permissions::from_mode(OWNER_ONLY));
+            made.map_err(|cause| io::Error::other(format!("cannot make it private: {cause}")))?;
+        }
+        if !self.is_ours {
+            file.set_len(0)?;
+        }
+        self.write_header(0)?;
+        self.check_space()?;
+        file.set_len(self.spec.len)?;
+        #[cfg(target_os = "linux")]
+        {
+            use rustix::fs::{Advice, FallocateFlags, fadvise, fallocate};
+            match fallocate(file, FallocateFlags::empty(), 0, self.spec.len) {
+                Ok(()) | Err(Errno::OPNOTSUPP) => {}
+                Err(error) => return file.set_len(0).and(Err(error.into())),
+            }
+            // Reading ahead would fill the page cache with the neighbours of every value.
+            let _ = fadvise(file, 0, None, Advice::Random);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn write_header(&self, seal: u64) -> io::Result<()> {
+        let header = [MAGIC, VERSION.to_le_bytes(), seal.to_le_bytes()];
+        self.file.write_all_at(header.as_flattened(), 0)?;
+        self.file.sync_data()
+    }
+
+    /// Fills `buffer` if the page cache has all of it.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn read_cached(&self, buffer: &mut [u8], at: u64) -> bool {
+        let (len, flags) = (buffer.len(), rustix::io::ReadWriteFlags::NOWAIT);
+        rustix::io::preadv2(&self.file, &mut [io::IoSliceMut::new(buffer)], at, flags) == Ok(len)
+    }
+
+    /// No other system can tell without waiting.
+    #[cfg(not(target_os = "linux"))]
+    pub(crate) fn read_cached(&self, _: &mut [u8], _: u64) -> bool {
+        false
+    }
+
+    /// If this fails, closing the file does it.
+    pub(crate) fn unlock(&self) {
+        let _ = rustix::fs::flock(&self.file, Unlock);
+        let _ = rustix::fs::fcntl_lock(&self.file, Unlock);
+    }
+
+    pub(crate) fn error(&self, cause: io::Error) -> OpenError {
+        let path = self.spec.path.clone();
+        OpenError { path, cause }
+    }
+}
+
+/// memcached takes a record lock, which on Linux is apart from the kind that also keeps out a second
+/// server in one process.
+fn lock(file: &File) -> io::Result<()> {
+    let locked = rustix::fs::flock(file, NonBlockingLockExclusive);
+    #[cfg(target_os = "linux")]
+    let locked = locked.and_then(|()| rustix::fs::fcntl_lock(file, NonBlockingLockExclusive));
+    locked.map_err(|error| match error {
+        Errno::WOULDBLOCK | Errno::ACCESS => io::Error::other("it is in use by another server"),
+        error => error.into(),
+    })
+}

@@ -1,0 +1,83 @@
+//! How the files are cut into pages.
+
+use std::path::PathBuf;
+
+use crate::{Address, entry};
+
+/// Left free at the start of every page. In a file's first, it has the file's header.
+pub(crate) const MARGIN: usize = 4 << 10;
+
+/// One is being filled and one is kept free, so with fewer there is next to nothing to keep.
+const FEWEST_PAGES: u64 = 4;
+
+/// A full ring loses a page at a time, so each is a small part of it.
+const USUAL_PAGES: u64 = 64;
+const LONGEST_USUAL_PAGE: u64 = 64 << 20;
+
+/// A page loses its end to a value that does not fit, so it holds several of the longest.
+const VALUES_PER_PAGE: u64 = 4;
+
+/// One file, and its length in bytes.
+#[derive(Clone, Debug)]
+pub struct FileSpec {
+    /// It is made if it does not exist.
+    pub path: PathBuf,
+    /// At least a mebibyte.
+    pub len: u64,
+}
+
+/// How to set up a [`Flash`](crate::Flash).
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// At least one.
+    pub files: Vec<FileSpec>,
+    /// The length of a page, if the files have enough of those. Otherwise one is chosen.
+    pub page_len: Option<u64>,
+    /// Pages are made long enough for this, if the files allow.
+    pub max_value_len: usize,
+}
+
+impl Options {
+    pub(crate) fn choose_page_len(&self) -> u64 {
+        let lens = || self.files.iter().map(|file| file.len);
+        let (total, smallest) = (lens().sum::<u64>(), lens().min().unwrap_or(0));
+        let longest_entry = entry::len(u8::MAX.into(), self.max_value_len) as u64;
+        let for_values =
+            |count: u64| (count * longest_entry).next_multiple_of(MARGIN as u64) + MARGIN as u64;
+        let most = (total / FEWEST_PAGES)
+            .min(smallest)
+            .min(Address::LONGEST_PAGE);
+        let usual = (total / USUAL_PAGES)
+            .max(for_values(VALUES_PER_PAGE).min(total / 8))
+            .min(LONGEST_USUAL_PAGE);
+        let chosen = usual.max(Some(for_values(1)).filter(|&len| len <= most).unwrap_or(0));
+        let asked = self.page_len.filter(|len| (1 << 20..=most).contains(len));
+        asked.unwrap_or(chosen.min(most)) / MARGIN as u64 * MARGIN as u64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pages_suit_the_file_and_the_longest_value() {
+        let kib = |file_mib: u64, value_mib: usize, asked_mib: Option<u64>| {
+            let (path, len) = (PathBuf::new(), file_mib << 20);
+            let options = Options {
+                files: vec![FileSpec { path, len }],
+                page_len: asked_mib.map(|mib| mib << 20),
+                max_value_len: value_mib << 20,
+            };
+            options.choose_page_len() >> 10
+        };
+        assert_eq!(kib(1 << 20, 1, None), 64 << 10);
+        assert_eq!(kib(2048, 2, None), 32 << 10);
+        assert_eq!(kib(64, 1, None), (4 << 10) + 8);
+        assert_eq!(kib(8, 1, None), (1 << 10) + 8);
+        assert_eq!(kib(1, 1, None), 128);
+        assert_eq!(kib(4096, 128, None), (128 << 10) + 8);
+        assert_eq!(kib(64, 1, Some(8)), 8 << 10);
+        assert_eq!(kib(64, 1, Some(64)), kib(64, 1, None));
+    }
+}

@@ -1,0 +1,72 @@
+//! What is known of one page.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use parking_lot::Mutex;
+
+use crate::Address;
+use crate::layout::MARGIN;
+
+pub(crate) struct Page {
+    pub(crate) disk: usize,
+    /// Where it starts in its file.
+    pub(crate) start: u64,
+    pub(crate) usage: Mutex<Usage>,
+    /// The address up to which it is in the file.
+    written: AtomicU64,
+    pins: Arc<()>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Usage {
+    pub(crate) generation: u16,
+    /// Higher for a page that was opened later, and 0 for one that is free.
+    pub(crate) number: u64,
+    /// The bytes of all its entries, and of those that still have an item.
+    pub(crate) filled: usize,
+    pub(crate) live_bytes: usize,
+    pub(crate) live_values: usize,
+}
+
+impl Usage {
+    pub(crate) fn holds(&self, address: Address) -> bool {
+        self.number != 0 && self.generation == address.generation()
+    }
+
+    pub(crate) fn end(&self) -> usize {
+        MARGIN + self.filled
+    }
+}
+
+/// Keeps a page that has been emptied from being written again, unless too many are kept so.
+pub struct Pin(#[expect(dead_code, reason = "it is counted")] Arc<()>);
+
+impl Page {
+    pub(crate) fn new(disk: usize, start: u64) -> Self {
+        Self {
+            disk,
+            start,
+            usage: Mutex::default(),
+            written: AtomicU64::new(0),
+            pins: Arc::default(),
+        }
+    }
+
+    pub(crate) fn written(&self) -> Address {
+        Address(self.written.load(Acquire))
+    }
+
+    pub(crate) fn set_written(&self, address: Address) {
+        self.written.store(address.0, Release);
+    }
+
+    pub(crate) fn pin(&self) -> Pin {
+        Pin(Arc::clone(&self.pins))
+    }
+
+    pub(crate) fn is_pinned(&self) -> bool {
+        Arc::strong_count(&self.pins) > 1
+    }
+}

@@ -1,0 +1,131 @@
+//! Reading a value back, from the file or from the backlog.
+
+use std::os::unix::fs::FileExt;
+use std::sync::atomic::Ordering::Relaxed;
+use std::{fmt, io};
+
+use super::Flash;
+use crate::entry::{self, HEAD_LEN};
+use crate::{Address, Pin};
+
+/// Whether a read may wait for the disk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wait {
+    /// It may.
+    Yes,
+    /// It gives [`ReadError::WouldWait`] instead.
+    No,
+}
+
+/// Why a read has given no value.
+#[derive(Debug)]
+pub enum ReadError {
+    /// The page cache does not have all of it.
+    WouldWait,
+    /// Its page has been written again.
+    Gone,
+    /// The file has something else.
+    Damaged,
+    /// The disk has failed.
+    Failed(io::Error),
+}
+
+impl fmt::Display for ReadError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::WouldWait => f.write_str("it is not in the page cache"),
+            Self::Gone => f.write_str("its page has been written again"),
+            Self::Damaged => f.write_str("its checksum is wrong"),
+            Self::Failed(cause) => cause.fmt(f),
+        }
+    }
+}
+
+/// A value that has passed its check.
+pub struct Loaded {
+    entry: Vec<u8>,
+    value_start: usize,
+}
+
+impl Loaded {
+    /// Its bytes.
+    pub fn value(&self) -> &[u8] {
+        &self.entry[self.value_start..]
+    }
+}
+
+impl Flash {
+    /// Reads the value that was appended under `key`.
+    pub fn read(
+        &self,
+        address: Address,
+        key: &[u8],
+        value_len: usize,
+        wait: Wait,
+    ) -> Result<Loaded, ReadError> {
+        let (mut entry, value_start) = (
+            vec![0; entry::len(key.len(), value_len)],
+            HEAD_LEN + key.len(),
+        );
+        self.read_bytes(address, &mut entry, wait)?;
+        if entry::lengths(&entry) != Some((key.len(), value_len))
+            || entry[HEAD_LEN..value_start] != *key
+            || !entry::is_intact(&entry, address, self.salt.load(Relaxed))
+        {
+            return Err(
+                match self.pages[address.page()].written().is_beside(address) {
+                    true => ReadError::Damaged,
+                    false => ReadError::Gone,
+                },
+            );
+        }
+        self.values_read.fetch_add(1, Relaxed);
+        self.bytes_read.fetch_add(entry.len() as u64, Relaxed);
+        Ok(Loaded { entry, value_start })
+    }
+
+    /// Reads a part of a value, from `offset` on. Nothing is checked, so the caller compares it with
+    /// what [`Flash::read`] gave.
+    pub fn read_part(
+        &self,
+        address: Address,
+        key_len: usize,
+        offset: usize,
+        buffer: &mut [u8],
+        wait: Wait,
+    ) -> Result<(), ReadError> {
+        self.read_bytes(address.plus(entry::len(key_len, offset)), buffer, wait)
+    }
+
+    /// Has the page of a value that still has an item stay readable for [`Flash::read_part`].
+    pub fn pin(&self, address: Address) -> Pin {
+        self.pages[address.page()].pin()
+    }
+
+    pub(super) fn read_bytes(
+        &self,
+        start: Address,
+        buffer: &mut [u8],
+        wait: Wait,
+    ) -> Result<(), ReadError> {
+        let page = &self.pages[start.page()];
+        let mut written = page.written();
+        if written.offset() < start.offset() + buffer.len() {
+            let state = self.state.lock();
+            state.backlog.copy_to(buffer, start);
+            written = page.written();
+        }
+        if !written.is_beside(start) {
+            return Err(ReadError::Gone);
+        }
+        let in_file = (written.offset().saturating_sub(start.offset())).min(buffer.len());
+        let (buffer, disk) = (&mut buffer[..in_file], &self.disks[page.disk]);
+        let at = page.start + start.offset() as u64;
+        match wait {
+            _ if buffer.is_empty() => Ok(()),
+            Wait::No => (disk.read_cached(buffer, at).then_some(())).ok_or(ReadError::WouldWait),
+            Wait::Yes => (disk.file.read_exact_at(buffer, at))
+                .map_err(|cause| ReadError::Failed(io::Error::other(disk.error(cause)))),
+        }
+    }
+}

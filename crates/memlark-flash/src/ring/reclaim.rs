@@ -1,0 +1,229 @@
+//! Keeping a page free: one that is dead, or else one that is mostly so, or else the oldest.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use super::{Flash, ReadError, State, Wait};
+use crate::Address;
+use crate::entry::{self, HEAD_LEN};
+use crate::layout::MARGIN;
+use crate::page::Usage;
+
+/// Dead pages are looked for this often while there is room.
+const INTERVAL: Duration = Duration::from_secs(1);
+
+/// A page is gone through in reads of this length, or of a longer entry's.
+const READ_LEN: usize = 1 << 20;
+
+/// Keeping values that are in use adds at most this part to what is written.
+const CREDIT_DIVISOR: usize = 5;
+
+/// At most this part of the pages is kept from use by pins.
+const PINNED_DIVISOR: usize = 8;
+
+/// An entry of a page that is being emptied. Its item may be gone.
+pub struct Found<'a> {
+    /// Where it is.
+    pub address: Address,
+    /// Its key, if it is intact. Otherwise what is left of that.
+    pub key: &'a [u8],
+    /// Its value, if it is intact.
+    pub value: Option<&'a [u8]>,
+}
+
+/// A page whose values are to be kept elsewhere or given up, before it is [freed](Emptying::free).
+pub struct Emptying<'a> {
+    flash: &'a Flash,
+    start: Address,
+    end: usize,
+    is_compaction: bool,
+}
+
+impl Flash {
+    /// Emptying starts when the last free page is half a page away, which then takes what is kept.
+    pub(super) fn is_room_low(&self, state: &State) -> bool {
+        let is_half_full = || state.next.is_none_or(|it| it.offset() > self.page_len / 2);
+        state.takes_values() && (state.free.is_empty() || (state.free.len() == 1 && is_half_full()))
+    }
+
+    fn most_credit(&self) -> usize {
+        self.pages.len() * self.page_len / CREDIT_DIVISOR
+    }
+
+    pub(super) fn earn_credit(&self, state: &mut State, len: usize) {
+        state.credit = (state.credit + len / CREDIT_DIVISOR).min(self.most_credit());
+    }
+
+    /// Frees the dead pages, and gives one to empty if that leaves too little room. Otherwise it
+    /// waits a moment. One thread calls it over and over.
+    pub fn next_to_empty(&self) -> Option<Emptying<'_>> {
+        let open = self.state.lock().next;
+        let mut candidates = Vec::new();
+        for (number, page) in self.pages.iter().enumerate() {
+            let usage = *page.usage.lock();
+            let start = Address::new(usage.generation, number, MARGIN);
+            let is_closed = usage.number != 0
+                && page.written() == start.plus(usage.filled)
+                && !open.is_some_and(|open| open.is_beside(start));
+            if is_closed && !(usage.live_values == 0 && self.free_if_dead(start)) {
+                candidates.push((start, usage));
+            }
+        }
+        let mut state = self.state.lock();
+        self.unpin(&mut state);
+        // A page may have been opened since the first look.
+        candidates.retain(|&(start, usage)| {
+            !state.next.is_some_and(|open| open.is_beside(start))
+                && self.pages[start.page()].usage.lock().filled == usage.filled
+        });
+        let Some((start, usage, is_compaction)) =
+            choose(&candidates).filter(|_| self.is_room_low(&state))
+        else {
+            if !state.is_stopped {
+                self.room_is_low.wait_for(&mut state, INTERVAL);
+            }
+            return None;
+        };
+        Some(Emptying {
+            flash: self,
+            start,
+            end: usage.end(),
+            is_compaction,
+        })
+    }
+
+    fn free_if_dead(&self, start: Address) -> bool {
+        let (mut state, page) = (self.state.lock(), &self.pages[start.page()]);
+        let usage = *page.usage.lock();
+        let is_dead = usage.live_values == 0
+            && page.written() == start.plus(usage.filled)
+            && !state.next.is_some_and(|open| open.is_beside(start));
+        if is_dead {
+            state.stats.pages_reclaimed += 1;
+            self.free_page(&mut state, start.page());
+        }
+        is_dead
+    }
+
+    fn free_page(&self, state: &mut State, page: usize) {
+        let mut usage = self.pages[page].usage.lock();
+        *usage = Usage {
+            generation: usage.generation,
+            ..Usage::default()
+        };
+        state.pinned.push_back(page);
+        self.unpin(state);
+    }
+
+    fn unpin(&self, state: &mut State) {
+        let State { pinned, free, .. } = state;
+        pinned.retain(|&page| {
+            let is_pinned = self.pages[page].is_pinned();
+            free.extend((!is_pinned).then_some(page));
+            is_pinned
+        });
+        let excess = (pinned.len()).saturating_sub((self.pages.len() / PINNED_DIVISOR).max(1));
+        free.extend(pinned.drain(..excess));
+    }
+}
+
+/// The page to empty, and whether all its values are to be kept. That is worth while if half of it
+/// is dead, or a quarter of all pages.
+fn choose(pages: &[(Address, Usage)]) -> Option<(Address, Usage, bool)> {
+    let sum =
+        |figure: fn(&Usage) -> usize| pages.iter().map(|it| figure(&it.1) as u64).sum::<u64>();
+    let live_share = |usage: &Usage| ((usage.live_bytes as u64) << 16) / usage.filled.max(1) as u64;
+    let &(emptiest, usage) = pages.iter().min_by_key(|it| live_share(&it.1))?;
+    if usage.live_bytes <= usage.filled / 2 || sum(|it| it.live_bytes) < sum(|it| it.filled) / 4 * 3
+    {
+        return Some((emptiest, usage, true));
+    }
+    let &(oldest, usage) = pages.iter().min_by_key(|it| it.1.number)?;
+    Some((oldest, usage, false))
+}
+
+impl Emptying<'_> {
+    /// Whether the page is emptied for its dead bytes, and not for its age.
+    pub fn is_compaction(&self) -> bool {
+        self.is_compaction
+    }
+
+    /// Whether a value is in this page.
+    pub fn holds(&self, address: Address) -> bool {
+        self.start.is_beside(address)
+    }
+
+    /// Whether all its values have been released.
+    pub fn is_empty(&self) -> bool {
+        self.flash.pages[self.start.page()].usage.lock().live_values == 0
+    }
+
+    /// Whether values can be kept now. If not, the page should be left as it is.
+    pub fn can_go_on(&self) -> bool {
+        let state = self.flash.state.lock();
+        state.takes_values() && !state.is_stopped
+    }
+
+    /// Shows `visit` its entries until it is empty. Damage can hide some.
+    pub fn walk(&self, mut visit: impl FnMut(Found<'_>)) -> Result<(), ReadError> {
+        let (flash, mut at, mut wanted) = (self.flash, self.start, READ_LEN);
+        let (mut buffer, salt) = (Vec::new(), flash.salt.load(Relaxed));
+        while at.offset() < self.end && !self.is_empty() && self.can_go_on() {
+            flash.wait_for_writer();
+            buffer.resize(wanted.min(self.end - at.offset()), 0);
+            flash.read_bytes(at, &mut buffer, Wait::Yes)?;
+            let mut bytes = &buffer[..];
+            wanted = READ_LEN;
+            while let Some((key_len, value_len)) = entry::lengths(bytes) {
+                let len = entry::len(key_len, value_len);
+                if value_len == 0 || len > self.end - at.offset() {
+                    return Err(ReadError::Damaged);
+                }
+                let Some(entry) = bytes.split_off(..len) else {
+                    wanted = wanted.max(len);
+                    break;
+                };
+                let (key, value) = entry[HEAD_LEN..].split_at(key_len);
+                visit(Found {
+                    address: at,
+                    key,
+                    value: entry::is_intact(entry, at, salt).then_some(value),
+                });
+                at = at.plus(len);
+            }
+            if (1..HEAD_LEN).contains(&(self.end - at.offset())) {
+                return Err(ReadError::Damaged);
+            }
+        }
+        Ok(())
+    }
+
+    /// Appends a value again if it is to be kept, given how often it has been used lately. Those
+    /// used once leave half of the credit to those used more.
+    pub fn keep(&self, key: &[u8], value: &[u8], uses: u8) -> Option<Address> {
+        let flash = self.flash;
+        let reserved = match uses {
+            _ if self.is_compaction => {
+                return flash.append_with(key, || [value].into_iter(), |_, _| ());
+            }
+            0 => return None,
+            1 => flash.most_credit() / 2,
+            _ => 0,
+        };
+        if flash.state.lock().credit < reserved + entry::len(key.len(), value.len()) {
+            return None;
+        }
+        let spend = |state: &mut State, len| state.credit = state.credit.saturating_sub(len);
+        flash.append_with(key, || [value].into_iter(), spend)
+    }
+
+    /// Makes the page free.
+    pub fn free(self) {
+        let mut state = self.flash.state.lock();
+        match self.is_compaction {
+            true => state.stats.pages_reclaimed += 1,
+            false => state.stats.pages_evicted += 1,
+        }
+        self.flash.free_page(&mut state, self.start.page());
+    }
+}

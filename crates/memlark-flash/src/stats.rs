@@ -1,0 +1,47 @@
+//! What is counted.
+
+/// The figures at one moment. Bytes are those of whole entries.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Stats {
+    /// The length of all pages.
+    pub limit_bytes: u64,
+    /// Pages that hold nothing.
+    pub pages_free: u64,
+    /// The others.
+    pub pages_used: u64,
+    /// Values that have an item.
+    pub live_values: u64,
+    /// Their bytes.
+    pub live_bytes: u64,
+    /// The bytes of pages in use whose items are gone.
+    pub dead_bytes: u64,
+    /// Bytes that wait in memory to be written.
+    pub backlog_bytes: u64,
+    /// Pages opened.
+    pub pages_opened: u64,
+    /// Pages freed because they were the oldest.
+    pub pages_evicted: u64,
+    /// Pages freed because they were dead, or mostly so.
+    pub pages_reclaimed: u64,
+    /// Values appended, including those from a page that was being emptied.
+    pub values_written: u64,
+    /// Their bytes.
+    pub bytes_written: u64,
+    /// Values read for a caller.
+    pub values_read: u64,
+    /// Their bytes.
+    pub bytes_read: u64,
+    /// Writes that failed.
+    pub write_errors: u64,
+    /// The last write failed, and no value is taken.
+    pub is_failing: bool,
+}
+
+/// The figures of one page.
+#[derive(Clone, Copy, Debug)]
+pub struct PageStats {
+    /// Higher for a page that was opened later, and 0 for one that is free.
+    pub number: u64,
+    /// The bytes of its entries that have an item.
+    pub live_bytes: u64,
+}
