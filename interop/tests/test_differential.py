@@ -1,5 +1,6 @@
 import os
 import re
+import socket
 
 import pytest
 
@@ -8,7 +9,7 @@ from differential.meta import Meta
 from differential.runner import compare
 from differential.text import Text
 from harness.programs import run
-from harness.server import REPEATABLE, serve
+from harness.server import HOST, REPEATABLE, serve
 
 SEEDS = range(1, int(os.environ.get("INTEROP_SEEDS", "5")) + 1)
 REQUESTS = 5000
@@ -33,3 +34,13 @@ def test_replies_match(memcached, memlark, modern, dialect, seed):
     with serve(memcached, *FLAGS) as reference, serve(memlark, *FLAGS) as subject:
         outcomes = compare(dialect(seed, modern=modern), reference, subject, REQUESTS)
     assert outcomes.keys() >= dialect.OUTCOMES
+
+
+@pytest.mark.parametrize("dialect", [Text, Meta, Binary], ids=["text", "meta", "binary"])
+def test_replies_match_with_values_on_flash(memcached, memlark, modern, dialect, tmp_path):
+    flash = ["-o", f"ext_path={tmp_path}/flash:32M,ext_item_size=0,ext_item_age=0"]
+    with serve(memcached, *FLAGS) as reference, serve(memlark, *FLAGS, *flash) as subject:
+        compare(dialect(1, modern=modern), reference, subject, REQUESTS)
+        with socket.create_connection((HOST, subject.port)) as client:
+            client.sendall(b"stats\r\nquit\r\n")
+            assert re.search(rb"STAT get_extstore [1-9]", client.makefile("rb").read())

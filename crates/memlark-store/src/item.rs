@@ -1,6 +1,6 @@
 //! An item as callers see it.
 
-use crate::{Band, Expiry, Pages, Time};
+use crate::{Band, Expiry, Pages, Place, Time};
 
 /// A stored item, borrowed while its shard is locked.
 #[derive(Clone, Copy, Debug)]
@@ -16,10 +16,11 @@ pub struct Item<'a> {
 }
 
 impl Item<'_> {
-    /// The size band that statistics count it in.
+    /// The size band that statistics count it in, by what it has in memory.
     #[inline]
     pub fn band(&self) -> Band {
-        Band::of(self.key.len(), self.value.len())
+        let in_memory = self.value.place.map_or(self.value.len(), |_| Place::SIZE);
+        Band::of(self.key.len(), in_memory)
     }
 }
 
@@ -104,13 +105,34 @@ pub struct Value<'a> {
     pub pages: Option<&'a Pages>,
     /// The bytes after the pages.
     pub tail: &'a [u8],
+    /// Where it is if it is on flash. It then has a length, and no bytes here.
+    pub place: Option<Place>,
 }
 
 impl<'a> Value<'a> {
+    /// One that is in one piece.
+    #[inline]
+    pub fn of(bytes: &'a [u8]) -> Self {
+        Self {
+            pages: None,
+            tail: bytes,
+            place: None,
+        }
+    }
+
+    /// One that is on flash.
+    #[inline]
+    pub fn at(place: Place) -> Self {
+        Self {
+            place: Some(place),
+            ..Self::of(&[])
+        }
+    }
+
     /// The length in bytes.
     #[inline]
     pub fn len(&self) -> usize {
-        self.pages.map_or(0, Pages::len) + self.tail.len()
+        self.pages.map_or(0, Pages::len) + self.tail.len() + self.place.map_or(0, Place::value_len)
     }
 
     /// Whether the value has no bytes.

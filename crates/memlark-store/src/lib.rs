@@ -7,6 +7,7 @@
 
 mod band;
 mod eviction;
+mod flash;
 mod index;
 mod item;
 mod journal;
@@ -24,6 +25,7 @@ mod store;
 mod time;
 
 pub use band::Band;
+pub use flash::{Place, Tier};
 pub use item::{Attributes, Hit, Item, Uses, Value};
 pub use journal::{Change, Join, Journal, Side};
 pub use key::{Key, MAX_KEY_LEN};

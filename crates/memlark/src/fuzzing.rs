@@ -13,6 +13,7 @@ use crate::persist::{Journal, Saved};
 use crate::server::{Config, Parts};
 use crate::session::{Allowance, Controls, Handler, Next, Output, Session};
 use crate::shutdown::Shutdown;
+use crate::spill::Spill;
 
 /// A server with no sockets and no threads, whose clock stands still.
 pub struct Cache {
@@ -32,7 +33,15 @@ impl Cache {
         parts.test_mode.take_if(|_| !config.settings.test_mode);
 
         let shutdown = Arc::<Shutdown>::default();
-        let saved = Saved::load(parts.settings.persist.as_ref(), &parts.cache, &shutdown)?;
+        if !parts.settings.flash.files.is_empty() {
+            let _ = parts.spill.set(Spill::open(&parts.settings, &parts.cache)?);
+        }
+        let saved = Saved::load(
+            parts.settings.persist.as_ref(),
+            &parts.cache,
+            parts.spill.get(),
+            &shutdown,
+        )?;
         if let Some(saved) = &saved {
             saved.begin(&parts.cache, &shutdown)?;
         }
@@ -49,6 +58,16 @@ impl Cache {
     /// Stops cleanly. Dropping it is a crash.
     pub fn close(self) -> Result<(), Error> {
         self.saved.map_or(Ok(()), |it| it.finish(&self.parts.cache))
+    }
+
+    /// The value at a place, if it passes its check.
+    #[cfg(feature = "flash")]
+    pub fn read_flash(&self, key: &[u8], place: memlark_store::Place) -> Option<Vec<u8>> {
+        use memlark_flash::{Address, Wait};
+
+        let flash = &self.parts.spill.get()?.flash;
+        let loaded = flash.read(Address(place.address), key, place.value_len(), Wait::Yes);
+        Some(loaded.ok()?.value().to_vec())
     }
 
     pub fn store(&self) -> &Store {
@@ -111,7 +130,7 @@ impl Connection<'_> {
                 .for_each(|chunk| self.replies.extend_from_slice(chunk));
             match next {
                 Next::Read => return,
-                Next::Continue => {}
+                Next::Continue | Next::Wait => {}
                 // A fuzzer has no time to sit out an injected delay.
                 Next::Sleep(_) | Next::Close(_) => self.session = None,
             }

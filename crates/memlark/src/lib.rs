@@ -45,6 +45,7 @@ mod report;
 mod server;
 mod session;
 mod shutdown;
+mod spill;
 pub mod testing;
 mod tls;
 mod verbosity;

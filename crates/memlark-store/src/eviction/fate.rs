@@ -45,7 +45,7 @@ impl Judge {
             Queue::Main if idle < small::longest_idle(limit) => (from_main, BandSet::NONE),
             // If it has been hurried through, the small queue is too crowded for items in use.
             Queue::Small if idle >= limit as u64 / 2 => (BandSet::NONE, from_probation),
-            Queue::Main | Queue::Small => (BandSet::NONE, BandSet::NONE),
+            Queue::Main | Queue::Small | Queue::Movable => (BandSet::NONE, BandSet::NONE),
         };
         let protected_cas = history.recent_writes.protected(policy, plan.now, last_cas);
         let spares_recent = plan.pressure < Pressure::Absolute;
@@ -75,7 +75,12 @@ impl Judge {
         }
     }
 
-    /// The same, but it also asks the index whether the item was among the last to be used in a
+    /// The uses that a value is left with, if it is to stay in memory rather than move to flash.
+    pub(crate) fn uses_if_staying(&self, attributes: &Attributes) -> Option<Uses> {
+        (self.spares_used && attributes.uses > Uses::NONE).then(|| attributes.uses.fewer())
+    }
+
+    /// Like [`Judge::fate`], but it also asks the index whether the item was among the last to be used in a
     /// lull. That counts only once.
     #[inline]
     pub(crate) fn final_fate(

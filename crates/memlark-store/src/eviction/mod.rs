@@ -11,7 +11,7 @@
 //!
 //! Every write joins the probation queue. At the old end of a queue, an item that has been used
 //! moves to the young end of the main queue, and one that has not is evicted. A third queue gives
-//! the smallest items more time.
+//! the smallest items more time, and a fourth has the values that can leave for flash ([`movable`]).
 //!
 //! This is S3-FIFO, with a probation that lasts at least as long as the first promise. [`plan`]
 //! picks the queue to take from, and [`fate`] judges each item. All of this folder only decides;
@@ -20,6 +20,7 @@
 mod balance;
 mod fate;
 mod lull;
+mod movable;
 mod plan;
 mod recency;
 mod refusal;

@@ -67,7 +67,9 @@ impl Policy {
         let main_will_do = is_ripe(Queue::Main)
             || (oldest[Queue::Main].is_some() && bytes[Queue::Main] >= limit / 4);
 
-        let queue = if small_is_due && pressure == Pressure::InOrder {
+        let queue = if self.moves_before_evicting() {
+            oldest[Queue::Movable].map(|_| Queue::Movable)?
+        } else if small_is_due && pressure == Pressure::InOrder {
             Queue::Small
         } else if is_ripe(Queue::Probation) && !(prefers_main && main_will_do) {
             Queue::Probation
@@ -78,7 +80,7 @@ impl Policy {
         };
         let youngest = match queue {
             Queue::Probation => Stamp(now.0 - self.ripe_age()),
-            Queue::Main | Queue::Small => Stamp(u64::MAX),
+            Queue::Main | Queue::Small | Queue::Movable => Stamp(u64::MAX),
         };
         let first = match pressure {
             Pressure::InOrder => Stamp(0),
@@ -103,7 +105,8 @@ impl Policy {
             let held = queues.iter().filter(|&&queue| oldest[queue].is_some());
             held.min_by_key(|&&queue| oldest[queue]).copied()
         };
-        let (queue, pressure) = match oldest_of(&[Queue::Main, Queue::Small]) {
+        let of_used = || oldest_of(&[Queue::Main, Queue::Small]);
+        let (queue, pressure) = match oldest_of(&[Queue::Movable]).or_else(of_used) {
             Some(queue) if pressure < Pressure::Absolute => (queue, pressure),
             _ => (oldest_of(&Queue::ALL)?, Pressure::Absolute),
         };

@@ -91,7 +91,7 @@ impl History {
             Queue::Probation => Ghost::FromProbation,
             Queue::Main => Ghost::FromMain,
             // No other split between the first two would have kept it.
-            Queue::Small => Ghost::Missed,
+            Queue::Small | Queue::Movable => Ghost::Missed,
         }
     }
 }

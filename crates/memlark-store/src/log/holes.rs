@@ -47,7 +47,7 @@ impl Holes {
 
 /// Records with pages have segments, and so holes, of their own.
 fn pool_of(header: &Header) -> usize {
-    usize::from(header.pages.is_some())
+    usize::from(header.long_value().is_some())
 }
 
 impl Log {

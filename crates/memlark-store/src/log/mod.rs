@@ -216,7 +216,7 @@ impl Log {
     #[inline]
     fn admit(&mut self, record: Record, queue: Queue) -> Record {
         self.note_added(&record);
-        if let Some(id) = record.header.pages {
+        if let Some(id) = record.header.long_value() {
             let stamp = self.next_stamp();
             self.long_values.attach(id, record.at, record.shape.len());
             self.long_values.enqueue(id, queue, stamp);
@@ -260,7 +260,7 @@ impl Log {
         let moved = Record { at, shape, header };
         self.note_added(&moved);
         self.mark_dead(record);
-        if let Some(id) = header.pages {
+        if let Some(id) = header.long_value() {
             self.long_values.get_mut(id).record = at;
         }
         Some(moved)
@@ -327,7 +327,7 @@ impl Log {
     #[inline]
     pub(crate) fn remove(&mut self, record: &Record) {
         self.mark_dead(record);
-        if let Some(id) = record.header.pages {
+        if let Some(id) = record.header.long_value() {
             let pages = self.long_values.remove(id);
             self.live_bytes -= Pages::cost(pages.len());
             self.memory.refund(Pages::cost(pages.len()));
@@ -382,7 +382,7 @@ impl Log {
 
 #[inline]
 fn list_for(queue: Queue, header: &Header) -> List {
-    match header.pages {
+    match header.long_value() {
         None => List::Queue(queue),
         Some(_) => List::LongRecords,
     }
@@ -405,13 +405,15 @@ fn item_of<'a>(
 ) -> Item<'a> {
     let Record { at, shape, header } = *record;
     let bytes = segment.bytes(at.offset);
-    let pages = header.pages.map(|id| &long_values.get(id).pages);
+    let tail = &bytes[shape.tail()];
+    let (pages, tail, place) = match header.pages {
+        None => (None, tail, None),
+        Some(id) if id.is_moved() => (None, &[][..], id.place(tail)),
+        Some(id) => (Some(&long_values.get(id).pages), tail, None),
+    };
     Item {
         key: &bytes[shape.key()],
-        value: Value {
-            pages,
-            tail: &bytes[shape.tail()],
-        },
+        value: Value { pages, tail, place },
         attributes: shown(header.attributes, cas_mask),
         size: shape.len() + pages.map_or(0, |pages| Pages::cost(pages.len())),
     }

@@ -17,15 +17,16 @@ pub(crate) enum Queue {
     Probation,
     Main,
     Small,
+    Movable,
 }
 
 impl Queue {
-    pub(crate) const ALL: [Self; 3] = [Self::Probation, Self::Main, Self::Small];
+    pub(crate) const ALL: [Self; 4] = [Self::Probation, Self::Main, Self::Small, Self::Movable];
 }
 
 /// One `T` for each queue.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct PerQueue<T>([T; 3]);
+pub(crate) struct PerQueue<T>([T; Queue::ALL.len()]);
 
 impl<T> PerQueue<T> {
     pub(crate) fn from_fn(each: impl FnMut(Queue) -> T) -> Self {
@@ -67,10 +68,11 @@ pub(super) enum List {
 }
 
 impl List {
-    pub(super) const ALL: [Self; 4] = [
+    pub(super) const ALL: [Self; 5] = [
         Self::Queue(Queue::Probation),
         Self::Queue(Queue::Main),
         Self::Queue(Queue::Small),
+        Self::Queue(Queue::Movable),
         Self::LongRecords,
     ];
 }
@@ -88,7 +90,7 @@ pub(super) struct Segments {
 }
 
 #[derive(Default)]
-pub(super) struct Lists([Segments; 4]);
+pub(super) struct Lists([Segments; List::ALL.len()]);
 
 impl Index<List> for Lists {
     type Output = Segments;
@@ -141,6 +143,10 @@ impl Log {
         let long_value = self.long_values.oldest(queue);
         let stamps = [segment.map(|it| it.0), long_value.map(|it| it.0)];
         stamps.into_iter().flatten().min()
+    }
+
+    pub(crate) fn open_segments(&self, queue: Queue) -> ArrayVec<SegmentId, MOST_OPEN> {
+        self.lists[List::Queue(queue)].open.clone()
     }
 
     pub(crate) fn queue_bytes(&self, queue: Queue) -> usize {

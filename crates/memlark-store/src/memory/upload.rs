@@ -68,6 +68,11 @@ impl Upload {
         }
     }
 
+    /// The bytes of one that is complete and not refused, in order.
+    pub fn chunks(&self) -> impl Iterator<Item = &[u8]> {
+        self.blocks.iter().map(|block| &block[..])
+    }
+
     /// The part of its pages that is not filled yet, in order.
     pub fn space(&mut self) -> impl Iterator<Item = &mut [u8]> {
         let mut skip = self.filled % PAGE_LEN;

@@ -104,6 +104,8 @@ pub enum CountError {
     NotANumber,
     /// The store is full and may not evict.
     OutOfMemory,
+    /// The value has to be [brought back](Store::bring_back) first.
+    OnFlash,
 }
 
 impl Store {
@@ -118,6 +120,9 @@ impl Store {
                     let is_changed = count.if_cas.is_some_and(|cas| cas != item.attributes.cas);
                     if is_changed && !item.value.is_empty() {
                         return Err(CountError::CasMismatch);
+                    }
+                    if item.value.place.is_some() {
+                        return Err(CountError::OnFlash);
                     }
                     let number = item
                         .value

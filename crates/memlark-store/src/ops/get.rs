@@ -2,7 +2,7 @@
 
 use crate::eviction::Access;
 use crate::shard::{Entry, LockedShard, NewValue, Shard};
-use crate::{Attributes, Expiry, Hit, Item, Key, Miss, Store, Time};
+use crate::{Attributes, Expiry, Hit, Item, Key, Miss, Place, Store, Time};
 
 /// The options of [`Store::get`]. The default is a plain read.
 #[derive(Clone, Copy, Debug, Default)]
@@ -87,15 +87,31 @@ impl Store {
         get: &Get,
         read: impl FnOnce(Hit<'_>) -> R,
     ) -> Result<R, Miss> {
-        self.write(key, now, 0, |shard| {
-            match shard.find_to_read(key, get.access()) {
-                Ok(entry) => Ok(read_entry(shard, &entry, get, false, read)),
-                Err(miss) => {
-                    let entry = create(shard, key, &get.lease.ok_or(miss)?).ok_or(miss)?;
-                    Ok(read_entry(shard, &entry, get, true, read))
-                }
+        self.write(key, now, 0, |shard| read_or_create(shard, key, get, read))
+    }
+
+    /// Like [`Store::get`], unless the item's value is on flash and `is_lacking` says that the reader
+    /// needs it from there. Then nothing happens, and the place is returned.
+    pub fn get_or_locate<R>(
+        &self,
+        key: Key<'_>,
+        now: Time,
+        get: &Get,
+        is_lacking: impl FnOnce(Place, &Attributes) -> bool,
+        read: impl FnOnce(Hit<'_>) -> R,
+    ) -> Result<Result<R, Miss>, Place> {
+        let locate_or_read = |shard: &mut LockedShard<'_>| {
+            if let Some(entry) = shard.find_moved(key)
+                && let Item {
+                    value, attributes, ..
+                } = shard.item(&entry)
+                && let Some(place) = value.place.filter(|&it| is_lacking(it, &attributes))
+            {
+                return Err(place);
             }
-        })
+            Ok(read_or_create(shard, key, get, read))
+        };
+        self.write(key, now, 0, locate_or_read)
     }
 
     /// Shows `read` a key's item, and leaves no trace of that.
@@ -112,6 +128,22 @@ impl Store {
             }
         });
         result
+    }
+}
+
+#[inline(always)]
+fn read_or_create<R>(
+    shard: &mut Shard,
+    key: Key<'_>,
+    get: &Get,
+    read: impl FnOnce(Hit<'_>) -> R,
+) -> Result<R, Miss> {
+    match shard.find_to_read(key, get.access()) {
+        Ok(entry) => Ok(read_entry(shard, &entry, get, false, read)),
+        Err(miss) => {
+            let entry = create(shard, key, &get.lease.ok_or(miss)?).ok_or(miss)?;
+            Ok(read_entry(shard, &entry, get, true, read))
+        }
     }
 }
 

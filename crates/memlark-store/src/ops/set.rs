@@ -54,7 +54,8 @@ impl<'a> Set<'a> {
         }
     }
 
-    fn is_joining(&self) -> bool {
+    /// Whether it appends or prepends.
+    pub fn is_joining(&self) -> bool {
         matches!(self.mode, Mode::Append | Mode::Prepend)
     }
 
@@ -89,6 +90,8 @@ pub enum SetError {
     JoinedTooLarge,
     /// The store is full and may not evict, or the system has no memory for it.
     OutOfMemory,
+    /// The value that is to be added to has to be [brought back](Store::bring_back) first.
+    OnFlash,
 }
 
 impl Store {
@@ -134,7 +137,7 @@ impl Store {
         }
         let value = &Value {
             pages: pages.as_ref(),
-            tail,
+            ..Value::of(tail)
         }
         .to_vec();
         drop(pages);
@@ -233,6 +236,9 @@ impl Store {
         let len = old_len.unwrap_or(0) + set.value.len();
         if len > self.shared.options.max_value_len {
             return Err(SetError::JoinedTooLarge);
+        }
+        if old.is_some_and(|old| shard.item(old).value.place.is_some()) {
+            return Err(SetError::OnFlash);
         }
         let extended = old.filter(|old| set.mode == Mode::Append && shard.can_extend(old));
         let copied = extended.map_or(len, |_| set.value.len());

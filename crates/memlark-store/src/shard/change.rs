@@ -74,7 +74,8 @@ impl Shard {
             header.attributes.cas = old.header.attributes.cas;
         }
         let record = self.log.overwrite(old, header, None).unwrap_or_else(|| {
-            let moved = self.log.relocate(old, self.queue_for_used(), header);
+            let queue = self.queue_for_record(old, self.queue_for_used());
+            let moved = self.log.relocate(old, queue, header);
             self.moved(entry, &moved);
             moved
         });
@@ -162,7 +163,13 @@ impl Shard {
     }
 
     #[inline]
-    fn note_write(&mut self, key: Key<'_>, old: Option<&Entry>, cas: u64, value_len: usize) {
+    pub(super) fn note_write(
+        &mut self,
+        key: Key<'_>,
+        old: Option<&Entry>,
+        cas: u64,
+        value_len: usize,
+    ) {
         let written = |cas, value_len| Written {
             cas,
             len: key.bytes.len() + value_len,
@@ -196,7 +203,8 @@ impl Shard {
         let item = self.log.item(&old.record);
         let rest = [item.value.tail, added].concat();
         self.stats.forget_item(&item);
-        let record = (self.log).extend(&old.record, Queue::Probation, attributes, key.bytes, &rest);
+        let queue = self.queue_for(key.bytes.len(), len, Queue::Probation);
+        let record = (self.log).extend(&old.record, queue, attributes, key.bytes, &rest);
         self.index.relocate(key.hash, old.record.at, record.at);
         self.stats.total_items += 1;
         self.note_stored(&record);
@@ -225,6 +233,7 @@ impl Shard {
         queue: Queue,
         may_stay: bool,
     ) -> Entry {
+        let queue = self.queue_for(key.bytes.len(), value.len(), queue);
         let pages = value.pages.map(|pages| self.log.add_pages(pages));
         let (header, hash) = (Header { attributes, pages }, key.hash);
         let record = match old.map(|old| &old.record) {
@@ -235,6 +244,7 @@ impl Shard {
             }
             Some(old) => {
                 self.stats.forget_item(&self.log.item(old));
+                self.release(old);
                 let record = self.replace(old, queue, header, (key.bytes, value.tail), may_stay);
                 if record.at != old.at {
                     self.index.relocate(hash, old.at, record.at);
@@ -302,6 +312,7 @@ impl Shard {
         if !self.log.is_flushed(record.at) {
             self.stats.forget_item(&self.log.item(record));
         }
+        self.release(record);
         self.index.remove(entry.hash, record.at, &self.log);
         self.log.remove(record);
     }

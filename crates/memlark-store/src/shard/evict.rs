@@ -96,7 +96,7 @@ impl Shard {
     }
 
     fn evict_segment(&mut self, step: &mut Step, segment: SegmentId) {
-        let stays = self.would_mostly_stay(step, segment);
+        let stays = step.queue != Queue::Movable && self.would_mostly_stay(step, segment);
         let mut walk = self.log.walk(segment);
         let is_leaving = |shard: &mut Self, step: &mut Step, record: &Record| {
             let Some(uses) = stays.then(|| shard.uses_in_main(step, record)).flatten() else {
@@ -142,19 +142,27 @@ impl Shard {
         }
     }
 
-    /// Removes an item, or says where it is to go and with how many uses.
+    /// Removes an item or moves its value to flash, or says where it is to go and with how many uses.
     #[inline]
     fn settle_fate(&mut self, step: &mut Step, entry: &Entry) -> Option<(Queue, Uses)> {
         let (record, band) = (&entry.record, self.log.item(&entry.record).band());
         if self.lapse(record).is_some() {
             self.stats.count_reclaimed(&self.log.item(record));
             self.remove(entry);
+        } else if step.queue == Queue::Movable
+            && let Some(uses) = step.judge.uses_if_staying(&record.header.attributes)
+        {
+            let queue = self.queue_for_record(record, Queue::Main);
+            self.count_kept(step, record, queue);
+            return Some((queue, uses));
+        } else if step.queue == Queue::Movable && self.move_out(entry) {
+            return None;
         } else if let Fate::Kept(queue, uses) =
             (step.judge).final_fate(&record.header.attributes, band, &mut self.index, entry.hash)
         {
             self.count_kept(step, record, queue);
             return Some((queue, uses));
-        } else {
+        } else if !self.move_out(entry) {
             let size = self.log.item(record).size;
             self.history.note_eviction(step.queue, band, size);
             self.evict_entry(entry, step.observer.as_deref());

@@ -3,6 +3,7 @@
 
 mod change;
 mod evict;
+mod flash;
 mod lock;
 mod reclaim;
 mod restore;
@@ -23,7 +24,7 @@ use crate::band::BandSet;
 use crate::eviction::{Access, Found, History};
 use crate::index::Index;
 use crate::key::KeyHash;
-use crate::log::{Log, Member, Queue, Record, Sightings};
+use crate::log::{Log, Member, Queue, Record, Sightings, Stamp};
 use crate::{Attributes, Hit, Item, Join, Key, Stats, Time};
 
 /// Why a key has no item.
@@ -57,6 +58,8 @@ pub(crate) struct Shard {
     /// How many flushes this shard has carried out.
     flushes: u64,
     history: History,
+    /// Where the search for idle values goes on in their queue.
+    idle_search: Stamp,
     published: Published,
     pub(crate) stats: Box<Stats>,
 }
@@ -73,6 +76,7 @@ impl Shard {
             join: None,
             flushes: 0,
             history: History::default(),
+            idle_search: Stamp(0),
             published: Published::default(),
             stats: Box::default(),
         }
@@ -186,11 +190,12 @@ impl Shard {
                 let uses = (self.history).note_hit(policy, access, &mut self.index, found);
                 record.header.attributes.uses = uses;
                 self.log.set_uses(record.at, uses);
-                if let Some(id) = record.header.pages
+                if let Some(id) = record.header.long_value()
                     && self.history.requeues_long_values(access)
                 {
                     self.log.advance_stamp(policy.next_stamp());
-                    self.log.requeue(Member::LongValue(id), Queue::Main);
+                    let queue = self.queue_for_record(record, Queue::Main);
+                    self.log.requeue(Member::LongValue(id), queue);
                 }
             }
             Err(_) => self.history.note_miss(access, &mut self.index, key.hash),

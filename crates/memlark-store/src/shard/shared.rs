@@ -8,13 +8,14 @@ use crate::eviction::{Holdings, Policy};
 use crate::key::KeyHasher;
 use crate::memory::Memory;
 use crate::stats::SweepRounds;
-use crate::{Journal, Options};
+use crate::{Journal, Options, Tier};
 
 pub(crate) struct Shared {
     pub(crate) options: Options,
     pub(crate) hasher: KeyHasher,
     pub(crate) memory: Arc<Memory>,
     pub(crate) journal: OnceLock<Arc<dyn Journal>>,
+    pub(crate) tier: OnceLock<Arc<dyn Tier>>,
     pub(crate) policy: Policy,
     /// Kept up only in a store that does not evict.
     pub(crate) holdings: Holdings,
@@ -31,6 +32,7 @@ impl Shared {
         Self {
             hasher: KeyHasher::new(options.hash_seed),
             journal: OnceLock::new(),
+            tier: OnceLock::new(),
             policy: Policy::new(Arc::clone(&memory), shards, options.evict),
             holdings: Holdings::default(),
             reclaimable: ShardSet::default(),

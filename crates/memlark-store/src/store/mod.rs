@@ -3,6 +3,7 @@
 mod ages;
 mod allowance;
 mod emptying;
+mod flash;
 mod flush;
 mod restoration;
 mod room;
@@ -12,7 +13,7 @@ mod transit;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use parking_lot::Mutex;
 
@@ -63,6 +64,8 @@ pub struct Store {
     next_to_tidy: AtomicUsize,
     /// The flushes whose memory has been given back to the system.
     released_flushes: AtomicU64,
+    /// Room could not be made, because the tier was busy.
+    is_behind: AtomicBool,
 }
 
 /// Keeps a figure that often changes away from those that every request reads.
@@ -93,6 +96,7 @@ impl Store {
             dice_seed: Box::default(),
             next_to_tidy: AtomicUsize::new(0),
             released_flushes: AtomicU64::new(0),
+            is_behind: AtomicBool::new(false),
         }
     }
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use crate::log::Urgency;
 use crate::memory::PAGE_LEN;
 use crate::shard::NewValue;
-use crate::{Attributes, Key, Store, Time};
+use crate::{Attributes, Key, Place, Store, Time};
 
 /// How many items ahead a bucket is prefetched.
 const AHEAD: usize = 8;
@@ -22,6 +22,7 @@ pub struct Restoration<'a> {
     compact_at: usize,
     too_long: AtomicU64,
     refused: AtomicU64,
+    not_on_flash: AtomicU64,
     /// Threads start at different shards.
     next_shard: AtomicUsize,
 }
@@ -33,6 +34,8 @@ pub struct LeftOut {
     pub too_long: u64,
     /// The memory does not hold them.
     pub no_room: u64,
+    /// Their values were on flash, and are no longer.
+    pub not_on_flash: u64,
 }
 
 impl Store {
@@ -58,6 +61,7 @@ impl Store {
             compact_at: limit + allowance / 4,
             too_long: AtomicU64::new(0),
             refused: AtomicU64::new(0),
+            not_on_flash: AtomicU64::new(0),
             next_shard: AtomicUsize::new(0),
         }
     }
@@ -129,6 +133,25 @@ impl Restoration<'_> {
         self.store.forget(key, self.now);
     }
 
+    /// Stores an item whose value is on flash, unless the store's tier cannot have it there.
+    pub fn put_moved(&self, key: &[u8], attributes: Attributes, place: Place) {
+        let store = self.store;
+        let count = if place.value_len() > store.shared.options.max_value_len {
+            &self.too_long
+        } else if store.shared.memory.is_exhausted() {
+            &self.refused
+        } else if (store.shared.tier.get()).is_some_and(|tier| tier.claim(key.len(), place)) {
+            let key = store.key(key);
+            store
+                .lock(key, self.now)
+                .restore_moved(key, attributes, place);
+            return store.make_room(0, self.now);
+        } else {
+            &self.not_on_flash
+        };
+        count.fetch_add(1, Relaxed);
+    }
+
     /// Gives a key another item. If that cannot be kept, the key has none.
     pub fn replace(&mut self, key: Key<'_>, attributes: Attributes, value: &[u8]) {
         self.put(key, attributes, value);
@@ -177,6 +200,7 @@ impl Restoration<'_> {
         let evicted = store.stats(self.now).total().evicted;
         LeftOut {
             too_long: self.too_long.into_inner(),
+            not_on_flash: self.not_on_flash.into_inner(),
             no_room: self.refused.into_inner() + evicted,
         }
     }

@@ -181,6 +181,10 @@ impl Store {
         if !self.shared.options.evict {
             return None;
         }
+        if self.shared.tier.get().is_some_and(|tier| tier.is_busy()) {
+            self.is_behind.store(true, Relaxed);
+            return None;
+        }
         if let Some((shard, plan)) = self.plan_eviction(incoming, pressure, dice) {
             return Some(self.lock_shard(shard, now).evict(&plan));
         }

@@ -121,7 +121,7 @@ impl Store {
     }
 
     /// `visit` returns the size of what it has gone through.
-    fn scan_hashes(
+    pub(super) fn scan_hashes(
         &self,
         scan: &mut Scan,
         now: Time,

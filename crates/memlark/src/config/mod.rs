@@ -6,12 +6,14 @@
 pub(crate) mod args;
 mod cluster;
 mod dialect;
+mod flash;
 mod listen;
 mod settings;
 
 pub(crate) use cluster::{MOST_TEST_NODES, NodeList, TestCertificates};
 pub use dialect::Release;
 pub(crate) use dialect::{Dialect, Hold};
+pub(crate) use flash::FlashOptions;
 pub(crate) use listen::{ClientAuth, Endpoint, Listen, Protocol};
 #[cfg(feature = "http")]
 pub(crate) use settings::HttpOptions;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::{Dialect, Listen, NodeList, Protocol, TestCertificates};
+use super::{Dialect, FlashOptions, Listen, NodeList, Protocol, TestCertificates};
 
 pub(crate) const MIB: usize = 1 << 20;
 
@@ -28,6 +28,7 @@ pub(crate) struct Settings {
     pub(crate) evict: bool,
     pub(crate) cas: bool,
     pub(crate) persist: Option<Persist>,
+    pub(crate) flash: FlashOptions,
 
     pub(crate) allow_shutdown: bool,
     pub(crate) allow_flush: bool,
@@ -137,6 +138,7 @@ impl Settings {
             evict: true,
             cas: true,
             persist: None,
+            flash: FlashOptions::default(),
             allow_shutdown: false,
             allow_flush: true,
             allow_dump: true,

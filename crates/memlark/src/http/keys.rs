@@ -17,6 +17,7 @@ const SHOWN_LEN: usize = 16 << 10;
 /// All of an item but its key and its value's bytes.
 pub(super) struct Summary {
     len: usize,
+    is_on_flash: bool,
     attributes: Attributes,
 }
 
@@ -25,6 +26,7 @@ impl Summary {
     pub(super) fn of(item: &Item<'_>, cache: &Cache) -> Option<Self> {
         (!cache.is_hold(item)).then(|| Self {
             len: item.value.len(),
+            is_on_flash: item.value.place.is_some(),
             attributes: item.attributes,
         })
     }
@@ -65,6 +67,9 @@ pub(super) fn item(cache: &Cache, query: Query<'_>) -> Result<Reply, Reply> {
         .flatten()
         .ok_or_else(|| Reply::line(StatusCode::NOT_FOUND, "no such item"))?;
     let mut description = summary.describe(&key, now);
+    if summary.is_on_flash {
+        description["onFlash"] = true.into();
+    }
     description["base64"] = BASE64_STANDARD.encode(start).into();
     Ok(Reply::json(&description))
 }

@@ -40,6 +40,15 @@ const COLUMNS: &[(&str, &[&str])] = &[
     ("evicted", &["evictions"]),
     ("expired", &["reclaimed"]),
     ("connections", &["curr_connections"]),
+    ("flashUsedBytes", &["extstore_bytes_used"]),
+    ("flashLimitBytes", &["extstore_limit_maxbytes"]),
+    ("flashRead", &["extstore_bytes_read"]),
+    ("flashWritten", &["extstore_bytes_written"]),
+    ("flashEvicted", &["extstore_objects_evicted"]),
+    (
+        "flashLost",
+        &["miss_from_extstore", "extstore_compact_lost"],
+    ),
 ];
 
 /// Milliseconds since the Unix epoch, and the columns at that time.
@@ -118,6 +127,7 @@ pub(super) fn page(figures: Figures, history: &History, query: Query<'_>) -> Res
         "uptime": server.number("uptime"),
         "threads": server.number("threads"),
         "refusingWrites": server.sum(&["memlark_refusing_writes"]) > 0.0,
+        "flashFailing": server.sum(&["memlark_flash_failing"]) > 0.0,
         "sizes": sizes.map(band).collect::<Vec<_>>(),
         "samples": history.after(after),
     })))
@@ -132,7 +142,9 @@ mod tests {
     fn every_column_is_made_of_real_statistics_and_old_samples_go() {
         let (reporter, cache) = Reporter::of_unused_server();
         let server = Figures::of_server(&reporter, &cache);
-        for name in COLUMNS.iter().flat_map(|(_, names)| *names) {
+        // Those of flash are there only with a file, and `tests/flash` has them.
+        let of_any_server = COLUMNS.iter().filter(|it| !it.0.starts_with("flash"));
+        for name in of_any_server.flat_map(|(_, names)| *names) {
             assert!(server.number(name).is_some(), "{name}");
         }
         let history = History::new();

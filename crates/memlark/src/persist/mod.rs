@@ -20,6 +20,7 @@ use crate::cache::Cache;
 use crate::config::Persist;
 use crate::error::Error;
 use crate::shutdown::Shutdown;
+use crate::spill::Spill;
 use crate::verbosity::Verbosity;
 
 /// A server's files, locked and loaded.
@@ -40,11 +41,14 @@ impl Saved {
     pub(crate) fn load(
         mode: Option<&Persist>,
         cache: &Cache,
+        spill: Option<&Arc<Spill>>,
         shutdown: &Shutdown,
     ) -> Result<Option<Self>, Error> {
         Ok(match mode {
             None => None,
-            Some(Persist::Warm(path)) => Some(Self::Warm(warm::Warm::load(path, cache, shutdown)?)),
+            Some(Persist::Warm(path)) => {
+                Some(Self::Warm(warm::Warm::load(path, cache, spill, shutdown)?))
+            }
             Some(Persist::Durable(path, fsync)) => Some(Self::Durable(Arc::new(
                 durable::Durable::load(path, *fsync, cache, shutdown)?,
             ))),

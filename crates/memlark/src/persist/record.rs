@@ -1,12 +1,12 @@
 //! The records of the files, which `docs/persistence.md` sets out. Version 2 only adds types.
 
-use memlark_store::{Attributes, Expiry, Join, MAX_KEY_LEN, Side, Time, Uses, Value};
+use memlark_store::{Attributes, Expiry, Join, MAX_KEY_LEN, Place, Side, Time, Uses, Value};
 
 use super::saved_time::{Lead, Reading};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Record<'a> {
-    /// The key has this item.
+    /// The key has this item. Only in a snapshot can its value be on flash.
     Put(&'a [u8], Attributes, Value<'a>),
     /// The key's item has these attributes and the same value.
     Amend(&'a [u8], Attributes),
@@ -26,6 +26,8 @@ pub(super) enum Record<'a> {
     Rebase(Lead),
     /// The items of this frame were written before those of frames with a higher number.
     Recency(u64),
+    /// What the flash tier needs to go on with its files.
+    Flash(&'a [u8]),
     /// The journal before this one is on disk, up to its end.
     Settled,
     /// The file is complete.
@@ -48,6 +50,8 @@ const CLOCK_BEHIND: u8 = 13;
 const REBASE_BEHIND: u8 = 14;
 const CAS_MARGIN: u8 = 15;
 const RECENCY: u8 = 16;
+const PUT_ON_FLASH: u8 = 17;
+const FLASH: u8 = 18;
 
 /// The marks of an item share a byte with its uses, which are the two lowest bits.
 const FETCHED: u8 = 1 << 2;
@@ -96,6 +100,18 @@ impl<'a> Record<'a> {
     #[inline]
     pub(super) fn write(&self, out: &mut Vec<u8>) {
         match *self {
+            Self::Put(
+                key,
+                attributes,
+                Value {
+                    place: Some(place), ..
+                },
+            ) => {
+                write_key(out, PUT_ON_FLASH, key);
+                write_attributes(out, &attributes);
+                write_number(out, place.value_len() as u64);
+                write_number(out, place.address);
+            }
             Self::Put(key, attributes, value) => {
                 write_key(out, PUT, key);
                 write_attributes(out, &attributes);
@@ -137,6 +153,10 @@ impl<'a> Record<'a> {
                 write_numbers(out, kind, &[lead.seconds()]);
             }
             Self::Recency(recency) => write_numbers(out, RECENCY, &[recency]),
+            Self::Flash(state) => {
+                write_numbers(out, FLASH, &[state.len() as u64]);
+                out.extend_from_slice(state);
+            }
             Self::Settled => out.push(SETTLED),
             Self::End => out.push(END),
         }
@@ -148,8 +168,13 @@ impl<'a> Record<'a> {
         Some(match *input.split_off_first()? {
             PUT => {
                 let (key, attributes) = (read_key(input)?, read_attributes(input)?);
-                let tail = read_bytes(input)?;
-                Self::Put(key, attributes, Value { pages: None, tail })
+                Self::Put(key, attributes, Value::of(read_bytes(input)?))
+            }
+            PUT_ON_FLASH => {
+                let (key, attributes) = (read_key(input)?, read_attributes(input)?);
+                let len = read_number(input)?.try_into().ok()?;
+                let place = Place::new(read_number(input)?, len)?;
+                Self::Put(key, attributes, Value::at(place))
             }
             AMEND => Self::Amend(read_key(input)?, read_attributes(input)?),
             kind @ (APPEND | PREPEND) => {
@@ -177,6 +202,7 @@ impl<'a> Record<'a> {
                 Self::Rebase(Lead::new(read_number(input)?, kind == REBASE_BEHIND))
             }
             RECENCY => Self::Recency(read_number(input)?),
+            FLASH => Self::Flash(read_bytes(input)?),
             SETTLED => Self::Settled,
             END => Self::End,
             _ => return None,

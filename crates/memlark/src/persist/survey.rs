@@ -34,6 +34,7 @@ pub(super) struct Survey {
     pub(super) cas: u64,
     /// What the last journal with any records says, if it does.
     pub(super) cas_margin: Option<u64>,
+    pub(super) flash: Option<Vec<u8>>,
     /// The sum of all `Rebase` records.
     rebase: Lead,
     /// How many records are changes.
@@ -138,6 +139,12 @@ impl Survey {
         while !records.is_empty() {
             let record = Record::read(&mut records).filter(|_| !file.is_complete)?;
             match record {
+                Record::Put(_, _, value)
+                    if value.place.is_some()
+                        && (self.flash.is_none() || file.kind != Kind::Snapshot) =>
+                {
+                    return None;
+                }
                 Record::Put(..) => self.changes += 1,
                 Record::Amend(..)
                 | Record::Join(..)
@@ -155,6 +162,8 @@ impl Survey {
                     self.flush_at = self.flush_at.map(|at| lead.correct(at));
                 }
                 Record::Recency(given) => recency = given,
+                Record::Flash(_) if file.kind != Kind::Snapshot => return None,
+                Record::Flash(state) => self.flash = Some(state.to_vec()),
                 Record::Settled => file.is_settled = true,
                 Record::End => file.is_complete = true,
             }

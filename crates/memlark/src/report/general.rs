@@ -117,6 +117,7 @@ pub(super) fn report(sources: &Sources, now: Time, report: &mut Report) {
         let is_shown = match counter {
             Counter::TlsHandshakeErrors | Counter::TlsProtocolErrors => tls.is_some(),
             Counter::TlsNewSessions => tls.is_some_and(|options| options.session_cache),
+            _ if name.ends_with("_extstore") => sources.spill.is_some(),
             _ => true,
         };
         if is_shown {
@@ -128,6 +129,9 @@ pub(super) fn report(sources: &Sources, now: Time, report: &mut Report) {
         report.add("memlark_journal_bytes", bytes);
         report.add("memlark_compactions", compactions);
         report.add("memlark_refusing_writes", u8::from(journal.is_refusing()));
+    }
+    for (name, value) in sources.spill.iter().flat_map(|it| it.figures(cache)) {
+        report.add(name, value);
     }
     if let Some(certificates) = &sources.certificates {
         report.add(

@@ -18,6 +18,7 @@ use crate::config::Settings;
 use crate::counters::Statistics;
 use crate::housekeeper::Housekeeper;
 use crate::persist::Journal;
+use crate::spill::Spill;
 use crate::tls::Certificates;
 use crate::verbosity::Verbosity;
 use crate::watch::Watchers;
@@ -32,6 +33,7 @@ pub(crate) struct Sources {
     pub(crate) verbosity: Arc<Verbosity>,
     pub(crate) housekeeper: Arc<Housekeeper>,
     pub(crate) journal: Option<Arc<Journal>>,
+    pub(crate) spill: Option<Arc<Spill>>,
     pub(crate) certificates: Option<Arc<Certificates>>,
     pub(crate) uses_io_uring: bool,
 }
@@ -59,6 +61,11 @@ impl Reporter {
             StatsRequest::Sizes => bands::sizes(store, now, &mut report),
             StatsRequest::Conns => connections::report(&statistics.connections, now, &mut report),
             StatsRequest::HotKeys => hot_keys::report(statistics, now, &mut report),
+            StatsRequest::Extstore => {
+                report
+                    .0
+                    .extend(self.0.spill.iter().flat_map(|it| it.page_figures()));
+            }
             _ => return None,
         }
         Some(report)
@@ -78,6 +85,7 @@ impl Reporter {
             verbosity: Arc::new(Verbosity::new(0)),
             housekeeper: Arc::default(),
             journal: None,
+            spill: None,
             certificates: None,
             uses_io_uring: false,
             settings,

@@ -137,6 +137,9 @@ pub(super) fn report(sources: &Sources, report: &mut Report) {
             ("memlark_io_uring", &yes_or_no(sources.uses_io_uring)),
         ],
     );
+    for (name, value) in sources.spill.iter().flat_map(|it| it.settings()) {
+        report.add(name, value);
+    }
     FIXED
         .iter()
         .for_each(|(name, value)| report.add(name, value));

@@ -24,6 +24,9 @@ impl Config {
         if let Some(http) = &settings.http {
             check_host(&http.host)?;
         }
+        for (path, _) in &settings.flash.files {
+            check_file(path).context(format!("-o ext_path: {}", path.display()))?;
+        }
         match &settings.persist {
             Some(Persist::Warm(path)) => check_file(path).context(format!("-e {}", path.display())),
             Some(Persist::Durable(path, _)) => {

@@ -27,6 +27,7 @@ use crate::net::{self, Listener, Worker};
 use crate::persist::{Journal, Saved};
 use crate::report::Reporter;
 use crate::shutdown::Shutdown;
+use crate::spill::Spill;
 
 /// A running server. Dropping it stops it.
 pub struct Server {
@@ -108,8 +109,16 @@ impl Server {
         #[cfg(feature = "http")]
         let site = self.start_http()?;
 
+        if !settings.flash.files.is_empty() {
+            let _ = parts.spill.set(Spill::open(settings, cache)?);
+        }
         // Until the items are back, clients are refused rather than kept waiting.
-        self.saved = Saved::load(settings.persist.as_ref(), cache, &shutdown)?;
+        self.saved = Saved::load(
+            settings.persist.as_ref(),
+            cache,
+            parts.spill.get(),
+            &shutdown,
+        )?;
         if shutdown.is_requested() {
             return Err(Error::new("the server was stopped while it started"));
         }
@@ -128,6 +137,7 @@ impl Server {
 
         let journal = self.saved.as_ref().and_then(Saved::journal);
         let reporter = parts.reporter(journal.clone(), workers.iter().any(Worker::uses_io_uring));
+        self.start_flash()?;
         self.start_saving()?;
         if let Some(test_mode) = &parts.test_mode {
             test_mode.traffic.attach(workers[0].round_sender());
@@ -171,6 +181,18 @@ impl Server {
             served.run(listeners, shutdown)
         })?;
         Ok(Some(site))
+    }
+
+    fn start_flash(&mut self) -> Result<(), Error> {
+        let Some(spill) = self.handle.parts.spill.get() else {
+            return Ok(());
+        };
+        (spill.start(&self.handle.shutdown)?.into_iter()).try_for_each(|(name, job)| {
+            self.spawn(format!("memlark-{name}"), |parts, shutdown| {
+                job(&parts.cache, shutdown);
+                Ok(())
+            })
+        })
     }
 
     fn start_saving(&mut self) -> Result<(), Error> {
@@ -245,9 +267,11 @@ impl Server {
     fn join(&mut self) -> Result<(), Error> {
         let results: Vec<_> = self.threads.drain(..).flat_map(JoinHandle::join).collect();
         // After a failure the items may be wrong, and are not worth saving.
-        let saved = self.saved.take();
-        results.into_iter().collect::<Result<(), _>>()?;
-        saved.map_or(Ok(()), |saved| saved.finish(&self.handle.parts.cache))
+        let (saved, parts) = (self.saved.take(), &self.handle.parts);
+        let result = (results.into_iter().collect::<Result<(), _>>())
+            .and_then(|()| saved.map_or(Ok(()), |saved| saved.finish(&parts.cache)));
+        parts.spill.get().inspect(|spill| spill.close());
+        result
     }
 }
 

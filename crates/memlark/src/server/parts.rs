@@ -1,6 +1,6 @@
 //! Building a server's parts, and giving each layer those that it needs.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::Config;
 use crate::auth::Users;
@@ -17,6 +17,7 @@ use crate::persist::Journal;
 use crate::report::{Reporter, Sources};
 use crate::session::{Controls, Handler};
 use crate::shutdown::Shutdown;
+use crate::spill::Spill;
 use crate::tls::Certificates;
 use crate::verbosity::Verbosity;
 use crate::watch::Watchers;
@@ -33,6 +34,8 @@ pub(crate) struct Parts {
     pub(super) certificates: Option<Arc<Certificates>>,
     pub(super) discovery: Option<Arc<Discovery>>,
     pub(super) housekeeper: Arc<Housekeeper>,
+    /// Set at the start, if there are files for it.
+    pub(crate) spill: OnceLock<Arc<Spill>>,
     budget: Arc<Budget>,
     watchers: Arc<Watchers>,
 }
@@ -73,6 +76,7 @@ impl Parts {
             users: config.users,
             certificates: config.certificates,
             housekeeper: Arc::default(),
+            spill: OnceLock::new(),
             budget: Arc::new(Budget::of(&settings)),
             watchers,
             settings,
@@ -93,6 +97,7 @@ impl Parts {
             verbosity: Arc::clone(&self.verbosity),
             housekeeper: Arc::clone(&self.housekeeper),
             journal,
+            spill: self.spill.get().cloned(),
             certificates: self.certificates.clone(),
             uses_io_uring,
         }))
@@ -103,6 +108,7 @@ impl Parts {
             users: self.users.clone(),
             certificates: self.certificates.clone(),
             discovery: self.discovery.clone(),
+            spill: self.spill.get().cloned(),
             reporter: Arc::clone(reporter),
             housekeeper: Arc::clone(&self.housekeeper),
             verbosity: Arc::clone(&self.verbosity),

@@ -5,6 +5,7 @@ use memlark_protocol::{Data, Limits, Parsed, StatsRequest, Storage, StorageMode}
 use memlark_store::{Count, CountError, Delete, DeleteError, Get, Key, SetError, Store};
 
 use super::injection::Failure;
+use super::items::Needs;
 use super::{
     CloseReason, Context, Flow, Next, PROCEED, Session, WireProtocol, discovery, items, summary,
 };
@@ -33,6 +34,16 @@ impl WireProtocol for Binary {
             | Command::Count { key, .. } => Some(key),
             _ => None,
         }
+    }
+
+    fn reads_value(request: &Request<'_>) -> bool {
+        matches!(
+            request.command,
+            Command::Get {
+                with_value: true,
+                ..
+            }
+        )
     }
 
     fn data<'r, 'a>(request: &'r mut Self::Request<'a>) -> Option<&'r mut Data<'a>> {
@@ -187,6 +198,11 @@ impl Exchange<'_, '_> {
                 touch,
                 ..Get::default()
             },
+            if with_value {
+                Needs::Value
+            } else {
+                Needs::NoValue
+            },
             |output, hit| {
                 let (value, attributes) = (hit.item.value, &hit.item.attributes);
                 let reply = Reply {
@@ -203,7 +219,7 @@ impl Exchange<'_, '_> {
                     output.push_value(value);
                 }
             },
-        );
+        )?;
         let status = Status::NotFound;
         match (found || request.quiet, with_key) {
             (true, _) => {}
@@ -217,7 +233,7 @@ impl Exchange<'_, '_> {
 
     #[inline]
     fn store(&mut self, key: Key<'_>, storage: &Storage<'_>) -> Flow {
-        match self.context.store(key, storage) {
+        match self.context.store(key, storage)? {
             Ok(stored) => self.succeed(stored.cas, &[]),
             Err(error) => self.fail(match error {
                 SetError::Present | SetError::CasMismatch => Status::Exists,
@@ -225,7 +241,7 @@ impl Exchange<'_, '_> {
                 SetError::Absent if storage.mode == StorageMode::Replace => Status::NotFound,
                 SetError::Absent | SetError::JoinedTooLarge => Status::NotStored,
                 SetError::TooLarge => Status::TooLarge,
-                SetError::OutOfMemory => Status::OutOfMemory,
+                SetError::OutOfMemory | SetError::OnFlash => Status::OutOfMemory,
             }),
         }
     }
@@ -247,12 +263,12 @@ impl Exchange<'_, '_> {
     }
 
     fn count(&mut self, key: Key<'_>, count: &Count) -> Flow {
-        match self.context.count(key, count) {
+        match self.context.count(key, count)? {
             Ok(counted) => self.succeed(counted.cas, &counted.number.to_be_bytes()),
             Err(CountError::Absent) => self.fail(Status::NotFound),
             Err(CountError::CasMismatch) => self.fail(Status::Exists),
             Err(CountError::NotANumber) => self.fail(Status::NotANumber),
-            Err(CountError::OutOfMemory) => self.fail(Status::OutOfMemory),
+            Err(CountError::OutOfMemory | CountError::OnFlash) => self.fail(Status::OutOfMemory),
         }
     }
 

@@ -3,15 +3,17 @@
 use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::task::Waker;
+use std::time::Instant;
 
 use memlark_store::Time;
 
 use super::upload::Uploaded;
-use super::{Controls, Output};
+use super::{Controls, Next, Output, PACING_PAUSE, flash};
 use crate::cache::Cache;
 use crate::config::Settings;
 use crate::counters::{Sampler, Statistics, WorkerCounters};
 use crate::persist::Journal;
+use crate::spill::Spill;
 use crate::watch::Watchers;
 
 /// It has its own copy of the handler's references, so that a request reaches each in one step.
@@ -19,6 +21,7 @@ pub(crate) struct Context<'a> {
     pub(super) settings: &'a Settings,
     pub(super) cache: &'a Cache,
     pub(super) journal: Option<&'a Journal>,
+    pub(super) spill: Option<&'a Spill>,
     pub(super) statistics: &'a Statistics,
     pub(super) watchers: &'a Arc<Watchers>,
     pub(super) controls: &'a Controls,
@@ -39,6 +42,9 @@ pub(crate) struct Context<'a> {
     /// An injected fault makes the keys with this prefix seem absent.
     pub(super) hidden: Option<Arc<[u8]>>,
     pub(super) uploaded: Option<Box<Uploaded>>,
+    /// The session's, for the length of the turn.
+    #[cfg_attr(not(feature = "flash"), allow(dead_code))]
+    pub(super) reads: Option<Box<flash::Reads>>,
     /// Of those that this turn has been asked to store.
     pub(crate) longest_value: usize,
 }
@@ -53,6 +59,12 @@ pub(crate) struct Allowance {
 }
 
 impl Context<'_> {
+    /// How a request waits for the flash tier to catch up.
+    #[cold]
+    pub(super) fn pause(&self) -> Next {
+        (self.waker).map_or(Next::Wait, |_| Next::Sleep(Instant::now() + PACING_PAUSE))
+    }
+
     #[inline]
     pub(super) fn is_output_full(&self) -> bool {
         self.output.len() >= self.allowance.output_high_water

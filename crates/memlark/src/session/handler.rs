@@ -15,6 +15,7 @@ use crate::housekeeper::Housekeeper;
 use crate::persist::Journal;
 use crate::report::Reporter;
 use crate::shutdown::Shutdown;
+use crate::spill::Spill;
 use crate::tls::Certificates;
 use crate::verbosity::Verbosity;
 use crate::watch::Watchers;
@@ -24,6 +25,7 @@ pub(crate) struct Controls {
     pub(crate) users: Option<Arc<Users>>,
     pub(crate) certificates: Option<Arc<Certificates>>,
     pub(crate) discovery: Option<Arc<Discovery>>,
+    pub(crate) spill: Option<Arc<Spill>>,
     pub(crate) reporter: Arc<Reporter>,
     pub(crate) housekeeper: Arc<Housekeeper>,
     pub(crate) verbosity: Arc<Verbosity>,
@@ -82,6 +84,7 @@ impl<'a> Handler<'a> {
             settings: self.settings,
             cache: self.cache,
             journal: self.journal,
+            spill: self.controls.spill.as_deref(),
             statistics: self.statistics,
             watchers: self.watchers,
             controls: self.controls,
@@ -95,6 +98,7 @@ impl<'a> Handler<'a> {
             flushed: 0,
             hidden: None,
             uploaded: None,
+            reads: None,
             longest_value: 0,
         }
     }

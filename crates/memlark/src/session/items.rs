@@ -1,19 +1,41 @@
 //! The store's operations as all protocols use them: counted, and reported to watchers.
 
+use std::ops::ControlFlow::{self, Continue};
+
 use memlark_protocol::text::Watched;
 use memlark_protocol::{Data, Direction, PercentEncoded, Storage, StorageMode};
 use memlark_store::{
-    Band, Count, CountError, Counted, Delete, DeleteError, Expiry, Get, Hit, Key, Miss, Mode, Set,
-    SetError, Step, Store, Stored,
+    Attributes, Band, Count, CountError, Counted, Delete, DeleteError, Expiry, Get, Hit, Key, Miss,
+    Mode, Set, SetError, Step, Store, Stored, Time,
 };
 
 use super::upload::Uploaded;
-use super::{Context, Output};
+use super::{Context, Next, Output};
 use crate::config::Hold;
 use crate::counters::{BandCounter, Counter, PrefixEvent};
 
 /// Thirty days. A larger expiry number is a Unix time.
 const LONGEST_RELATIVE: i64 = 30 * 24 * 60 * 60;
+
+/// Whether the reply to a hit has the value.
+#[derive(Clone, Copy)]
+pub(super) enum Needs {
+    Value,
+    NoValue,
+    /// A client that names the item's CAS value has its value already.
+    ValueUnlessCas(u64),
+}
+
+impl Needs {
+    #[inline]
+    pub(super) fn value_of(self, attributes: &Attributes) -> bool {
+        match self {
+            Self::Value => true,
+            Self::NoValue => false,
+            Self::ValueUnlessCas(cas) => cas != attributes.cas,
+        }
+    }
+}
 
 pub(super) fn step(direction: Direction, delta: u64) -> Step {
     match direction {
@@ -89,18 +111,21 @@ impl Context<'_> {
             || (holds && is_held() == Some(true))
     }
 
-    /// Has `reply` write a hit to the output, and says whether there was one.
+    /// Has `reply` write a hit to the output, and says whether there was one. Like a change, it
+    /// breaks off, with nothing done, if it has to wait for a value on flash.
     #[inline(always)]
     pub(super) fn get(
         &mut self,
         key: Key<'_>,
         get: &Get,
-        reply: impl FnOnce(&mut Output, &Hit<'_>),
-    ) -> bool {
+        needs: Needs,
+        reply: impl Fn(&mut Output, &Hit<'_>) + Copy,
+    ) -> ControlFlow<Next, bool> {
         let start = self.output.len();
-        let found = match self.is_hidden(key) {
-            true => Err(Miss::Absent),
-            false => self.cache.store.get(
+        let found = match self.spill {
+            _ if self.is_hidden(key) => Err(Miss::Absent),
+            Some(spill) => self.get_with_flash(spill, key, get, needs, &{ reply })?,
+            None => self.cache.store.get(
                 key,
                 self.now,
                 get,
@@ -138,7 +163,7 @@ impl Context<'_> {
             self.statistics.prefixes.count(key.bytes(), event);
             self.log_lookup(key, found);
         }
-        found.is_ok()
+        Continue(found.is_ok())
     }
 
     /// Stores as the text and binary protocols ask.
@@ -147,7 +172,7 @@ impl Context<'_> {
         &mut self,
         key: Key<'_>,
         storage: &Storage<'_>,
-    ) -> Result<Stored, SetError> {
+    ) -> ControlFlow<Next, Result<Stored, SetError>> {
         let set = Set {
             mode: mode(storage.mode),
             flags: storage.flags & self.settings.dialect.flags_mask,
@@ -165,12 +190,9 @@ impl Context<'_> {
         key: Key<'_>,
         set: Set<'_>,
         data: Data<'_>,
-    ) -> Result<Stored, SetError> {
+    ) -> ControlFlow<Next, Result<Stored, SetError>> {
         let is_observed = self.is_observed();
         if is_observed {
-            self.statistics
-                .prefixes
-                .count(key.bytes(), PrefixEvent::Set);
             self.log_lookup_for_change(key);
         }
         let store = &self.cache.store;
@@ -180,6 +202,9 @@ impl Context<'_> {
             Data::TooLarge(_) => Err(store.refuse_too_large(key, self.now, &set)),
             _ if is_cas && self.is_hidden(key) => Err(SetError::CasAbsent),
             _ if needs_item && self.is_hidden(key) => Err(SetError::Absent),
+            _ if set.is_joining() && self.spill.is_some() => {
+                self.join_with_flash(key, set, data)?
+            }
             Data::Bytes(value) => store.set(key, self.now, &Set { value, ..set }),
             Data::Apart(_) => {
                 let Uploaded { upload, tail } = *self.uploaded.take().expect("it has arrived");
@@ -200,6 +225,7 @@ impl Context<'_> {
             _ => count(BandCounter::Sets),
         }
         if is_observed {
+            (self.statistics.prefixes).count(key.bytes(), PrefixEvent::Set);
             self.log_store(
                 key,
                 &set,
@@ -208,7 +234,57 @@ impl Context<'_> {
                 result.err(),
             );
         }
-        result
+        Continue(result)
+    }
+
+    /// Appends or prepends to a value that may have to be brought back. An upload stays until then.
+    #[cold]
+    fn join_with_flash(
+        &mut self,
+        key: Key<'_>,
+        set: Set<'_>,
+        data: Data<'_>,
+    ) -> ControlFlow<Next, Result<Stored, SetError>> {
+        let uploaded;
+        let value = match (data, self.uploaded.as_deref()) {
+            (Data::Bytes(value), _) => value,
+            (_, Some(Uploaded { upload, tail })) if !upload.is_refused() => {
+                uploaded = upload
+                    .chunks()
+                    .chain([&tail[..]])
+                    .collect::<Vec<_>>()
+                    .concat();
+                &uploaded
+            }
+            _ => return Continue(Err(SetError::OutOfMemory)),
+        };
+        let set = Set { value, ..set };
+        self.with_value(
+            key,
+            SetError::OnFlash,
+            SetError::OutOfMemory,
+            |store, now| store.set(key, now, &set),
+        )
+    }
+
+    /// Makes a change, and if that gives `on_flash`, brings the value back and makes it again.
+    #[inline]
+    fn with_value<T, E: PartialEq>(
+        &mut self,
+        key: Key<'_>,
+        on_flash: E,
+        out_of_memory: E,
+        change: impl Fn(&Store, Time) -> Result<T, E>,
+    ) -> ControlFlow<Next, Result<T, E>> {
+        loop {
+            match change(&self.cache.store, self.now) {
+                Err(error) if error == on_flash => {}
+                result => return Continue(result),
+            }
+            if !self.bring_back(key)? {
+                return Continue(Err(out_of_memory));
+            }
+        }
     }
 
     /// `command` is what watchers are told did it.
@@ -240,23 +316,32 @@ impl Context<'_> {
         Ok(())
     }
 
-    pub(super) fn count(&self, key: Key<'_>, count: &Count) -> Result<Counted, CountError> {
+    pub(super) fn count(
+        &mut self,
+        key: Key<'_>,
+        count: &Count,
+    ) -> ControlFlow<Next, Result<Counted, CountError>> {
         self.log_lookup_for_change(key);
         let (hits, misses) = match count.step {
             Step::Up(_) => (BandCounter::IncrHits, Counter::IncrMisses),
             Step::Down(_) => (BandCounter::DecrHits, Counter::DecrMisses),
         };
-        self.sample(key, 0);
         let result = match self.is_hidden(key) {
             true => Err(CountError::Absent),
-            false => self.cache.store.count(key, self.now, count),
+            false => self.with_value(
+                key,
+                CountError::OnFlash,
+                CountError::OutOfMemory,
+                |store, now| store.count(key, now, count),
+            )?,
         };
+        self.sample(key, 0);
         match result {
             Ok(counted) if !counted.created => self.counters.count_in(band(key, counted.len), hits),
             Err(CountError::Absent) => self.counters.count(misses),
             _ => {}
         }
-        result
+        Continue(result)
     }
 
     /// Flushes now or after a delay, and says whether that is allowed.
@@ -323,7 +408,7 @@ impl Context<'_> {
             Some(SetError::CasAbsent) => "not_found",
             Some(SetError::CasMismatch) => "exists",
             Some(SetError::TooLarge) => "too_large",
-            Some(SetError::OutOfMemory) => "no_memory",
+            Some(SetError::OutOfMemory | SetError::OnFlash) => "no_memory",
         };
         let command = match set.mode {
             _ if is_cas => "cas",

@@ -9,6 +9,7 @@ use memlark_store::{
     Count, CountError, Delete, DeleteError, Expiry, Get, Key, Lease, Mode, Set, SetError, Store,
 };
 
+use super::items::Needs;
 use super::{Context, Flow, PROCEED, items};
 use crate::counters::Counter;
 use crate::notation::{OrMinusOne, yes_or_no};
@@ -28,7 +29,6 @@ pub(super) fn execute(
             context.cache.store.key(request.key(&mut buffer))
         }
     };
-    context.counters.count(Counter::MetaRequests);
     let mut exchange = Exchange {
         request,
         flags: &request.flags,
@@ -41,7 +41,9 @@ pub(super) fn execute(
         Verb::Delete => exchange.delete(),
         Verb::Count(direction) => exchange.count(direction),
         Verb::Examine => exchange.examine(),
-    }
+    }?;
+    context.counters.count(Counter::MetaRequests);
+    PROCEED
 }
 
 /// See [`WireProtocol::change_len`](super::WireProtocol::change_len).
@@ -127,8 +129,14 @@ impl Exchange<'_, '_> {
                 after_touch: flags.in_order(b'T', b'R'),
             }),
         };
-        let lifetimes = self.lifetimes();
-        let found = self.context.get(key, &get, |output, hit| {
+        let lifetimes = &self.lifetimes();
+        let needs = match flags.has(b'v') {
+            true => flags
+                .number(b'C')
+                .map_or(Needs::Value, Needs::ValueUnlessCas),
+            false => Needs::NoValue,
+        };
+        let found = self.context.get(key, &get, needs, |output, hit| {
             let (value, attributes) = (hit.item.value, &hit.item.attributes);
             let facts = Facts {
                 len: value.len(),
@@ -142,8 +150,7 @@ impl Exchange<'_, '_> {
                 won: hit.won,
                 ..lifetimes(attributes.expiry, hit.created)
             };
-            // A client that names the item's CAS value has its value already.
-            let with_value = flags.has(b'v') && flags.number(b'C') != Some(attributes.cas);
+            let with_value = needs.value_of(attributes);
             let status = if with_value {
                 Status::Value(value.len())
             } else {
@@ -160,7 +167,7 @@ impl Exchange<'_, '_> {
                 output.push_value(value);
                 reply::line_end(&mut output.bytes);
             }
-        });
+        })?;
         if found {
             PROCEED
         } else {
@@ -185,7 +192,7 @@ impl Exchange<'_, '_> {
             binary_key: flags.has(b'b'),
             ..Set::default()
         };
-        let (status, cas, len) = match self.context.set(self.key, set, data) {
+        let (status, cas, len) = match self.context.set(self.key, set, data)? {
             Ok(stored) => (Status::Done, stored.cas, stored.len),
             Err(SetError::OutOfMemory) => return self.context.say(Error::NO_MEMORY_TO_STORE.0),
             Err(SetError::TooLarge) => return self.context.say(Error::TOO_LARGE.0),
@@ -229,13 +236,15 @@ impl Exchange<'_, '_> {
                 .map(|at| (flags.number(b'J').unwrap_or(0), at)),
             ..Count::by(items::step(direction, flags.number(b'D').unwrap_or(1)))
         };
-        let counted = match self.context.count(self.key, &count) {
+        let counted = match self.context.count(self.key, &count)? {
             Ok(_) if flags.has(b'q') => return PROCEED,
             Ok(counted) => counted,
             Err(CountError::Absent) => return self.reply(Status::NotFound, false, None),
             Err(CountError::CasMismatch) => return self.reply(Status::Exists, false, None),
             Err(CountError::NotANumber) => return self.context.say(Error::NOT_A_NUMBER.0),
-            Err(CountError::OutOfMemory) => return self.context.say(Error::NO_MEMORY.0),
+            Err(CountError::OutOfMemory | CountError::OnFlash) => {
+                return self.context.say(Error::NO_MEMORY.0);
+            }
         };
         let facts = Facts {
             cas: counted.cas,

@@ -13,6 +13,8 @@ mod context;
 mod control;
 mod discovery;
 mod dump;
+#[cfg_attr(not(feature = "flash"), path = "flash/absent.rs")]
+mod flash;
 mod handler;
 mod injection;
 mod items;
@@ -64,7 +66,15 @@ pub(crate) enum Next {
     Continue,
     /// The same, but not before this time.
     Sleep(Instant),
+    /// The same, but only when it is woken. A datagram is not woken, and has to try again.
+    Wait,
     Close(CloseReason),
+}
+
+/// Whether a request has been put off. It stays in the input, to be read again later.
+#[inline]
+fn is_put_off(flow: Flow) -> bool {
+    matches!(flow, Flow::Break(Next::Sleep(_) | Next::Wait))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,6 +116,7 @@ pub(crate) struct Session {
     task: Option<Box<Task>>,
     /// A write whose long value is arriving.
     receiving: Option<Box<Receiving>>,
+    reads: Option<Box<flash::Reads>>,
 }
 
 impl Session {
@@ -118,6 +129,7 @@ impl Session {
             skip: 0,
             task: None,
             receiving: None,
+            reads: None,
         }
     }
 
@@ -146,6 +158,12 @@ impl Session {
             Some(Task::DeletePrefix(deletion)) => deletion.scan.size(),
             _ => 0,
         }
+    }
+
+    /// The memory that values from flash take, which are still to be sent.
+    #[inline]
+    pub(crate) fn reads_size(&self) -> usize {
+        self.reads.as_ref().map_or(0, |reads| reads.size())
     }
 
     /// What to say in place of replies that the journal could not back, before closing.
@@ -191,6 +209,14 @@ impl Session {
     pub(crate) fn serve(&mut self, input: &mut &[u8], context: &mut Context<'_>) -> Next {
         let _alone = context.cache.exclusively();
         context.now = context.cache.clock.now();
+        match context.spill {
+            None => self.serve_requests(input, context),
+            Some(_) => self.serve_with_flash(input, context),
+        }
+    }
+
+    #[inline]
+    fn serve_requests(&mut self, input: &mut &[u8], context: &mut Context<'_>) -> Next {
         if let Some(task) = self.task.take()
             && let Flow::Break(next) = self.resume(task, input, context)
         {
@@ -236,7 +262,10 @@ impl Session {
             }
         };
         self.task = flow.is_break().then_some(task);
-        flow
+        match flow.is_continue() && context.is_output_full() {
+            true => Flow::Break(Next::Continue),
+            false => flow,
+        }
     }
 
     /// Leaves a task for the next turn.
@@ -300,7 +329,8 @@ impl Session {
             let mut keys = keys.iter().copied();
             let is_plain =
                 context.controls.verbosity.level() < 2 && context.controls.test_mode.is_none();
-            for (frame, has_key) in &frames {
+            let mut later = frames.iter();
+            while let Some((frame, has_key)) = later.next() {
                 let key = if *has_key { keys.next() } else { None };
                 let flow = match (self.admit::<P>(&frame.request, context), is_plain) {
                     (Some(flow), _) => flow,
@@ -309,11 +339,15 @@ impl Session {
                         trace::execute::<P>(self, frame, &input[..frame.len], key, context)
                     }
                 };
-                // A delayed request stays in the input, to be read again when its time has come.
-                if !matches!(flow, Flow::Break(Next::Sleep(_))) {
+                if !is_put_off(flow) {
                     (self.skip, *input) = (frame.skip, &input[frame.len..]);
                 }
                 if let Flow::Break(next) = flow {
+                    if next == Next::Wait {
+                        let keyed = later.filter(|it| it.1).zip(keys);
+                        let reading = keyed.filter(|(it, _)| P::reads_value(&it.0.request));
+                        context.read_ahead(reading.map(|(_, key)| key));
+                    }
                     return next;
                 }
                 if context.is_output_full() && !input.is_empty() {
@@ -333,10 +367,14 @@ impl Session {
         context: &mut Context<'_>,
     ) -> Option<Flow> {
         let (journal, longest) = (context.journal, context.allowance.longest_write);
-        if (journal.is_none() && longest == usize::MAX) || !self.authenticated {
+        let takes_all = journal.is_none() && context.spill.is_none() && longest == usize::MAX;
+        if takes_all || !self.authenticated {
             return None;
         }
         let len = P::change_len(request, &context.cache.store)?;
+        if len > 0 && context.cache.store.must_wait_for_tier(len, context.now) {
+            return Some(Flow::Break(context.pause()));
+        }
         let admission = match len <= longest {
             true => journal?.admit(len, context.cache),
             false => Admission::Later,

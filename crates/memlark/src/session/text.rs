@@ -9,9 +9,10 @@ use memlark_protocol::{Data, Limits, Parsed, Storage, StorageMode, Words};
 use memlark_store::{Count, CountError, Delete, Get, Key, SetError, Store};
 
 use super::injection::Failure;
+use super::items::Needs;
 use super::{
     BATCH, CloseReason, Context, Flow, Next, PROCEED, Session, Task, WireProtocol, admin, control,
-    discovery, items, meta, prefix, summary, trace,
+    discovery, flash, items, meta, prefix, summary, trace,
 };
 use crate::config::{Dialect, Hold};
 use crate::faults;
@@ -59,6 +60,13 @@ impl WireProtocol for Text {
         }
     }
 
+    fn reads_value(request: &Request<'_>) -> bool {
+        match request.command {
+            Command::Meta(request) => matches!(request.verb, Verb::Get) && request.flags.has(b'v'),
+            command => matches!(command, Command::Get(_)),
+        }
+    }
+
     fn data<'r, 'a>(request: &'r mut Self::Request<'a>) -> Option<&'r mut Data<'a>> {
         match &mut request.command {
             Command::Store(storage) => Some(&mut storage.data),
@@ -89,7 +97,7 @@ impl WireProtocol for Text {
             (&request.command, key)
             && session.authenticated
         {
-            get_one(key, &Get::default(), retrieval.with_cas, context);
+            get_one(key, &Get::default(), retrieval.with_cas, context)?;
             return context.say("END");
         }
         let start = context.output.bytes.len();
@@ -187,14 +195,14 @@ fn dispatch(
                     }))
                 })
         }
-        Command::Store(ref storage) => match context.store(hash(storage.key), storage) {
+        Command::Store(ref storage) => match context.store(hash(storage.key), storage)? {
             Ok(_) => context.say("STORED"),
             Err(error) => context.say(match error {
                 SetError::Present | SetError::Absent | SetError::JoinedTooLarge => "NOT_STORED",
                 SetError::CasAbsent => "NOT_FOUND",
                 SetError::CasMismatch => "EXISTS",
                 SetError::TooLarge => Error::TOO_LARGE.0,
-                SetError::OutOfMemory => Error::NO_MEMORY_TO_STORE.0,
+                SetError::OutOfMemory | SetError::OnFlash => Error::NO_MEMORY_TO_STORE.0,
             }),
         },
         Command::Delete { key, hold } => {
@@ -221,14 +229,14 @@ fn dispatch(
                 arithmetic: context.settings.dialect.arithmetic,
                 ..Count::by(items::step(direction, delta))
             },
-        ) {
+        )? {
             Ok(counted) => {
                 reply::number(&mut context.output.bytes, counted.number);
                 PROCEED
             }
             Err(CountError::Absent | CountError::CasMismatch) => context.say("NOT_FOUND"),
             Err(CountError::NotANumber) => context.say(Error::NOT_A_NUMBER.0),
-            Err(CountError::OutOfMemory) => context.say(Error::NO_MEMORY.0),
+            Err(CountError::OutOfMemory | CountError::OnFlash) => context.say(Error::NO_MEMORY.0),
         },
         Command::Touch { key, exptime } => {
             let touch = Some(context.expiry(exptime));
@@ -238,8 +246,9 @@ fn dispatch(
                     touch,
                     ..Get::default()
                 },
+                Needs::NoValue,
                 |_, _| (),
-            );
+            )?;
             context.say(if found { "TOUCHED" } else { "NOT_FOUND" })
         }
         Command::DeletePrefix(prefix) => prefix::begin(session, prefix, context),
@@ -252,6 +261,9 @@ fn dispatch(
         Command::Admin(command) => admin::execute(session, command, context),
         Command::Unknown(verb, words) if discovery::is_command(verb, words) => {
             discovery::answer_text(context)
+        }
+        Command::Unknown(b"extstore", words) if context.spill.is_some() => {
+            (context.spill).map_or(PROCEED, |spill| flash::tune(spill, words, context))
         }
         Command::Unknown(verb, words) => control::execute(session, verb, words, context),
         Command::Invalid(error) => context.say(error.0),
@@ -267,10 +279,11 @@ fn give_up(error: Option<Error>, context: &mut Context<'_>) -> Flow {
 }
 
 #[inline(always)]
-fn get_one(key: Key<'_>, get: &Get, with_cas: bool, context: &mut Context<'_>) {
+fn get_one(key: Key<'_>, get: &Get, with_cas: bool, context: &mut Context<'_>) -> Flow {
     context.get(
         key,
         get,
+        Needs::Value,
         #[inline(always)]
         |output, hit| {
             let (value, attributes) = (hit.item.value, &hit.item.attributes);
@@ -285,7 +298,8 @@ fn get_one(key: Key<'_>, get: &Get, with_cas: bool, context: &mut Context<'_>) {
             output.push_value(value);
             reply::line_end(&mut output.bytes);
         },
-    );
+    )?;
+    PROCEED
 }
 
 /// Answers for `keys` and ends the reply, or breaks off with `keys` at those that are left.
@@ -300,11 +314,17 @@ fn get_many(keys: &mut Words<'_>, get: &Get, with_cas: bool, context: &mut Conte
             .collect();
         store.prefetch(&batch);
         for (done, &key) in batch.iter().enumerate() {
-            if context.is_output_full() {
+            let flow = match context.is_output_full() {
+                true => Flow::Break(Next::Continue),
+                false => get_one(key, get, with_cas, context),
+            };
+            if let Flow::Break(next) = flow {
+                if next == Next::Wait {
+                    context.read_ahead(batch[done + 1..].iter().copied());
+                }
                 keys.take(done).for_each(drop);
-                return Flow::Break(Next::Continue);
+                return flow;
             }
-            get_one(key, get, with_cas, context);
         }
         if !batch.is_full() {
             return context.say("END");

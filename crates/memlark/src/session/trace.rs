@@ -3,7 +3,7 @@
 use memlark_protocol::Frame;
 use memlark_store::Key;
 
-use super::{Context, Flow, Next, Session, WireProtocol, injection};
+use super::{Context, Flow, Session, WireProtocol, injection, is_put_off};
 
 /// Enough for the longest key and the rest of its line.
 const LONGEST_SHOWN: usize = 400;
@@ -19,7 +19,7 @@ pub(super) fn execute<P: WireProtocol>(
 ) -> Flow {
     let (start, was_authenticated) = (context.output.bytes.len(), session.authenticated);
     let flow = injection::execute::<P>(session, &frame.request, key, context);
-    if context.controls.verbosity.level() < 2 || matches!(flow, Flow::Break(Next::Sleep(_))) {
+    if context.controls.verbosity.level() < 2 || is_put_off(flow) {
         return flow;
     }
     let (request, reply) = P::describe(

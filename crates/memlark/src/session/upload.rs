@@ -7,7 +7,7 @@
 use memlark_protocol::{Data, Limits, Need};
 use memlark_store::Upload;
 
-use super::{Context, Flow, Next, Session, WireProtocol, binary, text, trace};
+use super::{Context, Flow, Next, Session, WireProtocol, binary, is_put_off, text, trace};
 use crate::config::Protocol;
 
 const WITHOUT_VALUES: Limits = Limits::for_values_up_to(0);
@@ -110,8 +110,8 @@ impl Session {
         };
         drop(frame);
         let unused = context.uploaded.take();
-        match (ending_len, flow) {
-            (None, _) | (_, Flow::Break(Next::Sleep(_))) => {
+        match ending_len.filter(|_| !is_put_off(flow)) {
+            None => {
                 self.receiving = unused.map(|unused| {
                     Box::new(Receiving {
                         upload: unused.upload,
@@ -121,7 +121,7 @@ impl Session {
                     })
                 });
             }
-            (Some(len), _) => *input = &after[len..],
+            Some(len) => *input = &after[len..],
         }
         flow
     }

@@ -25,6 +25,9 @@ pub(super) trait WireProtocol {
     /// The request's key if it has just one, to hash and prefetch ahead of time.
     fn key<'a>(request: &Self::Request<'a>) -> Option<&'a [u8]>;
 
+    /// Whether it is likely to need the value that its key has.
+    fn reads_value(request: &Self::Request<'_>) -> bool;
+
     /// The value, if the request stores one.
     fn data<'r, 'a>(request: &'r mut Self::Request<'a>) -> Option<&'r mut Data<'a>>;
 

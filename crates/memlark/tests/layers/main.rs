@@ -7,6 +7,7 @@ use sources::{Graph, ROOT};
 const CRATES: &[&str] = &[
     "memlark",
     "memlark-cli",
+    "memlark-flash",
     "memlark-protocol",
     "memlark-store",
     "memlark-tls",
@@ -20,7 +21,7 @@ const LAYERS: &[&[&str]] = &[
     &["net", "http"],
     &["session"],
     &["report", "housekeeper"],
-    &["persist", "faults"],
+    &["persist", "spill", "faults"],
     &["counters", "watch", "buffers"],
     &["cache"],
     &["clock", "auth", "tls", "discovery"],

@@ -19,12 +19,15 @@
 //! Times and the CAS are offsets from the segment's [`Base`]. A record whose offsets do not fit
 //! takes a wider layout, so nothing is ever rounded. The header of a value under 256 bytes is
 //! usually 10 bytes, or 13 with an expiry.
+//!
+//! A value on flash has its length in the field for pages, with the top bit set, and its address
+//! as its tail.
 
 use std::ops::Range;
 
 use crate::key::MAX_KEY_LEN;
 use crate::memory::PAGE_LEN;
-use crate::{Attributes, Expiry, Time, Uses};
+use crate::{Attributes, Expiry, Place, Time, Uses};
 
 /// The longest record: the widest layout, pages, and the longest key and tail.
 pub(super) const MAX_RECORD_LEN: usize = 4 + 24 + 4 + 4 + MAX_KEY_LEN + PAGE_LEN - 1;
@@ -95,9 +98,28 @@ pub(crate) struct Base {
     cas: u64,
 }
 
-/// Names a value's pages in its shard's log.
+/// Names a value's pages in its shard's log, or else stands for a value on flash.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct PagesId(pub(super) u32);
+
+impl PagesId {
+    const MOVED: u32 = 1 << 31;
+
+    pub(crate) fn of_moved(place: Place) -> Self {
+        Self(Self::MOVED | place.len.get())
+    }
+
+    #[inline]
+    pub(super) fn is_moved(self) -> bool {
+        self.0 & Self::MOVED != 0
+    }
+
+    #[inline]
+    pub(super) fn place(self, tail: &[u8]) -> Option<Place> {
+        let address = u64::from_le_bytes(*tail.first_chunk()?);
+        Place::new(address, (self.0 & !Self::MOVED) as usize)
+    }
+}
 
 /// The part of a record's first word that says where its fields are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -159,6 +181,18 @@ pub(crate) struct Header {
 }
 
 impl Header {
+    /// Whether its value is on flash.
+    #[inline]
+    pub(crate) fn is_moved(&self) -> bool {
+        self.pages.is_some_and(PagesId::is_moved)
+    }
+
+    /// Its pages, if it has any in memory.
+    #[inline]
+    pub(crate) fn long_value(&self) -> Option<PagesId> {
+        self.pages.filter(|id| !id.is_moved())
+    }
+
     /// The smallest shape that holds this header in a segment with `base`.
     #[inline]
     pub(crate) fn shape(&self, base: Base, key_len: usize, tail_len: usize) -> Shape {

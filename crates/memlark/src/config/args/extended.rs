@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::numbers;
 use super::values::{self, within};
+use super::{flash, numbers};
 use crate::config::{Settings, TlsOptions};
 use crate::error::{Context, Error};
 
@@ -56,7 +56,6 @@ const ALWAYS_SO: &[&str] = &[
 /// Why ignoring an option would leave an operator without something that they count on.
 fn refusal(name: &str) -> Option<&'static str> {
     Some(match name {
-        "ext_path" => "Memlark keeps items in memory only",
         "drop_privileges" => "Memlark has no system call filter; use the service manager's",
         "sock_cookie_id" => "Memlark does not mark its sockets",
         "ssl_ciphers" => "Memlark offers only forward-secret AEAD ciphers, and takes no list",
@@ -122,7 +121,8 @@ fn apply(
             return Ok((version < 2).then(notice));
         }
         _ if ALWAYS_SO.contains(&name) => {}
-        _ if WITHOUT_EFFECT.contains(&name) || name.starts_with("ext_") => {
+        _ if name.starts_with("ext_") => return flash::apply(name, value, &mut settings.flash),
+        _ if WITHOUT_EFFECT.contains(&name) => {
             return Ok(Some(format!("-o {name} has no effect in Memlark")));
         }
         _ => return Err("no such option".into()),

@@ -182,7 +182,7 @@ pub(super) struct Flags {
     #[command(flatten)]
     pub(super) cluster: ClusterFlags,
 
-    /// Extended options, separated by commas
+    /// Extended options, separated by commas, such as ext_path=FILE:SIZE to keep values on flash
     #[arg(short = 'o', long, alias = "ex", value_name = "OPTIONS")]
     pub(super) extended: Vec<String>,
     /// Read flags from this file first, in the format of Debian's /etc/memcached.conf

@@ -8,6 +8,7 @@ mod cluster;
 mod extended;
 pub(crate) mod file;
 mod flags;
+mod flash;
 mod manual;
 mod numbers;
 mod process;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::flags::Flags;
 use super::values::{self, Interface, Port};
-use super::{ProcessOptions, extended};
+use super::{ProcessOptions, extended, flash};
 use crate::config::settings::Auth;
 use crate::config::{
     ClientAuth, Dialect, Endpoint, Fsync, Listen, Persist, Protocol, Settings, TlsOptions,
@@ -83,6 +83,7 @@ pub(super) fn build(flags: &Flags) -> Result<(Settings, ProcessOptions), Error> 
 
     enable_http(&mut settings, flags)?;
     flags.cluster.apply(&mut settings)?;
+    flash::check(&settings)?;
 
     let process = ProcessOptions {
         check: flags.check,

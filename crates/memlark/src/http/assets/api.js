@@ -2,10 +2,11 @@
 
 /**
  * @typedef {Record<"time" | "gets" | "hits" | "sets" | "others" | "items" | "usedBytes" |
- *   "limitBytes" | "evicted" | "expired" | "connections", number>} Sample
+ *   "limitBytes" | "evicted" | "expired" | "connections" | "flashUsedBytes" | "flashLimitBytes" |
+ *   "flashRead" | "flashWritten" | "flashEvicted" | "flashLost", number>} Sample
  * @typedef {{bound: number, items: number, bytes: number}} Size
  * @typedef {{version: string, uptime: number, threads: number, refusingWrites: boolean,
- *   sizes: Size[], samples: Sample[]}} Overview
+ *   flashFailing: boolean, sizes: Size[], samples: Sample[]}} Overview
  * @typedef {{key: string, requests: number, bytes: number}} HotKey
  * @typedef {{seconds: number, byRequests: HotKey[], byBytes: HotKey[]}} HotKeys
  * @typedef {{key: string, length: number, flags: number, ttl: number | null, idle: number,
@@ -65,7 +66,7 @@ export const overview = (after) => get(`overview?after=${after}`);
 /** @type {() => Promise<HotKeys>} */
 export const hotKeys = () => get("hotkeys");
 
-/** @type {(key: string) => Promise<Summary & {base64: string}>} */
+/** @type {(key: string) => Promise<Summary & {base64: string, onFlash?: boolean}>} */
 export const item = (key) => get(`item?key=${encode(key)}`);
 
 /** @type {(prefix: string, after: string) => Promise<Page>} */

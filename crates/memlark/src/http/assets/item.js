@@ -39,7 +39,8 @@ function describe(item) {
     item.stale && "It is marked as stale.",
     item.length === 0 && "The value is empty.",
     isBinary && "The value is not text, and is shown in hexadecimal.",
-    isCut && `Only the first ${bytes(start.length)} are shown.`,
+    item.onFlash && "The value is on flash, and is not shown.",
+    isCut && !item.onFlash && `Only the first ${bytes(start.length)} are shown.`,
   ];
   const facts = {
     Size: `${exact(item.length)} B`,

@@ -39,10 +39,14 @@ async function updateOverview() {
   }
   addSamples(overview.samples);
   showSizes(overview.sizes);
-  const { version, uptime, threads, refusingWrites } = overview;
+  const { version, uptime, threads, refusingWrites, flashFailing } = overview;
   const workers = threads === 1 ? "1 thread" : `${threads} threads`;
   part("about").textContent = `Version ${version} · up ${duration(uptime)} · ${workers}`;
-  showStatus("Live", refusingWrites ? "Writes are refused: the journal cannot be written." : "");
+  const alerts = [
+    refusingWrites && "Writes are refused: the journal cannot be written.",
+    flashFailing && "Flash cannot be written, so items are evicted instead.",
+  ];
+  showStatus("Live", alerts.filter(Boolean).join(" "));
   lastAnswered = new Date();
 }
 

@@ -10,6 +10,7 @@ import { bytes, count, percent } from "./format.js";
  * @typedef {object} Reading
  * @property {(rate: Rate, sample: Sample) => (number | null)[]} read
  * @property {(sample: Sample) => number} [top]
+ * @property {boolean} [isOfFlash] It is shown only for a server that has flash.
  */
 
 const LONGEST_SPAN_MS = 900_000;
@@ -58,10 +59,32 @@ const TRENDS = [
     format: count,
     read: (_, sample) => [sample.items],
   },
+  {
+    title: "Flash",
+    names: ["In use"],
+    format: bytes,
+    read: (_, sample) => [sample.flashUsedBytes],
+    top: (sample) => sample.flashLimitBytes,
+    isOfFlash: true,
+  },
+  {
+    title: "Flash traffic",
+    names: ["Read", "Written"],
+    format: (value) => `${bytes(value)}/s`,
+    read: (rate) => [rate("flashRead"), rate("flashWritten")],
+    isOfFlash: true,
+  },
+  {
+    title: "Dropped from flash",
+    names: ["Evicted", "Unreadable"],
+    format: (value) => `${count(value)}/s`,
+    read: (rate) => [rate("flashEvicted"), rate("flashLost")],
+    isOfFlash: true,
+  },
 ];
 
 const charts = TRENDS.map((trend) => ({ ...trend, chart: new Chart(trend) }));
-part("trends").append(...charts.map(({ chart }) => chart.card));
+part("trends").append(...charts.filter((it) => !it.isOfFlash).map(({ chart }) => chart.card));
 
 const span = byId("span", HTMLSelectElement);
 span.onchange = draw;
@@ -84,7 +107,12 @@ export function forgetSamples() {
 
 function draw() {
   const last = samples.at(-1);
-  for (const { chart, read, top } of charts) {
+  for (const { chart, read, top, isOfFlash } of charts) {
+    if (isOfFlash && !last?.flashLimitBytes) {
+      chart.card.remove();
+      continue;
+    }
+    if (!chart.card.isConnected) part("trends").append(chart.card);
     const points = samples.map((sample, place) => {
       const before = samples[place - 1] ?? sample;
       const elapsed = sample.time - before.time;

@@ -27,7 +27,7 @@ impl Connection {
         let is_in_transfer = is_blocked || self.account.claimed().is_some();
         let held = Held {
             input: request + self.transport.input_size(is_in_transfer),
-            output: unsent + self.session.scan_size(),
+            output: unsent + self.session.scan_size() + self.session.reads_size(),
             is_blocked,
             is_waiting_for_client: (is_blocked || !is_busy) && self.can_be_idle(),
             has_moved,
@@ -88,6 +88,7 @@ impl Connection {
             _ if is_blocked => wait,
             (Next::Close(reason), _) => Outcome::Close(reason),
             (Next::Sleep(until), _) => Outcome::WaitUntil(until),
+            (Next::Wait, _) => wait,
             (Next::Read, _) if self.account.is_waiting_for_room() => wait,
             (Next::Continue, _) | (Next::Read, ReadState::More) => Outcome::Again,
             (Next::Read, ReadState::Drained) => wait,

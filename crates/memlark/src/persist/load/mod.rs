@@ -113,10 +113,15 @@ impl<'a> Load<'a> {
         let changes = self.source.read(stretch, buffer)?;
         let items = changes.filter_map(|(number, record)| match record {
             Record::Put(key, attributes, value) if self.selection.counts(number) => {
-                let admits = |cutoff: &Cutoff| cutoff.admits(key, &attributes, value.tail, survey);
+                let admits = |cutoff: &Cutoff| cutoff.admits(key, &attributes, &value, survey);
                 let has_room = self.cutoff.as_ref().is_none_or(admits);
                 below_cutoff += u64::from(!has_room);
-                has_room.then(|| (key, unexpired(attributes, survey.present), value.tail))
+                let attributes = has_room.then(|| unexpired(attributes, survey.present))?;
+                let Some(place) = value.place else {
+                    return Some((key, attributes, value.tail));
+                };
+                self.restoration.put_moved(key, attributes, place);
+                None
             }
             _ => None,
         });
@@ -137,6 +142,12 @@ impl<'a> Load<'a> {
         left_out.no_room += self.below_cutoff.into_inner();
         if let count @ 1.. = left_out.no_room + left_out.too_long {
             tracing::warn!("{count} saved items do not fit within -m or -I, and are left out");
+        }
+        if let count @ 1.. = left_out.not_on_flash {
+            tracing::warn!(
+                "{count} saved items are left out: their values were on flash, and a file of \
+                 -o ext_path is missing, replaced or resized, or has been used since"
+            );
         }
         Ok(left_out)
     }

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use memlark_store::Attributes;
+use memlark_store::{Attributes, Place, Value};
 
 use crate::persist::survey::Survey;
 
@@ -27,8 +27,8 @@ fn rank(attributes: &Attributes, survey: &Survey) -> usize {
 }
 
 #[inline]
-fn memory_needed(key: &[u8], value: &[u8]) -> usize {
-    key.len() + value.len() + ITEM_OVERHEAD
+fn memory_needed(key: &[u8], value: &Value<'_>) -> usize {
+    key.len() + value.place.map_or(value.len(), |_| Place::SIZE) + ITEM_OVERHEAD
 }
 
 #[derive(Clone, Copy, Default)]
@@ -48,7 +48,13 @@ impl Default for Demand {
 
 impl Demand {
     #[inline]
-    pub(super) fn add(&mut self, key: &[u8], attributes: &Attributes, value: &[u8], of: &Survey) {
+    pub(super) fn add(
+        &mut self,
+        key: &[u8],
+        attributes: &Attributes,
+        value: &Value<'_>,
+        of: &Survey,
+    ) {
         let amount = &mut self.0[rank(attributes, of)];
         amount.items += 1;
         amount.bytes += memory_needed(key, value);
@@ -94,7 +100,7 @@ impl Cutoff {
         &self,
         key: &[u8],
         attributes: &Attributes,
-        value: &[u8],
+        value: &Value<'_>,
         of: &Survey,
     ) -> bool {
         let leave_out = |surplus: usize| {

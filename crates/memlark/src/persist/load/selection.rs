@@ -154,7 +154,7 @@ impl Pass<'_> {
         if !counts {
             self.obsolete[number / 64].fetch_or(1 << (number % 64), Relaxed);
         } else if let Record::Put(key, attributes, value) = record {
-            demand.add(key, attributes, value.tail, survey);
+            demand.add(key, attributes, value, survey);
         }
         counts
     }

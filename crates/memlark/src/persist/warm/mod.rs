@@ -6,10 +6,11 @@ mod memcached;
 use std::fs::File;
 use std::mem;
 use std::path::Path;
+use std::sync::Arc;
 
 use file::WarmFile;
 
-use super::frame::{Kind, Unreadable};
+use super::frame::{self, Kind, Unreadable};
 use super::load::{self, Load};
 use super::progress::Progress;
 use super::record::Record;
@@ -20,6 +21,7 @@ use crate::cache::Cache;
 use crate::error::{Context, Error};
 use crate::platform::ram_disk;
 use crate::shutdown::Shutdown;
+use crate::spill::Spill;
 
 /// A server that crashed may have used any number of CAS values. These are more than it can have
 /// used in each second, and a margin for the system's clock having been set back.
@@ -35,13 +37,20 @@ const OTHER_MEMORY: u64 = 10 << 20;
 pub(crate) struct Warm {
     file: WarmFile,
     was_memcacheds: bool,
+    spill: Option<Arc<Spill>>,
 }
 
 impl Warm {
-    pub(super) fn load(path: &Path, cache: &Cache, shutdown: &Shutdown) -> Result<Self, Error> {
+    pub(super) fn load(
+        path: &Path,
+        cache: &Cache,
+        spill: Option<&Arc<Spill>>,
+        shutdown: &Shutdown,
+    ) -> Result<Self, Error> {
         let mut warm = Self {
             file: WarmFile::lock(path)?,
             was_memcacheds: false,
+            spill: spill.cloned(),
         };
         let (path, now) = (warm.file.path(), cache.clock.now());
         let name = path.display();
@@ -70,6 +79,10 @@ impl Warm {
                 cache.store.skip_cas(survey.cas + CAS_MARGIN + used);
             }
             Ok(_) => {
+                // Otherwise no saved place can be claimed, and the load says so.
+                if let Some((spill, saved)) = spill.zip(survey.flash.as_ref()) {
+                    spill.resume(saved);
+                }
                 warm.load_snapshot(&survey, cache, shutdown)?;
                 let items = load::catch_up(survey.due_flush(), cache);
                 let seconds = progress.seconds();
@@ -147,7 +160,11 @@ impl Warm {
         }
         let name = self.file.path().display();
         let (mut progress, mut count) = (Progress::new(format!("saving to {name}")), 0);
+        let flash = self.spill.as_deref().map(save_flash);
         let saved = self.file.write_snapshot(|file| {
+            if let Some(state) = &flash {
+                frame::write_records(file, &[Record::Flash(state)])?;
+            }
             let items = match crowds_memory(file, cache.store.used_bytes() as u64, cache) {
                 true => Items::Released,
                 false => Items::Kept,
@@ -163,6 +180,12 @@ impl Warm {
         tracing::info!("saved {count} items to {name} in {seconds:.2} s");
         Ok(())
     }
+}
+
+/// If the files cannot be saved, the items in memory still are.
+fn save_flash(spill: &Spill) -> Vec<u8> {
+    let warn = |error: &_| tracing::warn!("the values on flash cannot be saved: {error}");
+    spill.save().inspect_err(warn).unwrap_or_default()
 }
 
 /// What a server that finds the marker needs, to hand out no CAS value again.

@@ -63,10 +63,23 @@ ssize_t writev(int fd, const struct iovec *parts, int count) {
     return syscall(SYS_writev, fd, parts, count);
 }
 
-/* The server reads with this one only while it loads. */
+/* The server writes to flash with this one. */
+ssize_t pwrite64(int fd, const void *buffer, size_t len, off64_t at) {
+    struct iovec part = {(void *)buffer, len};
+    hold("hold-flash-writes");
+    if (has("fill-flash-disk", O_RDONLY)) return fail(ENOSPC);
+    if (has("tear-flash-writes", O_RDONLY)) {
+        part.iov_len /= 2;
+        return pwritev64(fd, &part, 1, at) < 0 ? -1 : (ssize_t)len;
+    }
+    return pwritev64(fd, &part, 1, at);
+}
+
+/* The server reads with this one only while it loads, and when it waits for flash. */
 ssize_t pread64(int fd, void *buffer, size_t len, off64_t at) {
     struct iovec part = {buffer, len};
     hold("hold-loading");
+    if (has("fail-reads", O_RDONLY)) return fail(EIO);
     return preadv64(fd, &part, 1, at);
 }
 

@@ -45,8 +45,11 @@ impl History {
         let number = random.usize(..keys);
         let (key, is_counter) = (format!("key{number}"), number.is_multiple_of(2));
         let new: Value = match (is_counter, random.u8(..16)) {
+            // Zeroes make it long enough for flash.
+            (true, 0..4) => format!("{:024}000000", tick()).into(),
             (true, _) => format!("{}000000", tick()).into(),
             (false, 0) => format!("<{:x<LONG_VALUE_LEN$}>", tick()).into(),
+            (false, 1..8) => format!("<{:x<30}>", tick()).into(),
             (false, _) => format!("<{}>", tick()).into(),
         };
         let call = match (random.u8(..16), self.last_read.get(&key).cloned()) {

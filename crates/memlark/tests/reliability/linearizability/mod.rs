@@ -14,7 +14,7 @@ use model::{Answer, Call, Model};
 use speakers::Speaker;
 
 use crate::in_parallel;
-use crate::support::{TestServer, eventually};
+use crate::support::{Scratch, TestServer, eventually};
 
 const CLIENTS: usize = 9;
 const LONGEST_PIPELINE: usize = 6;
@@ -83,6 +83,28 @@ fn histories_with_eviction_are_linearizable() {
     assert_linearizable(Model::Evicting, &histories);
     let without_eviction = history::check(Model::Keeping, &histories);
     assert!(without_eviction.is_err(), "no checked key was evicted");
+}
+
+#[test]
+fn histories_with_values_moving_to_flash_and_back_are_linearizable() {
+    // The first file has room for everything, and the second goes round all the time.
+    for (mib, model) in [(128, Model::Keeping), (4, Model::Evicting)] {
+        let files = Scratch::new();
+        let options = format!(
+            "ext_path={}:{mib}M,ext_item_size=0,ext_item_age=0",
+            files.path("flash")
+        );
+        let server = TestServer::new(&format!("-t 4 -m 16 -o {options}"));
+        let histories = histories_under_upheaval(&server, 300, [16, 8]);
+        assert_linearizable(model, &histories);
+        let stats = server.connect().stats("");
+        assert!(stats.number("get_extstore") > 0);
+        assert_eq!(
+            stats.number("extstore_page_evictions") > 0,
+            model == Model::Evicting
+        );
+        stats.expect("miss_from_extstore=0 extstore_compact_lost=0");
+    }
 }
 
 /// Does what a server would that let go of its lock between reading an item and writing it.

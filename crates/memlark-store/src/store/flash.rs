@@ -1,0 +1,127 @@
+//! Using a store whose values may be on flash.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::eviction::Access;
+use crate::shard::{Entry, Shard};
+use crate::{Item, Key, Place, Scan, Store, Tier, Time, Uses};
+
+/// While the tier is behind, values that stay in memory may take this much beyond the limit.
+const OVERDRAFT_FOR_SHORT_VALUES: usize = 4 << 20;
+
+/// Items for each hold of a shard's lock.
+const ITEMS_PER_SLICE: usize = 128;
+
+fn find_at(shard: &mut Shard, key: Key<'_>, address: u64) -> Option<Entry> {
+    let entry = shard.find(key, Access::Unnoticed)?;
+    (shard.item(&entry).value.place?.address == address).then_some(entry)
+}
+
+impl Store {
+    /// Moves values to `tier` rather than evict them. To be called once, while the store is empty.
+    ///
+    /// # Panics
+    /// If the store does not evict.
+    pub fn attach_tier(&self, tier: Arc<dyn Tier>) {
+        assert!(self.shared.options.evict, "a tier that is full evicts");
+        let _ = self.shared.tier.set(tier);
+    }
+
+    /// Whether a write of `len` bytes should wait for the tier to catch up.
+    #[inline]
+    pub fn must_wait_for_tier(&self, len: usize, now: Time) -> bool {
+        self.is_behind.load(Relaxed) && self.is_still_behind(len, now)
+    }
+
+    #[cold]
+    fn is_still_behind(&self, len: usize, now: Time) -> bool {
+        self.make_room(0, now);
+        let excess = self.shared.memory.excess(0);
+        let Some(tier) = self.shared.tier.get().filter(|it| it.is_busy()) else {
+            self.is_behind.store(false, Relaxed);
+            return false;
+        };
+        excess > 0 && (tier.takes(0, len) || excess + len > OVERDRAFT_FOR_SHORT_VALUES)
+    }
+
+    /// Where a key's value is, if that is on flash.
+    pub fn locate(&self, key: Key<'_>, now: Time) -> Option<Place> {
+        self.inspect(key, now, |item| item.value.place)?
+    }
+
+    /// Puts `value` back in memory, if the key's item still has it at `address`. The next write
+    /// makes room for what that adds.
+    pub fn bring_back(&self, key: Key<'_>, now: Time, address: u64, value: &[u8]) -> bool {
+        if !self.shared.memory.can_supply(value.len()) || self.shared.memory.is_exhausted() {
+            return false;
+        }
+        self.make_room(0, now);
+        let value = self.new_value(key, value, now);
+        let mut shard = self.lock(key, now);
+        let entry = find_at(&mut shard, key, address);
+        entry.map(|entry| shard.move_in(&entry, value)).is_some()
+    }
+
+    /// If a key's item has its value at `address`, asks `copy` for another address and the uses that
+    /// it is left with. An item that gets none is removed.
+    pub fn move_or_remove(
+        &self,
+        key: Key<'_>,
+        now: Time,
+        address: u64,
+        copy: impl FnOnce(&Item<'_>) -> Option<(u64, Uses)>,
+    ) {
+        let mut shard = self.lock(key, now);
+        if let Some(entry) = find_at(&mut shard, key, address) {
+            match copy(&shard.item(&entry)) {
+                Some((address, uses)) => shard.follow(key, &entry, address, uses),
+                None => shard.delete(&entry),
+            }
+        }
+    }
+
+    /// Like [`Store::scan`], but removes the items at the places that `is_lost` picks, and returns
+    /// how many.
+    pub fn remove_places(
+        &self,
+        scan: &mut Scan,
+        now: Time,
+        is_lost: impl Fn(Place) -> bool,
+    ) -> Option<u64> {
+        let mut count = 0;
+        let has_more = self.scan_hashes(scan, now, ITEMS_PER_SLICE, |shard, hash| {
+            let mut lost = Vec::new();
+            shard.visit(hash, |item| {
+                if item.value.place.is_some_and(&is_lost) {
+                    lost.push(item.key.to_vec());
+                }
+            });
+            for key in lost {
+                if let Some(entry) = shard.find_by_hash(hash, |it| it == key) {
+                    shard.delete(&entry);
+                    count += 1;
+                }
+            }
+            0
+        });
+        has_more.then_some(count)
+    }
+
+    /// Moves a few values that have not been used for `age` seconds, and says whether there may be
+    /// more. Call it every second, and again while it returns true.
+    pub fn move_idle(&self, age: u64, now: Time) -> bool {
+        let Some(tier) = self.shared.tier.get() else {
+            return false;
+        };
+        let go_on = |shard| {
+            tier.is_busy()
+                || self
+                    .lock_shard(shard, now)
+                    .move_idle(now.saturating_sub(age))
+        };
+        let has_more = self.shards.iter().filter(|&shard| go_on(shard)).count() > 0;
+        self.make_room(0, now);
+        has_more
+    }
+}

@@ -1,0 +1,92 @@
+//! The options of `-o` that set up the flash tier.
+
+use std::path::PathBuf;
+
+use super::numbers;
+use super::values::{self, within};
+use crate::config::{FlashOptions, Persist, Settings};
+use crate::error::Error;
+
+const EXPECTED_PATH: &str = "expected FILE:SIZE, with a size such as 512M, 64G or 1T";
+
+/// memcached can keep a file for one kind of page. Here all pages are alike.
+const PAGE_KINDS: [&str; 6] = [
+    "default",
+    "compact",
+    "lowttl",
+    "chunked",
+    "coldcompact",
+    "old",
+];
+
+const MOST_READERS: usize = 256;
+
+/// Applies one `ext_` option, and returns a notice if it is not taken as it is given.
+pub(super) fn apply(
+    name: &str,
+    value: &str,
+    options: &mut FlashOptions,
+) -> Result<Option<String>, String> {
+    let number = || within(value, 0..=u32::MAX as usize);
+    match name {
+        "ext_path" => {
+            let kind = value
+                .rsplit_once(':')
+                .filter(|it| PAGE_KINDS.contains(&it.1));
+            options.files.push(file(kind.map_or(value, |it| it.0))?);
+            let kind = kind.map(|it| it.1).filter(|&it| it != "default");
+            return Ok(kind.map(|it| {
+                format!("-o ext_path: :{it} has no effect, since all files are used alike")
+            }));
+        }
+        "ext_item_size" => options.item_size = number()?,
+        "ext_item_age" => options.item_age = number()? as u64,
+        "ext_page_size" => options.page_len = Some((number()? as u64) << 20),
+        "ext_threads" => options.readers = number()?.clamp(1, MOST_READERS),
+        "ext_recache_rate" => {
+            options.recaches = number()? > 0;
+            let notice = "-o ext_recache_rate only turns recaching on or off in Memlark";
+            return Ok(options.recaches.then(|| notice.into()));
+        }
+        _ => return Ok(Some(format!("-o {name} has no effect in Memlark"))),
+    }
+    Ok(None)
+}
+
+fn file(text: &str) -> Result<(PathBuf, u64), String> {
+    let (path, size) = text.rsplit_once(':').ok_or(EXPECTED_PATH)?;
+    let (number, unit) = numbers::leading(size);
+    let shift = match unit.to_ascii_lowercase().as_str() {
+        "m" => 20,
+        "g" => 30,
+        "t" => 40,
+        "p" => 50,
+        _ => return Err(EXPECTED_PATH.into()),
+    };
+    let len = number
+        .parse::<u64>()
+        .ok()
+        .and_then(|it| it.checked_mul(1 << shift));
+    Ok((
+        values::path(path)?,
+        len.filter(|&len| len > 0).ok_or(EXPECTED_PATH)?,
+    ))
+}
+
+/// Refuses the flags that cannot go with a flash tier.
+pub(super) fn check(settings: &Settings) -> Result<(), Error> {
+    let files = &settings.flash.files;
+    let is_repeated = |at: usize| files[..at].iter().any(|it| it.0 == files[at].0);
+    let conflict = match &settings.persist {
+        _ if files.is_empty() => return Ok(()),
+        _ if (0..files.len()).any(is_repeated) => "names one file twice",
+        Some(Persist::Durable(..)) => {
+            "cannot be used with --data-dir; -e keeps both tiers through a clean restart"
+        }
+        Some(Persist::Warm(path)) if files.iter().any(|it| it.0 == *path) => "names the file of -e",
+        _ if !settings.evict => "cannot be used with -M, since a full file drops its oldest values",
+        _ if settings.test_mode || settings.control.is_some() => "cannot be used in test mode",
+        _ => return Ok(()),
+    };
+    Err(Error::new(format!("-o ext_path {conflict}")))
+}

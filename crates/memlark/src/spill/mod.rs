@@ -1,0 +1,20 @@
+//! The flash tier of `-o ext_path`: it joins the store to the files, and runs their threads.
+
+#[cfg(feature = "flash")]
+mod figures;
+#[cfg(feature = "flash")]
+mod readers;
+#[cfg(feature = "flash")]
+mod reclaim;
+#[cfg_attr(not(feature = "flash"), path = "absent.rs")]
+mod tier;
+
+#[cfg(feature = "flash")]
+pub(crate) use readers::{Fetched, Read, Wanted};
+pub(crate) use tier::Spill;
+
+use crate::cache::Cache;
+use crate::shutdown::Shutdown;
+
+/// Work for a thread of its own, with the thread's name.
+pub(crate) type Job = (String, Box<dyn FnOnce(&Cache, &Shutdown) + Send>);

@@ -1,0 +1,264 @@
+//! The threads that wait for the disk, so that workers do not.
+//!
+//! A connection waits for one read at a time. A short one needs no room, and long ones share a
+//! fixed amount, which each holds only until its connection's next turn. Reads ahead of those have
+//! room of their own, and are not made without it.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+use std::task::Waker;
+
+use memlark_flash::{Address, Flash, Loaded, ReadError, Wait};
+use memlark_store::Place;
+use parking_lot::{Condvar, Mutex};
+
+use super::Spill;
+
+/// Long reads have this part of the memory, within these bounds. One may always go on.
+const LONG_DIVISOR: usize = 32;
+const LONG_ROOM: (usize, usize) = (4 << 20, 64 << 20);
+
+/// Reads ahead have this part of that.
+const AHEAD_DIVISOR: usize = 2;
+
+/// Copying more from the page cache would hold up a worker's other connections.
+const LONGEST_IN_WORKER: usize = 2 << 20;
+
+/// What is to be read.
+#[derive(Clone, Copy)]
+pub(crate) struct Wanted<'a> {
+    pub(crate) key: &'a [u8],
+    pub(crate) place: Place,
+    /// The offset and length of a part of the value, which is then not checked.
+    pub(crate) part: Option<(usize, usize)>,
+}
+
+impl Wanted<'_> {
+    /// A read up to this long needs no room.
+    pub(crate) const SHORT: usize = 16 << 10;
+
+    fn len(&self) -> usize {
+        self.part.map_or(self.place.value_len(), |(_, len)| len)
+    }
+
+    pub(crate) fn needs_room(&self) -> bool {
+        self.part.is_none() && self.len() > Self::SHORT
+    }
+
+    fn read(&self, flash: &Flash, wait: Wait) -> Result<Fetched, ReadError> {
+        let address = Address(self.place.address);
+        let Some((offset, len)) = self.part else {
+            return (flash.read(address, self.key, self.len(), wait)).map(Fetched::Whole);
+        };
+        let mut part = vec![0; len];
+        flash.read_part(address, self.key.len(), offset, &mut part, wait)?;
+        Ok(Fetched::Part(part))
+    }
+}
+
+pub(crate) enum Fetched {
+    Whole(Loaded),
+    Part(Vec<u8>),
+}
+
+impl Fetched {
+    pub(crate) fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Whole(loaded) => loaded.value(),
+            Self::Part(part) => part,
+        }
+    }
+}
+
+/// A read on another thread. Dropping it calls it off, and gives its room back.
+pub(crate) struct Read(Arc<Request>);
+
+struct Request {
+    key: Box<[u8]>,
+    place: Place,
+    part: Option<(usize, usize)>,
+    progress: Mutex<Progress>,
+}
+
+#[derive(Default)]
+struct Progress {
+    result: Option<Result<Fetched, ReadError>>,
+    waker: Option<Waker>,
+    room: Option<Room>,
+}
+
+impl Request {
+    fn wanted(&self) -> Wanted<'_> {
+        Wanted {
+            key: &self.key,
+            place: self.place,
+            part: self.part,
+        }
+    }
+}
+
+impl Read {
+    pub(crate) fn is_for(&self, wanted: Wanted<'_>) -> bool {
+        (self.0.place, self.0.part) == (wanted.place, wanted.part) && *self.0.key == *wanted.key
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.wanted().len()
+    }
+
+    /// Takes its result, or else has `waker` woken when there is one.
+    pub(crate) fn poll(&self, waker: impl FnOnce() -> Waker) -> Option<Result<Fetched, ReadError>> {
+        let mut progress = self.0.progress.lock();
+        if progress.result.is_none() {
+            progress.waker.get_or_insert_with(waker);
+        }
+        progress.result.take()
+    }
+}
+
+struct Room {
+    readers: Arc<Readers>,
+    len: usize,
+    is_ahead: bool,
+}
+
+impl Drop for Room {
+    fn drop(&mut self) {
+        if self.is_ahead {
+            self.readers.ahead_bytes.fetch_sub(self.len, Relaxed);
+        } else {
+            self.readers.queue.lock().long_bytes -= self.len;
+            self.readers.has_work.notify_one();
+        }
+    }
+}
+
+pub(super) struct Readers {
+    pub(super) threads: usize,
+    long_room: usize,
+    ahead_bytes: AtomicUsize,
+    queue: Mutex<Queue>,
+    has_work: Condvar,
+}
+
+#[derive(Default)]
+struct Queue {
+    ready: VecDeque<Weak<Request>>,
+    /// Those that wait for room, each with its length.
+    long: VecDeque<(Weak<Request>, usize)>,
+    long_bytes: usize,
+    is_stopped: bool,
+}
+
+impl Readers {
+    pub(super) fn new(threads: usize, memory_limit: usize) -> Self {
+        Self {
+            threads,
+            long_room: (memory_limit / LONG_DIVISOR).clamp(LONG_ROOM.0, LONG_ROOM.1),
+            ahead_bytes: AtomicUsize::new(0),
+            queue: Mutex::default(),
+            has_work: Condvar::new(),
+        }
+    }
+
+    pub(super) fn queued(&self) -> usize {
+        let queue = self.queue.lock();
+        queue.ready.len() + queue.long.len()
+    }
+
+    pub(super) fn stop(&self) {
+        self.queue.lock().is_stopped = true;
+        self.has_work.notify_all();
+    }
+
+    fn room(self: &Arc<Self>, len: usize, is_ahead: bool) -> Room {
+        let readers = Arc::clone(self);
+        Room {
+            readers,
+            len,
+            is_ahead,
+        }
+    }
+
+    fn submit(&self, wanted: Wanted<'_>, room: Option<Room>) -> Read {
+        let needs_room = room.is_none() && wanted.needs_room();
+        let request = Arc::new(Request {
+            key: wanted.key.into(),
+            place: wanted.place,
+            part: wanted.part,
+            progress: Mutex::new(Progress {
+                room,
+                ..Progress::default()
+            }),
+        });
+        let mut queue = self.queue.lock();
+        match needs_room {
+            true => queue
+                .long
+                .push_back((Arc::downgrade(&request), wanted.len())),
+            false => queue.ready.push_back(Arc::downgrade(&request)),
+        }
+        drop(queue);
+        self.has_work.notify_one();
+        Read(request)
+    }
+
+    /// Reads until the server stops.
+    pub(super) fn run(self: &Arc<Self>, flash: &Flash) {
+        while let Some((request, room)) = self.next() {
+            let Some(request) = request.upgrade() else {
+                continue;
+            };
+            let result = request.wanted().read(flash, Wait::Yes);
+            let mut progress = request.progress.lock();
+            progress.result = Some(result);
+            progress.room = room.or(progress.room.take());
+            let waker = progress.waker.take();
+            drop(progress);
+            waker.into_iter().for_each(Waker::wake);
+        }
+    }
+
+    fn next(self: &Arc<Self>) -> Option<(Weak<Request>, Option<Room>)> {
+        let mut queue = self.queue.lock();
+        while !queue.is_stopped {
+            let taken = queue.long_bytes;
+            let has_room = |&(_, len): &(_, usize)| taken == 0 || taken + len <= self.long_room;
+            if queue.long.front().is_some_and(has_room) {
+                let (request, len) = queue.long.pop_front()?;
+                queue.long_bytes += len;
+                // The room that was given back may do for several.
+                self.has_work.notify_one();
+                return Some((request, Some(self.room(len, false))));
+            }
+            if let Some(request) = queue.ready.pop_front() {
+                return Some((request, None));
+            }
+            self.has_work.wait(&mut queue);
+        }
+        None
+    }
+}
+
+impl Spill {
+    /// Reads on this thread, unless that would take long.
+    pub(crate) fn read_at_once(&self, wanted: Wanted<'_>) -> Result<Fetched, ReadError> {
+        match wanted.len() <= LONGEST_IN_WORKER {
+            true => wanted.read(&self.flash, Wait::No),
+            false => Err(ReadError::WouldWait),
+        }
+    }
+
+    pub(crate) fn begin_read(&self, wanted: Wanted<'_>) -> Read {
+        self.readers.submit(wanted, None)
+    }
+
+    /// `None` if there is no room.
+    pub(crate) fn begin_read_ahead(&self, wanted: Wanted<'_>) -> Option<Read> {
+        let (readers, len) = (&self.readers, wanted.len());
+        let take = |taken| Some(taken + len).filter(|&it| it <= readers.long_room / AHEAD_DIVISOR);
+        (readers.ahead_bytes.fetch_update(Relaxed, Relaxed, take)).ok()?;
+        Some(readers.submit(wanted, Some(readers.room(len, true))))
+    }
+}

@@ -1,0 +1,224 @@
+//! Which values move and come back, and the threads that see to it.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::task::Wake;
+use std::time::{Duration, Instant};
+
+use memlark_flash::{Address, FileSpec, Flash, Options};
+use memlark_store::{Attributes, Place, Tier, Time, Value};
+use parking_lot::Mutex;
+
+use super::Job;
+use super::readers::Readers;
+use super::reclaim::Outcomes;
+use crate::cache::Cache;
+use crate::config::Settings;
+use crate::error::{Context, Error};
+use crate::shutdown::Shutdown;
+use crate::wakeup::Wakeup;
+
+/// What memcached adds to a key and value before it compares them with `ext_item_size`.
+const MEMCACHED_OVERHEAD: usize = 59;
+
+/// Moving a shorter value would free next to nothing.
+const SHORTEST_VALUE: usize = 2 * Place::SIZE;
+
+/// A value returns to memory when a read brings it to so many uses, within so many seconds of the last.
+const USES_TO_RETURN: u8 = 3;
+const SECONDS_TO_RETURN: Time = 60;
+
+/// Each value that returns pushes another out. So they are held to this part of the memory in a
+/// second, and to this many bytes, after a burst of a quarter of the memory.
+const RETURN_DIVISOR: usize = 64;
+const MOST_RETURNED: usize = 8 << 20;
+
+const IDLE_INTERVAL: Duration = Duration::from_millis(500);
+/// An age of 0 asks for every value to move at once.
+const EAGER_INTERVAL: Duration = Duration::from_millis(10);
+const BUSY_PAUSE: Duration = Duration::from_millis(1);
+
+/// A disk that fails does so many times a second.
+const WARNING_INTERVAL: Duration = Duration::from_secs(10);
+
+pub(crate) struct Spill {
+    pub(crate) flash: Flash,
+    pub(super) readers: Arc<Readers>,
+    pub(super) outcomes: Outcomes,
+    /// `ext_item_size`, `ext_item_age` and whether `ext_recache_rate` is above 0.
+    pub(crate) item_size: AtomicUsize,
+    pub(crate) item_age: AtomicU64,
+    pub(crate) recaches: AtomicBool,
+    /// The bytes that may still return to memory, and as of when.
+    returns: Mutex<(usize, Time)>,
+    idle_wakeup: Wakeup,
+    last_read_warning: Mutex<Option<Instant>>,
+}
+
+impl Spill {
+    /// Locks the files and attaches them to the store, which must be empty. They take no values,
+    /// and stay as they are, until [`Spill::start`].
+    pub(crate) fn open(settings: &Settings, cache: &Cache) -> Result<Arc<Self>, Error> {
+        let options = &settings.flash;
+        let files = (options.files.iter().cloned()).map(|(path, len)| FileSpec { path, len });
+        let flash = Flash::open(&Options {
+            files: files.collect(),
+            page_len: options.page_len,
+            max_value_len: settings.max_value_len,
+        });
+        let spill = Arc::new(Self {
+            flash: flash.context("-o ext_path")?,
+            readers: Arc::new(Readers::new(options.readers, settings.memory_limit)),
+            outcomes: Outcomes::default(),
+            item_size: options.item_size.into(),
+            item_age: options.item_age.into(),
+            recaches: options.recaches.into(),
+            returns: Mutex::default(),
+            idle_wakeup: Wakeup::default(),
+            last_read_warning: Mutex::default(),
+        });
+        cache.store.attach_tier(spill.clone());
+        Ok(spill)
+    }
+
+    /// Takes the files over, and gives the work for the tier's threads.
+    pub(crate) fn start(self: &Arc<Self>, shutdown: &Shutdown) -> Result<Vec<Job>, Error> {
+        self.flash.start().context("-o ext_path")?;
+        shutdown.wake_on_request(Arc::clone(self).into());
+        let job = |name: String, work: fn(&Self, &Cache, &Shutdown)| -> Job {
+            let spill = Arc::clone(self);
+            (
+                name,
+                Box::new(move |cache, shutdown| work(&spill, cache, shutdown)),
+            )
+        };
+        let mut jobs = vec![
+            job("write".into(), Self::write),
+            job("reclaim".into(), Self::reclaim),
+            job("idle".into(), Self::move_idle),
+        ];
+        let reader = |number| {
+            job(format!("read-{number}"), |it, _, _| {
+                it.readers.run(&it.flash)
+            })
+        };
+        jobs.extend((0..self.readers.threads).map(reader));
+        Ok(jobs)
+    }
+
+    fn write(&self, _: &Cache, shutdown: &Shutdown) {
+        let (mut last_warning, mut has_warned) = (None, false);
+        while !shutdown.is_requested() {
+            match self.flash.write_next() {
+                Err(error) if is_due(&mut last_warning) => {
+                    has_warned = true;
+                    tracing::warn!("cannot write to flash, so items are evicted instead: {error}");
+                }
+                Ok(true) if std::mem::take(&mut has_warned) => {
+                    tracing::info!("writing to flash works again");
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn move_idle(&self, cache: &Cache, shutdown: &Shutdown) {
+        while !shutdown.is_requested() {
+            let (age, now) = (self.item_age.load(Relaxed), cache.clock.now());
+            if age >= now || !cache.store.move_idle(age, now) {
+                self.idle_wakeup.wait(if age == 0 {
+                    EAGER_INTERVAL
+                } else {
+                    IDLE_INTERVAL
+                });
+            } else if self.flash.is_busy() {
+                self.idle_wakeup.wait(BUSY_PAUSE);
+            }
+        }
+    }
+
+    /// Whether a value that has just been read is to return to memory.
+    pub(crate) fn should_return(
+        &self,
+        attributes: &Attributes,
+        len: usize,
+        cache: &Cache,
+        now: Time,
+    ) -> bool {
+        if attributes.uses.count() < USES_TO_RETURN
+            || attributes.last_access + SECONDS_TO_RETURN < now
+            || !self.recaches.load(Relaxed)
+        {
+            return false;
+        }
+        let (limit, (bytes, as_of)) = (cache.store.memory_limit(), &mut *self.returns.lock());
+        let earned = (now.saturating_sub(*as_of) as usize)
+            .saturating_mul((limit / RETURN_DIVISOR).min(MOST_RETURNED));
+        (*bytes, *as_of) = (bytes.saturating_add(earned).min(limit / 4), now.max(*as_of));
+        let may_return = *bytes >= len && !self.flash.is_busy();
+        *bytes -= if may_return { len } else { 0 };
+        may_return
+    }
+
+    pub(crate) fn warn_of_loss(&self, cause: &dyn std::fmt::Display) {
+        if is_due(&mut self.last_read_warning.lock()) {
+            tracing::warn!("a value on flash cannot be read, so its item is dropped: {cause}");
+        }
+    }
+
+    /// See [`Flash::resume`].
+    pub(crate) fn resume(&self, saved: &[u8]) -> bool {
+        self.flash.resume(saved)
+    }
+
+    /// See [`Flash::save`].
+    pub(crate) fn save(&self) -> io::Result<Vec<u8>> {
+        self.flash.save()
+    }
+
+    /// Lets another server have the files, though a handle may keep this one's parts.
+    pub(crate) fn close(&self) {
+        self.flash.unlock();
+    }
+}
+
+fn is_due(last_warning: &mut Option<Instant>) -> bool {
+    let is_due = last_warning.is_none_or(|it| it.elapsed() >= WARNING_INTERVAL);
+    if is_due {
+        *last_warning = Some(Instant::now());
+    }
+    is_due
+}
+
+impl Wake for Spill {
+    fn wake(self: Arc<Self>) {
+        self.flash.stop();
+        self.readers.stop();
+        self.idle_wakeup.notify();
+    }
+}
+
+impl Tier for Spill {
+    fn takes(&self, key_len: usize, value_len: usize) -> bool {
+        value_len >= SHORTEST_VALUE
+            && MEMCACHED_OVERHEAD + key_len + value_len > self.item_size.load(Relaxed)
+            && self.flash.fits(key_len, value_len)
+    }
+
+    fn is_busy(&self) -> bool {
+        self.flash.is_busy()
+    }
+
+    fn put(&self, key: &[u8], value: Value<'_>) -> Option<Place> {
+        Place::new(self.flash.append(key, || value.chunks())?.0, value.len())
+    }
+
+    fn claim(&self, key_len: usize, place: Place) -> bool {
+        (self.flash).claim(Address(place.address), key_len, place.value_len())
+    }
+
+    fn release(&self, key_len: usize, place: Place) {
+        (self.flash).release(Address(place.address), key_len, place.value_len());
+    }
+}

@@ -1,0 +1,111 @@
+//! What is kept, and what that costs in writes and in memory.
+
+use crate::support::{MIB, Program, eventually, noise};
+use crate::{Site, kept, write};
+
+#[test]
+fn nothing_is_evicted_while_the_file_has_room() {
+    for (len, count) in [
+        (300, 100_000),
+        (4000, 12_000),
+        (20_000, 2500),
+        (700_000, 70),
+    ] {
+        let site = Site::new();
+        let (_server, mut client) = site.start("64M -m 8");
+        client.fill("small", 10_000, 10, 0);
+        write(&mut client, 0..count, len);
+        assert_eq!(kept(&mut client, 0..count, len).len(), count, "{len}");
+        let figures = format!(
+            "curr_items={} evictions=0 extstore_objects_evicted=0",
+            count + 10_000
+        );
+        client.stats("").expect(&figures);
+    }
+}
+
+#[test]
+fn when_memory_cannot_hold_the_keys_the_oldest_go_and_free_their_pages() {
+    let site = Site::new();
+    let (_server, mut client) = site.start("32M -m 2");
+    write(&mut client, 0..200_000, 300);
+    let found = kept(&mut client, 0..200_000, 300);
+    assert!(found.len() > 25_000 && found.ends_with(&Vec::from_iter(180_000..200_000)));
+    client.stats("").expect("extstore_objects_evicted=0");
+}
+
+#[test]
+fn a_full_file_drops_its_oldest_values_keeps_those_in_use_and_writes_little_twice() {
+    let site = Site::new();
+    let (_server, mut client) = site.start("32M,ext_recache_rate=0 -m 4");
+    let (len, step, count) = (4000, 500, 40_000);
+    write(&mut client, 0..3000, len);
+    for start in (3000..count).step_by(step) {
+        write(&mut client, start..start + step, len);
+        (0..100).for_each(|n| client.expect_value(&format!("k{n}"), &noise(n, len)));
+        // Every new value is read once, after it has moved.
+        (start - 2000..start - 2000 + step).for_each(|n| drop(client.ask(&format!("mg k{n}"))));
+    }
+    let found = kept(&mut client, 0..count, len);
+    assert!(found.ends_with(&Vec::from_iter(count - 4000..count)));
+    let stats = client.stats("");
+    assert!(found.len() * len > 24 * MIB && stats.number("extstore_page_evictions") > 0);
+    assert!(stats.number("extstore_bytes_written") <= (count * len / 10 * 13) as u64);
+    stats.expect("miss_from_extstore=0 extstore_compact_lost=0");
+}
+
+#[test]
+fn pages_that_are_mostly_dead_are_compacted_before_any_value_is_dropped() {
+    let site = Site::new();
+    let (_server, mut client) = site.start("32M -m 2");
+    let (mut random, count) = (fastrand::Rng::with_seed(1), 5000);
+    write(&mut client, 0..count, 4000);
+    for n in (0..25_000).map(|_| random.usize(..count)) {
+        client.set(&format!("k{n}"), &noise(n, 4000));
+    }
+    assert_eq!(kept(&mut client, 0..count, 4000).len(), count);
+    assert!(client.stat("extstore_compact_rescues") > 0);
+    client
+        .stats("")
+        .expect(&format!("curr_items={count} extstore_page_evictions=0"));
+}
+
+#[test]
+fn several_files_are_filled_together() {
+    let site = Site::new();
+    let (_server, mut client) =
+        site.start(&format!("16M,ext_path={}:32m -m 4", site.0.path("second")));
+    write(&mut client, 0..9000, 4000);
+    assert_eq!(kept(&mut client, 0..9000, 4000).len(), 9000);
+    assert!(client.stat("extstore_bytes_used") > 32_000_000);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn clients_that_never_read_take_bounded_memory_and_hold_nobody_up() {
+    let site = Site::new();
+    let program = Program::serve(&site.flags("256M -m 16 -t 2"));
+    let (mut client, len, count) = (program.connect(), 1_000_000, 100);
+    write(&mut client, 0..count, len);
+    site.drop_from_page_cache();
+    let stall = |n: usize| {
+        let mut stalled = program.connect();
+        rustix::net::sockopt::set_socket_recv_buffer_size(&*stalled.stream(), 4096).unwrap();
+        stalled.send(
+            (n..n + 10)
+                .map(|n| format!("get k{}\r\n", n % count))
+                .collect::<String>(),
+        );
+        stalled
+    };
+    let mut stalled: Vec<_> = (0..900).map(stall).collect();
+    eventually("all have been served", || client.stat("get_hits") >= 900);
+    assert_eq!(kept(&mut client, 0..count, len).len(), count);
+
+    let status = std::fs::read_to_string(format!("/proc/{}/status", program.id())).unwrap();
+    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
+    let peak_kib: usize = peak.unwrap().trim_end_matches("kB").trim().parse().unwrap();
+    assert!(peak_kib < 80 << 10, "{peak_kib} KiB");
+    rustix::net::sockopt::set_socket_recv_buffer_size(&*stalled[899].stream(), MIB).unwrap();
+    stalled[899].expect_item("k99", &noise(99, len));
+}

@@ -1,0 +1,60 @@
+//! The tier in `stats`, in `/metrics` and on the dashboard.
+
+use crate::support::{Client, TestServer, assert_contains, eventually};
+use crate::{EAGER, Site, await_written, kept, write};
+
+fn page(server: &TestServer, path: &str) -> String {
+    let mut client = Client::connect(server.http());
+    client.send(format!(
+        "GET {path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"
+    ));
+    client.rest()
+}
+
+#[test]
+fn the_figures_are_those_of_what_was_written_and_read() {
+    let site = Site::new();
+    let (server, mut client) =
+        site.start(&format!("8M,ext_page_size=2,{EAGER} --http 127.0.0.1:0"));
+    // With its key and its head, each takes 1,000 bytes.
+    write(&mut client, 0..10, 989);
+    await_written(&mut client, 10);
+    kept(&mut client, 0..3, 989);
+    client.play("delete k9 => DELETED");
+    client.stats("").expect(
+        "extstore_objects_written=10 extstore_bytes_written=10000 extstore_objects_used=9
+         extstore_bytes_used=9000 extstore_bytes_fragmented=1000 extstore_objects_read=3
+         extstore_bytes_read=3000 get_extstore=3 extstore_page_allocs=1 extstore_pages_used=1
+         extstore_pages_free=3 extstore_limit_maxbytes=8388608 curr_items=9",
+    );
+    client
+        .stats("extstore")
+        .expect("0:version=1 0:bytes=9000 3:version=0 3:bytes=0");
+
+    let metrics = page(&server, "/metrics");
+    let families = |prefix| metrics.matches(&format!("# TYPE {prefix}")).count();
+    assert_eq!(
+        ["memcached_extstore_", "memlark_flash_"].map(families),
+        [18, 8]
+    );
+    assert_contains(&metrics, "memcached_extstore_objects_used 9\n");
+    assert_contains(&page(&server, "/api/item?key=k0"), r#""onFlash":true"#);
+    eventually("the dashboard has a sample", || {
+        let sample = r#""flashEvicted":0,"flashLimitBytes":8388608,"flashLost":0,"flashRead":3000,"flashUsedBytes":9000,"flashWritten":10000"#;
+        page(&server, "/api/overview").contains(sample)
+    });
+}
+
+#[test]
+fn a_server_without_a_file_reports_none_of_it() {
+    let server = TestServer::new("");
+    let mut client = server.connect();
+    assert!(
+        !client
+            .stats("")
+            .0
+            .keys()
+            .any(|name| name.contains("extstore"))
+    );
+    client.play("stats extstore => END");
+}
