@@ -48,6 +48,7 @@ pub(crate) enum Metric {
     SavedPerSecond,
     LoadedPerSecond,
     DiskPerMemory,
+    WrittenToFlash,
 }
 
 /// One server's figures on one workload.
@@ -98,6 +99,7 @@ impl Metric {
             Self::IdleCpu => "CPU when idle",
             Self::SavedPerSecond => "Saved per second",
             Self::LoadedPerSecond => "Loaded per second",
+            Self::WrittenToFlash => "Written to flash, times the values",
             Self::DiskPerMemory => "Most on disk, times `-m`",
         }
     }
@@ -127,7 +129,11 @@ impl Metric {
             }
             Self::MissRatio => format!("{value:.4}"),
             Self::HitRatio | Self::HitRatioOf(_) => format!("{:.1}%", value * 100.0),
-            Self::Speedup | Self::SeparateSpeedup | Self::ManyShards | Self::DiskPerMemory => {
+            Self::Speedup
+            | Self::SeparateSpeedup
+            | Self::ManyShards
+            | Self::DiskPerMemory
+            | Self::WrittenToFlash => {
                 format!("{value:.2}x")
             }
             Self::BytesPerItem => format!("{value:.1}"),

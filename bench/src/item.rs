@@ -11,7 +11,7 @@ pub(crate) const KEY_LEN: usize = 20;
 const KEY_PADDING: [u8; 250] = [b'k'; 250];
 const KEY_DIGITS: usize = 16;
 
-const MAX_VALUE_LEN: usize = 1 << 20;
+const MAX_VALUE_LEN: usize = 2 << 20;
 /// Few enough that small values are always read from the generator's CPU cache.
 const NOISE_OFFSETS: usize = 1 << 12;
 

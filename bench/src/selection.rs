@@ -5,7 +5,14 @@ use anyhow::{Result, bail};
 use crate::suite::{Group, groups};
 
 /// Groups that take too long or too much memory to run unless they are named.
-const ON_REQUEST: &[&str] = &["applications", "shards", "making-room", "growth", "soak"];
+const ON_REQUEST: &[&str] = &[
+    "applications",
+    "shards",
+    "making-room",
+    "flash",
+    "growth",
+    "soak",
+];
 
 /// The workloads and groups that `names` lists, or the usual ones if it is empty.
 pub(crate) fn select(names: &[String]) -> Result<Vec<Group>> {

@@ -20,7 +20,7 @@ pub(crate) struct Program {
     pub(crate) extra_flags: Vec<String>,
     /// Name and version, as `-V` prints them.
     pub(crate) version: String,
-    is_peer: bool,
+    pub(crate) is_peer: bool,
 }
 
 pub(crate) struct Server {

@@ -4,7 +4,7 @@ use crate::figures::Metric;
 use crate::target::{Bound, Target};
 use crate::wire::Protocol::{self, Binary, Meta};
 use crate::workloads::{
-    Append, Connections, Density, Evicting, Growth, Idle, Latency, Misses, Mixed, Overload,
+    Append, Connections, Density, Evicting, Flash, Growth, Idle, Latency, Misses, Mixed, Overload,
     Overwrite, Persistence, Retention, Scaling, Setup, Soak, Speed, TestServers, Transfers,
     Workload,
 };
@@ -148,6 +148,27 @@ pub(crate) fn groups() -> Vec<Group> {
     let as_many_hits = [Target(Metric::HitRatio, Bound::TimesPeerAtLeast(1.0))];
     let a_million = |metric| Target(metric, Bound::AtLeast(1e6));
     let all_kept = Target(Metric::ShareKept, Bound::AtLeast(1.0));
+    let on_flash = |name, workload, share| {
+        let amplification = at_most(Metric::WrittenToFlash, 1.3);
+        case(
+            name,
+            workload,
+            &[
+                kept(share),
+                at_most(Metric::PeakResident, 88.0),
+                amplification,
+            ],
+        )
+    };
+    let from_flash = |name, keys_per_get, is_cached, target| {
+        let speed = Speed {
+            keys_per_get,
+            set_percent: 0,
+            value_len: 4000,
+            ..SINGLE
+        };
+        case(name, Flash::Reads { speed, is_cached }, &[target])
+    };
     vec![
         Group {
             name: "speed",
@@ -324,6 +345,24 @@ pub(crate) fn groups() -> Vec<Group> {
                         at_most(Metric::DiskPerMemory, 3.0),
                         at_most(Metric::LongestWait, 0.010),
                     ],
+                ),
+            ],
+        },
+        Group {
+            name: "flash",
+            method: "`-m 64 -t 2 -I 2m -o ext_path=FILE:2G`. One client writes 1 GiB of values as fast as it can, and reads them back. For `flash-get*`, 50 connections then read 4,000 B values at `-t 1` on one core, with the file in the page cache or dropped from it before each round; there the peer is tuned to keep every value.",
+            cases: vec![
+                on_flash("flash-300", Flash::Kept(300), 0.33),
+                on_flash("flash-4000", Flash::Kept(4000), 1.0),
+                on_flash("flash-1500k", Flash::Kept(1_500_000), 1.0),
+                on_flash("flash-restart", Flash::Restarted(4000), 1.0),
+                from_flash("flash-get", 1, true, speed(1.2)),
+                from_flash("flash-get-20", 20, true, speed(2.0)),
+                from_flash(
+                    "flash-get-cold",
+                    1,
+                    false,
+                    rate(Bound::TimesPeerAtLeast(1.0)),
                 ),
             ],
         },
