@@ -7,7 +7,6 @@
 
 mod band;
 mod eviction;
-mod flash;
 mod index;
 mod item;
 mod journal;
@@ -17,15 +16,16 @@ mod log;
 mod memory;
 mod ops;
 mod options;
+mod place;
 mod platform;
 mod prefetch;
 mod shard;
 mod stats;
 mod store;
+mod tier;
 mod time;
 
 pub use band::Band;
-pub use flash::{Place, Tier};
 pub use item::{Attributes, Hit, Item, Uses, Value};
 pub use journal::{Change, Join, Journal, Side};
 pub use key::{Key, MAX_KEY_LEN};
@@ -35,7 +35,9 @@ pub use ops::{
     SetError, Step, Stored,
 };
 pub use options::{Observer, Options};
+pub use place::Place;
 pub use shard::Miss;
 pub use stats::{BandStats, Stats};
 pub use store::{LeftOut, Restoration, Scan, Store};
+pub use tier::Tier;
 pub use time::{Expiry, Time};
