@@ -3,13 +3,15 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use hyper::StatusCode;
 use memlark_protocol::Readable;
-use memlark_store::{Attributes, Item, Time};
+use memlark_store::{Attributes, Item, Place, Time};
 use serde_json::{Value, json};
 
+use super::flash;
 use super::query::{self, Query};
 use super::reply::Reply;
 use crate::cache::Cache;
 use crate::counters::Statistics;
+use crate::spill::Spill;
 
 /// No more of a value is copied, since its shard is locked meanwhile.
 const SHOWN_LEN: usize = 16 << 10;
@@ -17,7 +19,7 @@ const SHOWN_LEN: usize = 16 << 10;
 /// All of an item but its key and its value's bytes.
 pub(super) struct Summary {
     len: usize,
-    is_on_flash: bool,
+    place: Option<Place>,
     attributes: Attributes,
 }
 
@@ -26,7 +28,7 @@ impl Summary {
     pub(super) fn of(item: &Item<'_>, cache: &Cache) -> Option<Self> {
         (!cache.is_hold(item)).then(|| Self {
             len: item.value.len(),
-            is_on_flash: item.value.place.is_some(),
+            place: item.value.place,
             attributes: item.attributes,
         })
     }
@@ -47,14 +49,34 @@ impl Summary {
     }
 }
 
-pub(super) fn item(cache: &Cache, query: Query<'_>) -> Result<Reply, Reply> {
+pub(super) async fn item(
+    cache: &Cache,
+    spill: Option<&Spill>,
+    query: Query<'_>,
+) -> Result<Reply, Reply> {
     let key = query.key("key")?;
     if key.is_empty() {
         return Err(query::refusal("give a key, as in ?key=user:1"));
     }
+    let absent = || Reply::line(StatusCode::NOT_FOUND, "no such item");
+    let (summary, mut start) = inspect(cache, &key).ok_or_else(absent)?;
+    let mut description = summary.describe(&key, cache.clock.now());
+    if let Some(place) = summary.place {
+        description["onFlash"] = true.into();
+        if let Some(spill) = spill {
+            let read = flash::read(spill, &key, place, SHOWN_LEN).await;
+            start = read.unwrap_or_default();
+        }
+    }
+    description["base64"] = BASE64_STANDARD.encode(start).into();
+    Ok(Reply::json(&description))
+}
+
+/// An item, with the start of its value if that is in memory.
+fn inspect(cache: &Cache, key: &[u8]) -> Option<(Summary, Vec<u8>)> {
     let (_alone, now) = (cache.exclusively(), cache.clock.now());
     let mut start = Vec::with_capacity(SHOWN_LEN);
-    let found = cache.store.inspect(cache.store.key(&key), now, |item| {
+    let found = cache.store.inspect(cache.store.key(key), now, |item| {
         for chunk in item.value.chunks() {
             start.extend_from_slice(&chunk[..chunk.len().min(SHOWN_LEN - start.len())]);
             if start.len() == SHOWN_LEN {
@@ -63,15 +85,7 @@ pub(super) fn item(cache: &Cache, query: Query<'_>) -> Result<Reply, Reply> {
         }
         Summary::of(&item, cache)
     });
-    let summary = found
-        .flatten()
-        .ok_or_else(|| Reply::line(StatusCode::NOT_FOUND, "no such item"))?;
-    let mut description = summary.describe(&key, now);
-    if summary.is_on_flash {
-        description["onFlash"] = true.into();
-    }
-    description["base64"] = BASE64_STANDARD.encode(start).into();
-    Ok(Reply::json(&description))
+    Some((found??, start))
 }
 
 pub(super) fn busiest(statistics: &Statistics, cache: &Cache) -> Reply {

@@ -9,6 +9,7 @@ mod access;
 mod assets;
 mod connections;
 mod figures;
+mod flash;
 mod keys;
 mod metrics;
 mod overview;
@@ -33,6 +34,7 @@ use crate::error::{Context, Error};
 use crate::net;
 use crate::report::Reporter;
 use crate::shutdown::Shutdown;
+use crate::spill::Spill;
 
 /// The connections, and a few for the listeners and the poller.
 pub(crate) const OPEN_FILES: usize = connections::MOST_CONNECTIONS + 8;
@@ -57,6 +59,7 @@ pub(crate) struct Site {
     statistics: Arc<Statistics>,
     /// Until this is set, the store belongs to whatever is loading it.
     reporter: OnceLock<Arc<Reporter>>,
+    flash: OnceLock<Option<Arc<Spill>>>,
     access: AccessPolicy,
     history: overview::History,
     searches: search::Searches,
@@ -72,10 +75,20 @@ impl Site {
             cache,
             statistics,
             reporter: OnceLock::new(),
+            flash: OnceLock::new(),
             access,
             history: overview::History::new(),
             searches: search::Searches::default(),
         }
+    }
+
+    /// Gives it the flash tier, if there is one, which is opened after HTTP has started.
+    pub(crate) fn set_flash(&self, spill: Option<Arc<Spill>>) {
+        self.flash.get_or_init(|| spill);
+    }
+
+    fn flash(&self) -> Option<&Spill> {
+        self.flash.get()?.as_deref()
     }
 
     /// Says that saved items are loaded and clients are being served.

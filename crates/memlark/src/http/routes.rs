@@ -50,7 +50,7 @@ async fn route(site: &Site, head: &Parts, local: IpAddr) -> Result<Reply, Reply>
         "/metrics" => Ok(metrics::page(figures().ok())),
         "/api/overview" => overview::page(figures()?, &site.history, query),
         "/api/hotkeys" => Ok(keys::busiest(&site.statistics, admitted()?)),
-        "/api/item" => keys::item(admitted()?, query),
+        "/api/item" => keys::item(admitted()?, site.flash(), query).await,
         "/api/keys" => site.searches.page(admitted()?, query).await,
         path => {
             assets::page(path).ok_or_else(|| Reply::line(StatusCode::NOT_FOUND, "no such page"))
