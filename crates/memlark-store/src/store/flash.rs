@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::sample::Dice;
 use crate::eviction::Access;
 use crate::shard::{Entry, Shard};
 use crate::{Item, Key, Place, Scan, Store, Tier, Time, Uses};
@@ -19,13 +20,17 @@ fn find_at(shard: &mut Shard, key: Key<'_>, address: u64) -> Option<Entry> {
 }
 
 impl Store {
-    /// Moves values to `tier` rather than evict them. To be called once, while the store is empty.
-    ///
-    /// # Panics
-    /// If the store does not evict.
+    /// Moves values to `tier` before it evicts items or refuses writes. To be called once, while
+    /// the store is empty.
     pub fn attach_tier(&self, tier: Arc<dyn Tier>) {
-        assert!(self.shared.options.evict, "a tier that is full evicts");
         let _ = self.shared.tier.set(tier);
+        self.note_tier_caught_up();
+    }
+
+    /// A store that does not evict would refuse a write that finds the tier behind, so each of its
+    /// writes has to look first.
+    fn note_tier_caught_up(&self) {
+        self.is_behind.store(!self.shared.options.evict, Relaxed);
     }
 
     /// Whether a write of `len` bytes should wait for the tier to catch up.
@@ -36,13 +41,26 @@ impl Store {
 
     #[cold]
     fn is_still_behind(&self, len: usize, now: Time) -> bool {
-        self.make_room(0, now);
-        let excess = self.shared.memory.excess(0);
+        let room = self.room_before_write(len);
+        self.make_room(room, now);
+        let excess = self.shared.memory.excess(room);
         let Some(tier) = self.shared.tier.get().filter(|it| it.is_busy()) else {
-            self.is_behind.store(false, Relaxed);
+            self.note_tier_caught_up();
             return false;
         };
-        excess > 0 && (tier.takes(0, len) || excess + len > OVERDRAFT_FOR_SHORT_VALUES)
+        let may_overdraw = self.shared.options.evict
+            && !tier.takes(0, len)
+            && excess + len <= OVERDRAFT_FOR_SHORT_VALUES;
+        excess > 0 && !may_overdraw
+    }
+
+    /// Makes room in a store that does not evict, by moving a few of the oldest values. Returns
+    /// false if there is none that the tier takes.
+    pub(super) fn move_oldest(&self, dice: &mut Dice, now: Time) -> bool {
+        let first = dice.roll() as usize % self.shards.len();
+        let (before, after) = self.shards.split_at(first);
+        self.shared.tier.get().is_some()
+            && (after.iter().chain(before)).any(|shard| self.lock_shard(shard, now).move_oldest())
     }
 
     /// Where a key's value is, if that is on flash.
@@ -56,7 +74,11 @@ impl Store {
         if !self.shared.memory.can_supply(value.len()) || self.shared.memory.is_exhausted() {
             return false;
         }
-        self.make_room(0, now);
+        let room = self.room_before_write(value.len());
+        self.make_room(room, now);
+        if !self.shared.options.evict && self.shared.memory.excess(room) > 0 {
+            return false;
+        }
         let value = self.new_value(key, value, now);
         let mut shard = self.lock(key, now);
         let entry = find_at(&mut shard, key, address);

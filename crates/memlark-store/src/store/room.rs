@@ -87,11 +87,19 @@ impl Store {
         result
     }
 
+    /// The room that is made before a write of `len` bytes. A store that evicts makes it afterwards.
+    pub(super) fn room_before_write(&self, len: usize) -> usize {
+        match self.shared.options.evict {
+            true => 0,
+            false => len + len / 64 + AMPLE + Holdings::reserve(&self.shared.memory),
+        }
+    }
+
     /// How many more bytes a store that does not evict may take, if that is not plenty.
     fn allowance(&self, incoming: usize, now: Time) -> Option<usize> {
         let (memory, holdings) = (&self.shared.memory, &self.shared.holdings);
         let len = incoming + incoming / 64;
-        let ample = len + AMPLE + Holdings::reserve(memory);
+        let ample = self.room_before_write(incoming);
         self.make_room(ample, now);
         if memory.excess(ample) == 0 {
             return None;
@@ -178,12 +186,12 @@ impl Store {
         dice: &mut Dice,
         now: Time,
     ) -> Option<Spared> {
-        if !self.shared.options.evict {
-            return None;
-        }
         if self.shared.tier.get().is_some_and(|tier| tier.is_busy()) {
             self.is_behind.store(true, Relaxed);
             return None;
+        }
+        if !self.shared.options.evict {
+            return self.move_oldest(dice, now).then(Spared::default);
         }
         if let Some((shard, plan)) = self.plan_eviction(incoming, pressure, dice) {
             return Some(self.lock_shard(shard, now).evict(&plan));

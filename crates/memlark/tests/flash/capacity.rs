@@ -109,3 +109,27 @@ fn clients_that_never_read_take_bounded_memory_and_hold_nobody_up() {
     rustix::net::sockopt::set_socket_recv_buffer_size(&*stalled[899].stream(), MIB).unwrap();
     stalled[899].expect_item("k99", &noise(99, len));
 }
+
+#[test]
+fn without_eviction_values_move_and_no_write_is_refused() {
+    for (len, count) in [(300, 80_000), (4000, 10_000), (700_000, 60)] {
+        let site = Site::new();
+        let (_server, mut client) = site.start("64M -m 8 -M");
+        write(&mut client, 0..count, len);
+        assert_eq!(kept(&mut client, 0..count, len).len(), count, "{len}");
+        client.play("append k0 0 0 1\r\n! => STORED");
+        client.expect_value("k0", &[&noise(0, len)[..], b"!"].concat());
+    }
+}
+
+#[test]
+fn without_eviction_writes_are_refused_once_the_keys_fill_the_memory() {
+    let site = Site::new();
+    let (_server, mut client) = site.start("64M -m 2 -M");
+    write(&mut client, 0..150_000, 300);
+    let found = kept(&mut client, 0..150_000, 300);
+    assert!(found.starts_with(&Vec::from_iter(0..20_000)) && found.len() < 150_000);
+    let stats = client.stats("");
+    assert!(stats.number("store_no_memory") > 0);
+    stats.expect("evictions=0 extstore_objects_evicted=0");
+}

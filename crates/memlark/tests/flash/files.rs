@@ -17,7 +17,6 @@ fn a_start_that_cannot_work_names_its_cause() {
         ("60T", "too little space"),
         ("8M,ext_item_size=x", "ext_item_size"),
         ("8M --data-dir data", "cannot be used with --data-dir"),
-        ("8M -M", "cannot be used with -M"),
         ("8M --test-mode", "cannot be used in test mode"),
         (&format!("8M -e {}", site.file()), "names the file of -e"),
         (&format!("8M {}", site.flags("8M")), "names one file twice"),

@@ -84,7 +84,6 @@ pub(super) fn check(settings: &Settings) -> Result<(), Error> {
             "cannot be used with --data-dir; -e keeps both tiers through a clean restart"
         }
         Some(Persist::Warm(path)) if files.iter().any(|it| it.0 == *path) => "names the file of -e",
-        _ if !settings.evict => "cannot be used with -M, since a full file drops its oldest values",
         _ if settings.test_mode || settings.control.is_some() => "cannot be used in test mode",
         _ => return Ok(()),
     };
