@@ -40,8 +40,16 @@ fn the_figures_are_those_of_what_was_written_and_read() {
     assert_contains(&metrics, "memcached_extstore_objects_used 9\n");
     assert_contains(&page(&server, "/api/item?key=k0"), r#""onFlash":true"#);
     eventually("the dashboard has a sample", || {
-        let sample = r#""flashEvicted":0,"flashLimitBytes":8388608,"flashLost":0,"flashRead":3000,"flashUsedBytes":9000,"flashWritten":10000"#;
-        page(&server, "/api/overview").contains(sample)
+        let overview = page(&server, "/api/overview");
+        let columns = [
+            r#""flashEvicted":0"#,
+            r#""flashLimitBytes":8388608"#,
+            r#""flashLost":0"#,
+            r#""flashRead":3000"#,
+            r#""flashUsedBytes":9000"#,
+            r#""flashWritten":10000"#,
+        ];
+        columns.iter().all(|column| overview.contains(column))
     });
 }
 

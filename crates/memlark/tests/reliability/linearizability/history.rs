@@ -8,7 +8,7 @@ use fastrand::Rng;
 use super::checker::{self, Event};
 use super::model::{Answer, Call, Model, Value};
 
-/// Most calls fight over a few keys. The others lie idle for long enough to be evicted.
+/// Most calls fight over a few keys. The others lie idle for long enough to move to flash.
 const HOT_KEYS: usize = 4;
 const COLD_KEYS: usize = 1000;
 

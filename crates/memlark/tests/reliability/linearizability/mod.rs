@@ -45,7 +45,11 @@ fn histories_under_upheaval(
         }
         let (_upheaval, mut filler) = (upheaval.lock().unwrap().take(), server.connect());
         let first_index = filler.stat("hash_bytes");
-        for _ in 0..FLUSHES {
+        for round in 0..FLUSHES {
+            // The other keys are used so often that eviction may spare them all. This one is not.
+            let idle = |call| vec![(format!("idle{round}"), call)];
+            let value = "i".repeat(value_len).into();
+            history.record(idle(Call::Set(value)), |calls| speaker.pipeline(calls));
             for limit in limits {
                 filler.play(&format!("cache_memlimit {limit} => OK"));
                 for part in 0..40 {
@@ -53,6 +57,7 @@ fn histories_under_upheaval(
                 }
             }
             assert!(filler.stat("hash_bytes") > first_index);
+            history.record(idle(Call::Get), |calls| speaker.pipeline(calls));
             let flush = vec![(String::new(), Call::Flush)];
             history.record(flush, |calls| speaker.pipeline(calls));
         }
