@@ -22,13 +22,19 @@ class MismatchError(AssertionError):
     """The subject answered differently from the reference."""
 
 
-def compare(dialect: Dialect, reference: Server, subject: Server, requests: int) -> Counter[str]:
-    """Returns how many replies of each kind matched, or raises `MismatchError`."""
+def compare(
+    dialect: Dialect, reference: Server, subject: Server, requests: int, *, pause: float = 0
+) -> Counter[str]:
+    """Returns how many replies of each kind matched, or raises `MismatchError`.
+
+    `pause` is the time, in seconds, that the servers get for background work after each pipeline.
+    """
     with closing(Connection(reference)) as expected, closing(Connection(subject)) as actual:
         run = _Run(dialect, expected, actual)
         try:
             while len(run.earlier) < requests:
                 run.exchange_pipeline()
+                time.sleep(pause)
             run.say_farewell()
         except (MismatchError, OSError, EOFError, ValueError) as error:
             raise MismatchError(run.report(error)) from None

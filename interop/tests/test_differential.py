@@ -40,7 +40,9 @@ def test_replies_match(memcached, memlark, modern, dialect, seed):
 def test_replies_match_with_values_on_flash(memcached, memlark, modern, dialect, tmp_path):
     flash = ["-o", f"ext_path={tmp_path}/flash:32M,ext_item_size=0,ext_item_age=0"]
     with serve(memcached, *FLAGS) as reference, serve(memlark, *FLAGS, *flash) as subject:
-        compare(dialect(1, modern=modern), reference, subject, REQUESTS)
+        # Values move every 10 ms, so without a pause nearly all would be read from memory.
+        compare(dialect(1, modern=modern), reference, subject, REQUESTS, pause=0.012)
         with socket.create_connection((HOST, subject.port)) as client:
             client.sendall(b"stats\r\nquit\r\n")
-            assert re.search(rb"STAT get_extstore [1-9]", client.makefile("rb").read())
+            stats = client.makefile("rb").read()
+    assert re.search(rb"STAT extstore_objects_read [1-9]\d", stats)
