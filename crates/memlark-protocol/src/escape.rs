@@ -37,6 +37,21 @@ impl fmt::Display for Readable<'_> {
     }
 }
 
+/// Undoes [`PercentEncoded`] and [`Readable`]. A `%` without two hexadecimal digits stays as it is.
+pub fn percent_decode(mut text: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(text.len());
+    while let Some(&first) = text.first() {
+        let digit = |at: usize| char::from(*text.get(at)?).to_digit(16);
+        let (byte, len) = match (first, digit(1), digit(2)) {
+            (b'%', Some(high), Some(low)) => ((high << 4 | low) as u8, 3),
+            _ => (first, 1),
+        };
+        bytes.push(byte);
+        text = &text[len..];
+    }
+    bytes
+}
+
 fn encode(f: &mut fmt::Formatter<'_>, bytes: &[u8], is_kept: impl Fn(u8) -> bool) -> fmt::Result {
     let hex = |digit: u8| char::from(b"0123456789ABCDEF"[usize::from(digit)]);
     for run in bytes.split_inclusive(|&byte| !is_kept(byte)) {

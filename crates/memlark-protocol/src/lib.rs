@@ -16,9 +16,10 @@ pub mod meta;
 mod request;
 pub mod text;
 pub mod udp;
+pub mod usage;
 mod words;
 
-pub use escape::{PercentEncoded, Readable, write_listed_key};
+pub use escape::{PercentEncoded, Readable, percent_decode, write_listed_key};
 pub use frame::{Frame, Limits, Need, Parsed};
 pub use request::{Data, Direction, StatsRequest, Storage, StorageMode};
 pub use words::Words;

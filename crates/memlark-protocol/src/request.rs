@@ -74,6 +74,7 @@ pub enum StatsRequest {
     Sizes,
     Conns,
     HotKeys,
+    Sizing,
     Extstore,
     Reset,
     DetailOn,
@@ -114,6 +115,7 @@ impl StatsRequest {
             b"extstore" => Self::Extstore,
             b"conns" => Self::Conns,
             b"hotkeys" => Self::HotKeys,
+            b"sizing" => Self::Sizing,
             b"reset" => Self::Reset,
             b"detail" => match words.next() {
                 Some(b"on") => Self::DetailOn,

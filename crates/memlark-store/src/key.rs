@@ -51,6 +51,12 @@ impl KeyHash {
         (self.0 >> shift) as usize & ((1 << bits) - 1)
     }
 
+    /// All of it, for a use that has nothing to do with the index.
+    #[inline(always)]
+    pub(crate) fn bits(self) -> u64 {
+        self.0
+    }
+
     pub(crate) fn shard(self) -> usize {
         self.field(54, Self::SHARD_BITS)
     }

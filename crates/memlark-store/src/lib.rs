@@ -20,6 +20,7 @@ mod place;
 mod platform;
 mod prefetch;
 mod shard;
+mod sizing;
 mod stats;
 mod store;
 mod tier;
@@ -37,6 +38,7 @@ pub use ops::{
 pub use options::{Observer, Options};
 pub use place::Place;
 pub use shard::Miss;
+pub use sizing::{Estimate, Lookup, NoEstimate, Point, Reads, Sizing};
 pub use stats::{BandStats, Stats};
 pub use store::{LeftOut, Restoration, Scan, Store};
 pub use tier::Tier;

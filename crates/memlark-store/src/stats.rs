@@ -44,6 +44,8 @@ pub struct BandStats {
     pub evicted_active: u64,
     /// For how many seconds the last of them had been idle; of several shards, the longest.
     pub evicted_idle: u64,
+    /// For how many seconds all of them together had been idle.
+    pub evicted_idle_sum: u64,
     /// Expired or flushed items removed other than by a read.
     pub reclaimed: u64,
     /// Those of them that had never been read.
@@ -150,6 +152,7 @@ impl Stats {
         band.evicted_unfetched += u64::from(!attributes.fetched);
         band.evicted_active += u64::from(attributes.uses.count() > 0);
         band.evicted_idle = now.saturating_sub(attributes.last_access);
+        band.evicted_idle_sum = band.evicted_idle_sum.saturating_add(band.evicted_idle);
     }
 
     pub(crate) fn count_reclaimed(&mut self, item: &Item<'_>) {
@@ -173,6 +176,7 @@ impl BandStats {
         self.evicted_unfetched += other.evicted_unfetched;
         self.evicted_active += other.evicted_active;
         self.evicted_idle = self.evicted_idle.max(other.evicted_idle);
+        self.evicted_idle_sum = self.evicted_idle_sum.saturating_add(other.evicted_idle_sum);
         self.reclaimed += other.reclaimed;
         self.reclaimed_unfetched += other.reclaimed_unfetched;
         self.swept += other.swept;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use memlark_store::{Item, Observer, Options, Store};
+use memlark_store::{Item, Observer, Options, Sizing, Store};
 use parking_lot::{Mutex, MutexGuard};
 
 use crate::clock::Clock;
@@ -10,6 +10,7 @@ use crate::config::{Hold, Settings};
 
 pub(crate) struct Cache {
     pub(crate) store: Store,
+    pub(crate) sizing: Sizing,
     pub(crate) clock: Arc<Clock>,
     /// Taken for each use of a cache that is under test, so that nothing runs while its clock goes
     /// back, or between looking for a held key and acting on it.
@@ -21,16 +22,18 @@ impl Cache {
     /// `observer` is told of evictions.
     pub(crate) fn new(settings: &Settings, clock: Arc<Clock>, observer: Arc<dyn Observer>) -> Self {
         let keeps_holds = settings.dialect.hold == Hold::Kept;
+        let store = Store::new(Options {
+            memory_limit: settings.memory_limit,
+            max_value_len: settings.max_value_len,
+            threads: settings.threads,
+            evict: settings.evict,
+            cas: settings.cas,
+            hash_seed: cfg!(fuzzing).then_some(0),
+            observer: Some(observer),
+        });
         Self {
-            store: Store::new(Options {
-                memory_limit: settings.memory_limit,
-                max_value_len: settings.max_value_len,
-                threads: settings.threads,
-                evict: settings.evict,
-                cas: settings.cas,
-                hash_seed: cfg!(fuzzing).then_some(0),
-                observer: Some(observer),
-            }),
+            sizing: Sizing::new(&store, clock.now()),
+            store,
             clock,
             test_lock: (settings.test_mode || keeps_holds).then(Arc::default),
             keeps_holds,

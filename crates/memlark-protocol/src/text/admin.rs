@@ -35,6 +35,8 @@ pub enum Admin {
     Watch(Watched),
     /// `refresh_certs`.
     RefreshCerts,
+    /// `peek on` or `peek off`, which is Memlark's own.
+    Peek(bool),
 }
 
 /// How a dump shows each item.
@@ -139,6 +141,11 @@ impl Admin {
             b"stats" => StatsRequest::parse(words).map(Self::Stats),
             b"watch" => Watched::parse(words).map(Self::Watch),
             b"refresh_certs" => Ok(Self::RefreshCerts),
+            b"peek" => match arguments[..] {
+                [b"on"] => Ok(Self::Peek(true)),
+                [b"off"] => Ok(Self::Peek(false)),
+                _ => Err(Error::UNKNOWN),
+            },
             b"lru_crawler" => crawler(&arguments),
             b"slabs" => slabs(&arguments),
             b"lru" => lru(&arguments),

@@ -56,6 +56,8 @@ pub enum Command<'a> {
     },
     /// `delete_prefix`, which is Memlark's own.
     DeletePrefix(&'a [u8]),
+    /// `stats usage`, which is Memlark's own, with its prefix as sent.
+    Usage(&'a [u8]),
     /// `mg`, `ms`, `md`, `ma` or `me`.
     Meta(meta::Request<'a>),
     /// `mn`.

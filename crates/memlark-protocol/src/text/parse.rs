@@ -186,6 +186,14 @@ fn delete_prefix<'a>(prefix: &'a [u8], words: &mut Words<'a>) -> Result<Command<
     })
 }
 
+/// The prefix is percent-encoded, so each of its bytes may take three.
+fn usage(mut words: Words<'_>) -> Result<Command<'_>, Error> {
+    match (words.next().unwrap_or_default(), words.next()) {
+        (prefix, None) if prefix.len() <= 3 * MAX_KEY_LEN => Ok(Command::Usage(prefix)),
+        _ => Err(Error("CLIENT_ERROR usage: stats usage [prefix]")),
+    }
+}
+
 fn count<'a>(
     key: &'a [u8],
     words: &mut Words<'a>,
@@ -321,6 +329,10 @@ fn other<'a>(
     mut words: Words<'a>,
     block: Block<'a>,
 ) -> (Result<Command<'a>, Error>, bool) {
+    let mut after_topic = words;
+    if verb == b"stats" && after_topic.next() == Some(b"usage") {
+        return (usage(after_topic), false);
+    }
     // These have always answered, whatever follows them.
     let noreply = !matches!(verb, b"version" | b"stats") && words.strip_last(b"noreply");
     let command = match Admin::parse(verb, words) {

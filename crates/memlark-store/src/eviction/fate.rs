@@ -37,9 +37,31 @@ impl Judge {
     ) -> Self {
         let spares_used = plan.pressure < Pressure::IgnoringUses;
         let idle = plan.now.0.saturating_sub(joined.0);
-        let limit = policy.memory.limit();
-        let [from_probation, from_main] = policy.small_bands.each_ref().map(|it| it.load());
-        let (small_if_unused, small_if_used_once) = match plan.queue {
+        let small_bands = policy.small_bands.each_ref().map(|it| it.load());
+        let protected_cas = history.recent_writes.protected(policy, plan.now, last_cas);
+        let spares_recent = plan.pressure < Pressure::Absolute;
+        Self {
+            spares_lately_used: spares_recent && history.lull.has_left_names(),
+            protected_cas: protected_cas.filter(|_| spares_recent),
+            ..Self::of_queue(
+                plan.queue,
+                idle,
+                policy.memory.limit(),
+                small_bands,
+                spares_used,
+            )
+        }
+    }
+
+    /// One that goes by uses and sizes alone, for a member that has waited for `idle` bytes.
+    pub(super) fn of_queue(
+        queue: Queue,
+        idle: u64,
+        limit: usize,
+        [from_probation, from_main]: [BandSet; 2],
+        spares_used: bool,
+    ) -> Self {
+        let (small_if_unused, small_if_used_once) = match queue {
             _ if !spares_used => (BandSet::NONE, BandSet::NONE),
             Queue::Probation => (from_probation, from_probation),
             Queue::Main if idle < small::longest_idle(limit) => (from_main, BandSet::NONE),
@@ -47,12 +69,10 @@ impl Judge {
             Queue::Small if idle >= limit as u64 / 2 => (BandSet::NONE, from_probation),
             Queue::Main | Queue::Small | Queue::Movable => (BandSet::NONE, BandSet::NONE),
         };
-        let protected_cas = history.recent_writes.protected(policy, plan.now, last_cas);
-        let spares_recent = plan.pressure < Pressure::Absolute;
         Self {
             spares_used,
-            spares_lately_used: spares_recent && history.lull.has_left_names(),
-            protected_cas: protected_cas.filter(|_| spares_recent),
+            spares_lately_used: false,
+            protected_cas: None,
             small_if_unused,
             small_if_used_once,
         }

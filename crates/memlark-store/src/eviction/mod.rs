@@ -15,11 +15,12 @@
 //!
 //! This is S3-FIFO, with a probation that lasts at least as long as the first promise. [`plan`]
 //! picks the queue to take from, and [`fate`] judges each item. All of this folder only decides;
-//! shards carry the decisions out.
+//! shards carry the decisions out, and so does a [`miniature`], to estimate other sizes.
 
 mod balance;
 mod fate;
 mod lull;
+mod miniature;
 mod movable;
 mod plan;
 mod recency;
@@ -36,6 +37,7 @@ use parking_lot::Mutex;
 use balance::{Balance, Outcomes};
 pub(crate) use fate::{Fate, Judge};
 use lull::Lull;
+pub(crate) use miniature::{Id, Miniature, Specimen};
 pub(crate) use plan::{Plan, Pressure};
 pub(crate) use recency::Written;
 use recency::{RecentWrites, WriteClock};

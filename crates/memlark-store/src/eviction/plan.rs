@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Policy, small};
+use super::{Policy, recency, small};
 use crate::log::{PerQueue, Queue, Stamp};
 
 /// The main queue goes round at least once in this many memories' worth of writes, so that what
@@ -35,6 +35,48 @@ pub(crate) struct Plan {
     pub(super) now: Stamp,
 }
 
+/// What the choice of a queue depends on.
+pub(super) struct Standing {
+    /// How much has been written since the oldest member of each queue joined it.
+    pub(super) ages: PerQueue<Option<u64>>,
+    pub(super) bytes: PerQueue<usize>,
+    pub(super) limit: usize,
+    pub(super) ripe_age: u64,
+    pub(super) probation_share: f32,
+}
+
+impl Standing {
+    /// The queue to take from, if any will do.
+    pub(super) fn next_queue(&self, pressure: Pressure, luck: u64) -> Option<Queue> {
+        let (ages, bytes, limit) = (self.ages, self.bytes, self.limit);
+        let is_older = |queue, age| ages[queue].is_some_and(|it: u64| it >= age);
+        let is_ripe = |queue| is_older(queue, self.ripe_age);
+
+        let small_is_due = is_older(Queue::Small, small::longest_idle(limit))
+            || (ages[Queue::Small].is_some() && bytes[Queue::Small] > small::capacity(limit));
+        let both = bytes[Queue::Probation] + bytes[Queue::Main];
+        let prefers_main = match pressure {
+            Pressure::InOrder => {
+                bytes[Queue::Probation] as f64 <= both as f64 * f64::from(self.probation_share)
+                    || is_older(Queue::Main, SLOWEST_LAP * limit as u64)
+            }
+            _ => luck & 1 == 0,
+        };
+        // An item may have been read just before it last went round. An LRU would still hold it,
+        // unless a quarter of the memory has since been written, or has gone round for being used.
+        let main_will_do = is_ripe(Queue::Main)
+            || (ages[Queue::Main].is_some() && bytes[Queue::Main] >= limit / 4);
+
+        if small_is_due && pressure == Pressure::InOrder {
+            Some(Queue::Small)
+        } else if is_ripe(Queue::Probation) && !(prefers_main && main_will_do) {
+            Some(Queue::Probation)
+        } else {
+            main_will_do.then_some(Queue::Main)
+        }
+    }
+}
+
 impl Policy {
     /// Chooses among the oldest members that some shards have in each queue. `None` means that
     /// other shards must have better ones. `luck` is a random number.
@@ -47,39 +89,19 @@ impl Policy {
     ) -> Option<Plan> {
         let now = Stamp(self.clock.now().0 + incoming as u64);
         let limit = self.memory.limit();
-        let bytes = PerQueue::from_fn(|queue| self.queue_bytes[queue].load(Relaxed));
-        let is_older = |queue, age| oldest[queue].is_some_and(|it: Stamp| it.0 + age <= now.0);
-        let is_ripe = |queue| is_older(queue, self.ripe_age());
-
-        let small_is_due = is_older(Queue::Small, small::longest_idle(limit))
-            || (oldest[Queue::Small].is_some() && bytes[Queue::Small] > small::capacity(limit));
-        let share = f64::from(f32::from_bits(self.probation_share.load(Relaxed)));
-        let both = bytes[Queue::Probation] + bytes[Queue::Main];
-        let prefers_main = match pressure {
-            Pressure::InOrder => {
-                bytes[Queue::Probation] as f64 <= both as f64 * share
-                    || is_older(Queue::Main, SLOWEST_LAP * limit as u64)
-            }
-            _ => luck & 1 == 0,
+        let standing = Standing {
+            ages: PerQueue::from_fn(|queue| Some(now.0.saturating_sub(oldest[queue]?.0))),
+            bytes: PerQueue::from_fn(|queue| self.queue_bytes[queue].load(Relaxed)),
+            limit,
+            ripe_age: recency::ripe_age(limit, self.shards),
+            probation_share: f32::from_bits(self.probation_share.load(Relaxed)),
         };
-        // An item may have been read just before it last went round. An LRU would still hold it,
-        // unless a quarter of the memory has since been written, or has gone round for being used.
-        let main_will_do = is_ripe(Queue::Main)
-            || (oldest[Queue::Main].is_some() && bytes[Queue::Main] >= limit / 4);
-
-        let queue = if self.moves_before_evicting() {
-            oldest[Queue::Movable].map(|_| Queue::Movable)?
-        } else if small_is_due && pressure == Pressure::InOrder {
-            Queue::Small
-        } else if is_ripe(Queue::Probation) && !(prefers_main && main_will_do) {
-            Queue::Probation
-        } else if main_will_do {
-            Queue::Main
-        } else {
-            return None;
+        let queue = match self.moves_before_evicting() {
+            true => oldest[Queue::Movable].map(|_| Queue::Movable)?,
+            false => standing.next_queue(pressure, luck)?,
         };
         let youngest = match queue {
-            Queue::Probation => Stamp(now.0 - self.ripe_age()),
+            Queue::Probation => Stamp(now.0 - standing.ripe_age),
             Queue::Main | Queue::Small | Queue::Movable => Stamp(u64::MAX),
         };
         let first = match pressure {

@@ -43,19 +43,23 @@ impl WriteClock {
     }
 }
 
+/// A quarter of the memory, and what the clock may be behind by.
+fn promised_age(limit: usize, shards: usize) -> u64 {
+    limit as u64 / 4 + shards as u64 * BATCH_BYTES
+}
+
+/// From this age on, nothing that was written before a member joined its queue is recent.
+pub(super) fn ripe_age(limit: usize, shards: usize) -> u64 {
+    promised_age(limit, shards) + limit as u64 / PERIODS_PER_MEMORY
+}
+
 impl Policy {
-    /// A quarter of the memory, and what the clock may be behind by.
     fn promised_age(&self) -> u64 {
-        self.memory.limit() as u64 / 4 + self.shards as u64 * BATCH_BYTES
+        promised_age(self.memory.limit(), self.shards)
     }
 
     fn period_len(&self) -> u64 {
         self.memory.limit() as u64 / PERIODS_PER_MEMORY
-    }
-
-    /// From this age on, nothing that was written before a member joined its queue is recent.
-    pub(super) fn ripe_age(&self) -> u64 {
-        self.promised_age() + self.period_len()
     }
 }
 

@@ -16,6 +16,11 @@ impl Store {
         self.announce_flush(at <= now, (at > now).then_some(at));
     }
 
+    /// How many flushes have taken effect.
+    pub(crate) fn flushes(&self) -> u64 {
+        self.flushes.load(Acquire)
+    }
+
     /// When a delayed flush is due, if one is waiting.
     pub fn pending_flush(&self) -> Option<Time> {
         Some(self.flush_at.load(Acquire)).filter(|&at| at != Time::MAX)

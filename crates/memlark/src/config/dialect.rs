@@ -48,6 +48,7 @@ const AFTER_1_4: &[&str] = &[
     "gats",
     "refresh_certs",
     "delete_prefix",
+    "peek",
 ];
 const AFTER_1_2_6: &[&str] = &[
     "touch",

@@ -42,6 +42,7 @@ counters! {
         ListenPauses = "listen_disabled_num",
         ListenPausedMicros = "time_in_listen_disabled_us",
         DroppedTransfers = "memlark_dropped_transfers",
+        BadRequests = "memlark_bad_requests",
         Yields = "conn_yields",
         FlashHits = "get_extstore",
         FlashAborts = "get_aborted_extstore",

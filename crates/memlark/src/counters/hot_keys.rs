@@ -1,6 +1,5 @@
 //! The busiest keys of the last minute or so, from a sample of requests.
 
-use std::cell::{Cell, RefCell};
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::mem;
@@ -20,57 +19,6 @@ const SHOWN: usize = 20;
 
 /// One sample can stand for thousands of requests, and so make any key seem busy by chance.
 const FEWEST_SAMPLES: u64 = 3;
-
-/// A worker starts each second by counting every request, and halves its rate after every so many
-/// samples. So light traffic is counted exactly, and the heaviest costs a few thousand samples.
-const SAMPLES_PER_RATE: u32 = 256;
-
-/// Picks the requests of one worker that are counted.
-pub(crate) struct Sampler {
-    second: Cell<Time>,
-    /// Requests to let pass before the next sample.
-    gap: Cell<u64>,
-    samples: Cell<u32>,
-    random: RefCell<fastrand::Rng>,
-}
-
-impl Sampler {
-    pub(crate) fn new(seed: u64) -> Self {
-        Self {
-            second: Cell::new(0),
-            gap: Cell::new(0),
-            samples: Cell::new(0),
-            random: RefCell::new(fastrand::Rng::with_seed(seed)),
-        }
-    }
-
-    /// For how many requests this one stands, if it is picked.
-    #[inline]
-    pub(crate) fn pick(&self, now: Time) -> Option<u64> {
-        match self.gap.get() {
-            gap @ 1.. if self.second.get() == now => {
-                self.gap.set(gap - 1);
-                None
-            }
-            _ => Some(self.take_sample(now)),
-        }
-    }
-
-    #[cold]
-    fn take_sample(&self, now: Time) -> u64 {
-        let samples = if self.second.replace(now) == now {
-            self.samples.get()
-        } else {
-            0
-        };
-        self.samples.set(samples.saturating_add(1));
-        // The cap matters only while a test's clock stands still.
-        let weight = 1 << (samples / SAMPLES_PER_RATE).min(16);
-        // Gaps are random, so that no rhythm in the requests can hide a key.
-        self.gap.set(self.random.borrow_mut().u64(..2 * weight - 1));
-        weight
-    }
-}
 
 /// Estimates, for one key.
 #[derive(Clone, Copy, Debug, Default)]
@@ -186,6 +134,7 @@ fn rankings(tallies: &Tallies, len: usize) -> [Ranking; 2] {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::counters::Sampler;
 
     #[test]
     fn a_few_thousand_samples_find_the_busy_keys_among_millions_of_others() {
@@ -215,7 +164,7 @@ mod tests {
             others.all(|(_, tally)| tally.requests == 1),
             "each was asked for once"
         );
-        assert!(samples < 5 * 4000, "{samples}");
+        assert!(samples < 16_384 + 5 * 4000, "{samples}");
         assert!(hot_keys.busiest(3060).iter().all(Vec::is_empty));
     }
 }

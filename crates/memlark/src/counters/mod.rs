@@ -4,13 +4,17 @@ mod connections;
 mod events;
 mod hot_keys;
 mod prefixes;
+mod sampler;
+mod shapes;
 
-use memlark_store::Time;
+use memlark_store::{Estimate, Reads, Time};
 
 pub(crate) use connections::{Activity, ConnectionInfo, Connections};
 pub(crate) use events::{BandCounter, Counter, Counters, WorkerCounters};
-pub(crate) use hot_keys::{HotKeys, Sampler};
+pub(crate) use hot_keys::HotKeys;
 pub(crate) use prefixes::{PrefixEvent, Prefixes};
+pub(crate) use sampler::Sampler;
+pub(crate) use shapes::{ShapeEvent, Shapes};
 
 use crate::cache::Cache;
 use crate::config::Settings;
@@ -22,6 +26,7 @@ pub(crate) struct Statistics {
     pub(crate) connections: Connections,
     pub(crate) prefixes: Prefixes,
     pub(crate) hot_keys: HotKeys,
+    pub(crate) shapes: Shapes,
 }
 
 impl Statistics {
@@ -32,7 +37,22 @@ impl Statistics {
             connections: Connections::default(),
             prefixes: Prefixes::new(settings.prefix_delimiter),
             hot_keys: HotKeys::default(),
+            shapes: Shapes::default(),
         }
+    }
+
+    /// `get_hits` and `get_misses`.
+    pub(crate) fn reads(&self) -> Reads {
+        let totals = self.counters.totals();
+        Reads {
+            hits: totals.of_all_bands(BandCounter::GetHits),
+            misses: totals[Counter::GetMisses],
+        }
+    }
+
+    /// The hit ratios that other memory limits would give.
+    pub(crate) fn sizing(&self, cache: &Cache) -> Estimate {
+        (cache.sizing).estimate(&cache.store, cache.clock.now(), self.reads())
     }
 
     /// Zeroes the counts of events, the store's too.
@@ -42,5 +62,7 @@ impl Statistics {
         cache.store.reset_stats(now);
         self.prefixes.clear();
         self.hot_keys.clear(now);
+        self.shapes.clear();
+        cache.sizing.reset(now);
     }
 }

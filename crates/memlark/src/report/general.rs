@@ -143,6 +143,7 @@ pub(super) fn report(sources: &Sources, now: Time, report: &mut Report) {
         "",
         &[
             ("limit_maxbytes", &cache.store.memory_limit()),
+            ("memlark_evicted_idle_seconds", &items.evicted_idle_sum),
             ("bytes", &items.bytes),
             ("curr_items", &items.items),
             ("total_items", &store.total_items),

@@ -6,11 +6,15 @@ mod connections;
 mod general;
 mod hot_keys;
 mod settings;
+mod sizing;
+mod usage;
 
 use std::fmt::Display;
 use std::sync::Arc;
 
 use memlark_protocol::StatsRequest;
+
+pub(crate) use usage::UsageWalk;
 
 use crate::buffers::Budget;
 use crate::cache::Cache;
@@ -61,6 +65,7 @@ impl Reporter {
             StatsRequest::Sizes => bands::sizes(store, now, &mut report),
             StatsRequest::Conns => connections::report(&statistics.connections, now, &mut report),
             StatsRequest::HotKeys => hot_keys::report(statistics, now, &mut report),
+            StatsRequest::Sizing => sizing::report(&statistics.sizing(cache), &mut report),
             StatsRequest::Extstore => {
                 report
                     .0

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{Report, Sources};
 use crate::address::Address;
-use crate::config::{Endpoint, Persist, Protocol};
+use crate::config::{Endpoint, Fsync, Persist, Protocol};
 use crate::notation::yes_or_no;
 
 /// memcached's tuning settings, as they truly stand here whatever the flags say.
@@ -137,6 +137,14 @@ pub(super) fn report(sources: &Sources, report: &mut Report) {
             ("memlark_io_uring", &yes_or_no(sources.uses_io_uring)),
         ],
     );
+    if let Some(Persist::Durable(_, fsync)) = &settings.persist {
+        let word = match fsync {
+            Fsync::Always => "always",
+            Fsync::EverySecond => "everysec",
+            Fsync::Never => "never",
+        };
+        report.add("memlark_fsync", word);
+    }
     for (name, value) in sources.spill.iter().flat_map(|it| it.settings()) {
         report.add(name, value);
     }

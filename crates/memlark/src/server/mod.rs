@@ -4,6 +4,7 @@ mod check;
 mod cluster;
 mod config;
 mod control;
+mod evictions;
 mod node;
 mod parts;
 mod test_certificates;
@@ -150,6 +151,7 @@ impl Server {
         })?;
         #[cfg(feature = "http")]
         if let Some(site) = site {
+            site.set_flash(parts.spill.get().cloned());
             site.set_ready(reporter);
         }
         Ok(())

@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::Config;
+use super::evictions::Evictions;
 use crate::auth::Users;
 use crate::buffers::Budget;
 use crate::cache::Cache;
@@ -55,7 +56,11 @@ impl Parts {
         let started = peer.map_or_else(|| clock.now(), |peer| peer.statistics.started);
         let statistics = Arc::new(Statistics::new(&settings, started));
         let verbosity = Arc::new(Verbosity::new(settings.verbosity));
-        let mut cache = Cache::new(&settings, clock, watchers.clone());
+        let evictions = Arc::new(Evictions {
+            watchers: Arc::clone(&watchers),
+            statistics: settings.allow_dump.then(|| Arc::clone(&statistics)),
+        });
+        let mut cache = Cache::new(&settings, clock, evictions);
         if let Some(peer) = peer {
             cache.share_lock_of(&peer.cache);
         }

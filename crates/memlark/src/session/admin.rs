@@ -38,6 +38,10 @@ pub(super) fn execute(session: &mut Session, command: Admin, context: &mut Conte
             controls.housekeeper.crawl();
             context.say("OK")
         }
+        Admin::Peek(is_on) => {
+            session.peeks = is_on;
+            context.say("OK")
+        }
         Admin::Tuning => context.say("OK"),
         Admin::Watch(kinds) => watch(session, kinds, context),
         Admin::RefreshCerts => match controls.certificates.as_ref().map(|it| it.reload()) {
@@ -62,6 +66,7 @@ fn set_memory_limit(mib: u32, context: &mut Context<'_>) -> Flow {
         }
         _ => {
             store.set_memory_limit(limit);
+            context.review_sizing();
             context.controls.housekeeper.hurry();
             "OK"
         }

@@ -10,6 +10,7 @@ use super::{
     CloseReason, Context, Flow, Next, PROCEED, Session, WireProtocol, discovery, items, summary,
 };
 use crate::config::Dialect;
+use crate::counters::Counter;
 use crate::faults;
 
 /// As in memcached.
@@ -74,7 +75,10 @@ impl WireProtocol for Binary {
                 exchange.log_in(session, mechanism, message)
             }
             Command::SaslStep => exchange.log_in(session, &[], &[]),
-            Command::Hopeless(status) => exchange.give_up(status),
+            Command::Hopeless(status) => {
+                exchange.context.counters.count(Counter::BadRequests);
+                exchange.give_up(status)
+            }
             _ if !session.authenticated => exchange.give_up(Some(Status::AuthFailure)),
 
             Command::Get {
@@ -113,7 +117,10 @@ impl WireProtocol for Binary {
             Command::Refused(Status::UnknownCommand) if request.opcode == discovery::OPCODE => {
                 discovery::answer_binary(request, context)
             }
-            Command::Refused(status) => exchange.fail(status),
+            Command::Refused(status) => {
+                exchange.context.counters.count(Counter::BadRequests);
+                exchange.fail(status)
+            }
         }
     }
 

@@ -30,7 +30,7 @@ pub(super) fn execute(
     let any_case = context.settings.dialect.grammar.lenient;
     let known = Command::find(verb).filter(|it| any_case || it.name().as_bytes() == verb);
     let Some((test_mode, command)) = context.controls.test_mode.as_ref().zip(known) else {
-        return context.say(Error::UNKNOWN.0);
+        return context.reject(Error::UNKNOWN);
     };
     let settling = match session.task.take().map(|task| *task) {
         Some(Task::Settle(settling)) => settling,

@@ -5,14 +5,14 @@ use std::ops::ControlFlow::{self, Continue};
 use memlark_protocol::text::Watched;
 use memlark_protocol::{Data, Direction, PercentEncoded, Storage, StorageMode};
 use memlark_store::{
-    Attributes, Band, Count, CountError, Counted, Delete, DeleteError, Expiry, Get, Hit, Key, Miss,
-    Mode, Set, SetError, Step, Store, Stored, Time,
+    Attributes, Band, Count, CountError, Counted, Delete, DeleteError, Expiry, Get, Hit, Key,
+    Lookup, Miss, Mode, Set, SetError, Step, Store, Stored, Time,
 };
 
 use super::upload::Uploaded;
 use super::{Context, Next, Output};
 use crate::config::Hold;
-use crate::counters::{BandCounter, Counter, PrefixEvent};
+use crate::counters::{BandCounter, Counter, PrefixEvent, ShapeEvent};
 
 /// Thirty days. A larger expiry number is a Unix time.
 const LONGEST_RELATIVE: i64 = 30 * 24 * 60 * 60;
@@ -80,17 +80,39 @@ impl Context<'_> {
         self.watchers.wanted() != Watched::default() || self.statistics.prefixes.is_enabled()
     }
 
+    /// `event` is given for a read that counts as a hit or a miss.
     #[inline]
-    fn sample(&self, key: Key<'_>, value_len: usize) {
-        if let Some(weight) = self
-            .sampler
-            .pick(self.now)
-            .filter(|_| self.settings.allow_dump)
-        {
-            self.statistics
-                .hot_keys
-                .count(key.bytes(), value_len, weight, self.now);
+    fn sample(&self, key: Key<'_>, value_len: usize, event: Option<ShapeEvent>) {
+        if let Some(weight) = self.sampler.pick(self.now) {
+            self.count_sample(key.bytes(), value_len, event, weight);
         }
+    }
+
+    #[cold]
+    fn count_sample(&self, key: &[u8], value_len: usize, event: Option<ShapeEvent>, weight: u64) {
+        let statistics = self.statistics;
+        if self.settings.allow_dump {
+            statistics.hot_keys.count(key, value_len, weight, self.now);
+            event.inspect(|&event| statistics.shapes.count(key, event, weight));
+        }
+        if self.cache.sizing.needs_review(self.now) {
+            self.review_sizing();
+        }
+    }
+
+    pub(super) fn review_sizing(&self) {
+        (self.cache.sizing).review(&self.cache.store, self.now, self.statistics.reads());
+    }
+
+    /// Tells the estimate of a change that needs an item, and of the value that it leaves, if any.
+    #[inline]
+    fn note_use(&self, key: Key<'_>, found: Option<usize>, touch: Option<Expiry>) {
+        let lookup = Lookup {
+            found,
+            is_counted: false,
+            touch,
+        };
+        (self.cache.sizing).note_lookup(&self.cache.store, key, self.now, lookup);
     }
 
     /// Whether a key is to seem absent: by an injected fault, or in an old release because it was
@@ -111,18 +133,17 @@ impl Context<'_> {
             || (holds && is_held() == Some(true))
     }
 
-    /// Has `reply` write a hit to the output, and says whether there was one. Like a change, it
+    /// Has `reply` write a hit to the output, and gives the length of its value. Like a change, it
     /// breaks off, with nothing done, if it has to wait for a value on flash.
     #[inline(always)]
-    pub(super) fn get(
+    pub(super) fn find(
         &mut self,
         key: Key<'_>,
         get: &Get,
         needs: Needs,
         reply: impl Fn(&mut Output, &Hit<'_>) + Copy,
-    ) -> ControlFlow<Next, bool> {
-        let start = self.output.len();
-        let found = match self.spill {
+    ) -> ControlFlow<Next, Result<usize, Miss>> {
+        Continue(match self.spill {
             _ if self.is_hidden(key) => Err(Miss::Absent),
             Some(spill) => self.get_with_flash(spill, key, get, needs, &{ reply })?,
             None => self.cache.store.get(
@@ -135,7 +156,20 @@ impl Context<'_> {
                     hit.item.value.len()
                 },
             ),
-        };
+        })
+    }
+
+    /// Like [`Context::find`], but counts the read, and says only whether it hit.
+    #[inline(always)]
+    pub(super) fn get(
+        &mut self,
+        key: Key<'_>,
+        get: &Get,
+        needs: Needs,
+        reply: impl Fn(&mut Output, &Hit<'_>) + Copy,
+    ) -> ControlFlow<Next, bool> {
+        let start = self.output.len();
+        let found = self.find(key, get, needs, reply)?;
         let (hits, misses) = match get.touch {
             None => (BandCounter::GetHits, Counter::GetMisses),
             Some(_) => (BandCounter::TouchHits, Counter::TouchMisses),
@@ -153,7 +187,15 @@ impl Context<'_> {
         }
         // A `touch`, or an `mg` without `v`, moves no value.
         let is_sent = |&len: &usize| len <= self.output.len() - start;
-        self.sample(key, found.ok().filter(is_sent).unwrap_or(0));
+        let sent = found.ok().filter(is_sent).unwrap_or(0);
+        let lookup = Lookup {
+            found: found.ok(),
+            is_counted: get.touch.is_none(),
+            touch: get.touch,
+        };
+        (self.cache.sizing).note_lookup(&self.cache.store, key, self.now, lookup);
+        let event = found.map_or(ShapeEvent::Miss, |_| ShapeEvent::Hit);
+        self.sample(key, sent, lookup.is_counted.then_some(event));
         if self.is_observed() {
             let event = if found.is_ok() {
                 PrefixEvent::Hit
@@ -214,7 +256,12 @@ impl Context<'_> {
         };
         let len = data.len();
         self.longest_value = self.longest_value.max(len);
-        self.sample(key, len);
+        match result {
+            Ok(stored) if set.is_joining() => self.note_use(key, Some(stored.len), None),
+            Ok(stored) => (self.cache.sizing).note_write(store, key, self.now, stored.len),
+            Err(error) => self.note_refusal(key, &set, error),
+        }
+        self.sample(key, len, None);
         let count = |counter| self.counters.count_in(band(key, len), counter);
         match result {
             Err(SetError::TooLarge) => self.counters.count(Counter::StoreTooLarge),
@@ -235,6 +282,19 @@ impl Context<'_> {
             );
         }
         Continue(result)
+    }
+
+    /// A write that is refused has still used the key's item, or else has removed it.
+    #[cold]
+    fn note_refusal(&self, key: Key<'_>, set: &Set<'_>, error: SetError) {
+        let is_unconditional = set.mode == Mode::Set && set.if_cas.is_none();
+        let len = || (self.cache.store).inspect(key, self.now, |item| item.value.len());
+        match error {
+            SetError::TooLarge | SetError::OutOfMemory if is_unconditional => {
+                self.cache.sizing.note_removal(key);
+            }
+            _ => self.note_use(key, len(), None),
+        }
     }
 
     /// Appends or prepends to a value that may have to be brought back. An upload stays until then.
@@ -300,11 +360,14 @@ impl Context<'_> {
                 .count(key.bytes(), PrefixEvent::Delete);
             self.log_lookup_for_change(key);
         }
-        self.sample(key, 0);
+        self.sample(key, 0, None);
         let deleted = match self.is_hidden(key) {
             true => Err(DeleteError::Absent),
             false => self.cache.store.delete(key, self.now, delete),
         };
+        if !delete.invalidate && deleted != Err(DeleteError::CasMismatch) {
+            self.cache.sizing.note_removal(key);
+        }
         let len = deleted
             .inspect_err(|_| self.counters.count(Counter::DeleteMisses))?
             .len;
@@ -335,7 +398,8 @@ impl Context<'_> {
                 |store, now| store.count(key, now, count),
             )?,
         };
-        self.sample(key, 0);
+        self.note_use(key, result.ok().map(|it| it.len), count.touch);
+        self.sample(key, 0, None);
         match result {
             Ok(counted) if !counted.created => self.counters.count_in(band(key, counted.len), hits),
             Err(CountError::Absent) => self.counters.count(misses),

@@ -6,19 +6,21 @@ use memlark_protocol::meta::{Facts, Flags, Request, Status, Verb, write_key, wri
 use memlark_protocol::text::{Error, reply};
 use memlark_protocol::{Data, Direction, MAX_KEY_LEN, StorageMode};
 use memlark_store::{
-    Count, CountError, Delete, DeleteError, Expiry, Get, Key, Lease, Mode, Set, SetError, Store,
+    Count, CountError, Delete, DeleteError, Expiry, Get, Hit, Key, Lease, Mode, Set, SetError,
+    Store,
 };
 
 use super::items::Needs;
-use super::{Context, Flow, PROCEED, items};
+use super::{Context, Flow, Output, PROCEED, items};
 use crate::counters::Counter;
 use crate::notation::{OrMinusOne, yes_or_no};
 
-/// `hashed` is the key, unless that is in base64.
+/// `hashed` is the key, unless that is in base64. `peeks` is whether the client has said `peek on`.
 #[inline]
 pub(super) fn execute(
     request: &Request<'_>,
     hashed: Option<Key<'_>>,
+    peeks: bool,
     context: &mut Context<'_>,
 ) -> Flow {
     let mut buffer;
@@ -36,7 +38,8 @@ pub(super) fn execute(
         context,
     };
     match request.verb {
-        Verb::Get => exchange.get(),
+        Verb::Get if peeks && is_peek(&request.flags) => return exchange.get::<false>(),
+        Verb::Get => exchange.get::<true>(),
         Verb::Set(mode, data) => exchange.set(mode, data),
         Verb::Delete => exchange.delete(),
         Verb::Count(direction) => exchange.count(direction),
@@ -44,6 +47,11 @@ pub(super) fn execute(
     }?;
     context.counters.count(Counter::MetaRequests);
     PROCEED
+}
+
+/// Whether an `mg` asks to leave no trace, and changes nothing.
+fn is_peek(flags: &Flags<'_>) -> bool {
+    flags.has(b'u') && !flags.has(b'T') && !flags.has(b'N')
 }
 
 /// See [`WireProtocol::change_len`](super::WireProtocol::change_len).
@@ -117,7 +125,7 @@ impl Exchange<'_, '_> {
     }
 
     #[inline]
-    fn get(&mut self) -> Flow {
+    fn get<const IS_COUNTED: bool>(&mut self) -> Flow {
         let (request, flags, key, now) = (self.request, self.flags, self.key, self.context.now);
         let get = Get {
             touch: self.expiry(b'T'),
@@ -136,7 +144,7 @@ impl Exchange<'_, '_> {
                 .map_or(Needs::Value, Needs::ValueUnlessCas),
             false => Needs::NoValue,
         };
-        let found = self.context.get(key, &get, needs, |output, hit| {
+        let write = |output: &mut Output, hit: &Hit<'_>| {
             let (value, attributes) = (hit.item.value, &hit.item.attributes);
             let facts = Facts {
                 len: value.len(),
@@ -167,7 +175,11 @@ impl Exchange<'_, '_> {
                 output.push_value(value);
                 reply::line_end(&mut output.bytes);
             }
-        })?;
+        };
+        let found = match IS_COUNTED {
+            true => self.context.get(key, &get, needs, write)?,
+            false => self.context.find(key, &get, needs, write)?.is_ok(),
+        };
         if found {
             PROCEED
         } else {

@@ -25,6 +25,7 @@ mod summary;
 mod text;
 mod trace;
 mod upload;
+mod usage;
 mod wire;
 
 use std::mem;
@@ -44,6 +45,7 @@ use crate::config::{Dialect, Protocol};
 use crate::counters::{Activity, Counter};
 use crate::faults::{Entry, Injection, Settling};
 use crate::persist::Admission;
+use crate::report::UsageWalk;
 use crate::watch::Subscription;
 
 /// Requests, or keys of one request, whose cache misses overlap. It is about as many as a
@@ -95,6 +97,7 @@ enum Task {
     Get(text::UnfinishedGet),
     Dump(dump::Dump),
     DeletePrefix(prefix::Deletion),
+    Usage(Box<UsageWalk>),
     Watch(Subscription),
     /// The first request in the input waits until then, and then suffers the fault.
     Delay(Instant, Entry, Injection),
@@ -107,6 +110,8 @@ enum Task {
 pub(crate) struct Session {
     protocol: Protocol,
     authenticated: bool,
+    /// It has said `peek on`.
+    peeks: bool,
     /// What the first request in the input lacked when it was last parsed.
     need: Need,
     /// How much of the input is known to have no line end.
@@ -124,6 +129,7 @@ impl Session {
         Self {
             protocol,
             authenticated: !needs_login,
+            peeks: false,
             need: Need::Bytes(1),
             searched: 0,
             skip: 0,
@@ -156,6 +162,7 @@ impl Session {
         match self.task.as_deref() {
             Some(Task::Dump(dump)) => dump.scan.size(),
             Some(Task::DeletePrefix(deletion)) => deletion.scan.size(),
+            Some(Task::Usage(walk)) => walk.size(),
             _ => 0,
         }
     }
@@ -246,6 +253,7 @@ impl Session {
             Task::Get(get) => get.resume(context),
             Task::Dump(dump) => dump.resume(context),
             Task::DeletePrefix(deletion) => deletion.resume(context),
+            Task::Usage(walk) => usage::resume(walk, context),
             Task::Watch(subscription) => {
                 *input = &[];
                 subscription.take(&mut context.output.bytes);

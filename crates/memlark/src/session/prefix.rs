@@ -43,6 +43,7 @@ impl Deletion {
                 &self.prefix,
                 |item| {
                     self.count += 1;
+                    context.cache.sizing.note_removal(store.key(item.key));
                     context.log_deletion(item.key, item.value.len(), "delete_prefix");
                 },
             );

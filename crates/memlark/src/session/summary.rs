@@ -27,6 +27,7 @@ pub(super) fn of_text(command: &text::Command<'_>) -> Option<Request> {
         Command::Count { key, direction, .. } => named(counting(direction)).with_keys([key]),
         Command::Touch { key, exptime } => named("touch").with_keys([key]).expiring(Some(exptime)),
         Command::DeletePrefix(prefix) => named("delete_prefix").with_keys([prefix]),
+        Command::Usage(_) => named("stats"),
         Command::Meta(request) => of_meta(&request),
         Command::MetaNoop => Request::new(Protocol::Meta, "mn").of_kind("noop"),
         Command::Admin(admin) => named(match admin {

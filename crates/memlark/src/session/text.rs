@@ -12,9 +12,10 @@ use super::injection::Failure;
 use super::items::Needs;
 use super::{
     BATCH, CloseReason, Context, Flow, Next, PROCEED, Session, Task, WireProtocol, admin, control,
-    discovery, flash, items, meta, prefix, summary, trace,
+    discovery, flash, items, meta, prefix, summary, trace, usage,
 };
 use crate::config::{Dialect, Hold};
+use crate::counters::Counter;
 use crate::faults;
 
 /// A `get` of more keys than this lets other connections have a turn in between.
@@ -160,6 +161,13 @@ impl Context<'_> {
         reply::line(&mut self.output.bytes, line);
         PROCEED
     }
+
+    /// Answers a request that is malformed or unknown.
+    #[cold]
+    pub(super) fn reject(&mut self, error: Error) -> Flow {
+        self.counters.count(Counter::BadRequests);
+        self.say(error.0)
+    }
 }
 
 #[inline]
@@ -252,7 +260,8 @@ fn dispatch(
             context.say(if found { "TOUCHED" } else { "NOT_FOUND" })
         }
         Command::DeletePrefix(prefix) => prefix::begin(session, prefix, context),
-        Command::Meta(ref request) => meta::execute(request, hashed, context),
+        Command::Usage(prefix) => usage::begin(session, prefix, context),
+        Command::Meta(ref request) => meta::execute(request, hashed, session.peeks, context),
         Command::MetaNoop => {
             context.say("MN")?;
             context.flushed = context.output.len();
@@ -266,12 +275,13 @@ fn dispatch(
             (context.spill).map_or(PROCEED, |spill| flash::tune(spill, words, context))
         }
         Command::Unknown(verb, words) => control::execute(session, verb, words, context),
-        Command::Invalid(error) => context.say(error.0),
+        Command::Invalid(error) => context.reject(error),
         Command::Hopeless(error) => give_up(error, context),
     }
 }
 
 fn give_up(error: Option<Error>, context: &mut Context<'_>) -> Flow {
+    context.counters.count(Counter::BadRequests);
     if let Some(error) = error {
         context.say(error.0)?;
     }

@@ -66,3 +66,15 @@ fn a_server_without_a_file_reports_none_of_it() {
     );
     client.play("stats extstore => END");
 }
+
+#[test]
+fn values_on_flash_count_in_usage_and_rule_out_an_estimate() {
+    let site = Site::new();
+    let (_server, mut client) = site.start(&format!("8M,ext_page_size=2,{EAGER}"));
+    write(&mut client, 0..10, 989);
+    await_written(&mut client, 10);
+    let usage = client.stats("usage");
+    usage.expect("1:prefix=k* 1:items=10");
+    assert_eq!(usage.number("1:bytes"), client.stat("bytes") + 9890);
+    client.stats("sizing").expect("status=unavailable");
+}

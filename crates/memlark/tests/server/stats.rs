@@ -348,3 +348,19 @@ fn detail_counts_by_prefix_while_it_is_on() {
          stats detail dump => END",
     );
 }
+
+#[test]
+fn malformed_and_unknown_requests_are_counted() {
+    let (_server, mut client) = start("");
+    client.play("nonsense|incr k x|get k => ERROR|CLIENT_ERROR invalid numeric delta argument|END");
+    assert_eq!(client.stat("memlark_bad_requests"), 2);
+}
+
+#[test]
+fn the_idle_times_of_evicted_items_are_added_up() {
+    let (_server, mut client) = start("-m 8");
+    client.fill("old", 100, 10_000, 0);
+    client.play("debugtime 7 => OK");
+    client.fill("new", 2000, 10_000, 0);
+    assert_eq!(client.stat("memlark_evicted_idle_seconds"), 700);
+}

@@ -1,0 +1,48 @@
+//! The keys that a miniature has evicted lately: like the index, six for about every ten items.
+
+use crate::log::Queue;
+
+const PER_BUCKET: usize = 6;
+const ITEMS_PER_BUCKET: usize = 10;
+
+/// A ghost is `| fingerprint: 14 | queue + 1: 2 |`, and an unused place is 0. The newest come first.
+pub(super) struct Ghosts {
+    buckets: Box<[[u16; PER_BUCKET]]>,
+    in_use: usize,
+}
+
+impl Ghosts {
+    pub(super) fn new(most_items: usize) -> Self {
+        let in_use = most_items.div_ceil(ITEMS_PER_BUCKET);
+        let buckets = vec![[0; PER_BUCKET]; in_use].into();
+        Self { buckets, in_use }
+    }
+
+    fn bucket_and_fingerprint(&mut self, hash: u32) -> (&mut [u16; PER_BUCKET], u16) {
+        let bucket = &mut self.buckets[(hash >> 14) as usize % self.in_use];
+        (bucket, (hash << 2) as u16)
+    }
+
+    /// `items` is how many the miniature holds. A great change in that loses the older ghosts.
+    pub(super) fn add(&mut self, hash: u32, from: Queue, items: usize) {
+        let wanted = (items / ITEMS_PER_BUCKET).clamp(1, self.buckets.len());
+        if wanted.abs_diff(self.in_use) * 4 > self.in_use {
+            self.in_use = wanted;
+        }
+        let (bucket, fingerprint) = self.bucket_and_fingerprint(hash);
+        bucket.rotate_right(1);
+        bucket[0] = fingerprint | (from as u16 + 1);
+    }
+
+    /// The queue that let a key go, if that is remembered. It is then forgotten.
+    pub(super) fn take(&mut self, hash: u32) -> Option<Queue> {
+        let (bucket, fingerprint) = self.bucket_and_fingerprint(hash);
+        let ghost = bucket.iter_mut().find(|it| **it & !3 == fingerprint)?;
+        Some(Queue::ALL[usize::from(std::mem::take(ghost) & 3).checked_sub(1)?])
+    }
+
+    #[cfg(test)]
+    pub(super) fn heap_size(&self) -> usize {
+        size_of_val(&*self.buckets)
+    }
+}

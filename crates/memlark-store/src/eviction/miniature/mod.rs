@@ -1,0 +1,231 @@
+//! The policy in miniature: which of a sample of items a store with another limit would hold.
+//!
+//! Each item stands for several, so all sizes here are those of a real store. The choice of a queue,
+//! an item's fate and what is learnt from misses are the policy's own. Lulls and segments are left
+//! out.
+
+mod ghosts;
+mod lines;
+
+use std::mem;
+
+use ghosts::Ghosts;
+pub(crate) use lines::Id;
+use lines::Lines;
+
+use super::balance::{Balance, Outcomes};
+use super::plan::Standing;
+use super::small::Sizes;
+use super::{Fate, Judge, Pressure, recency};
+use crate::band::BandSet;
+use crate::log::{PerQueue, Queue, Stamp};
+use crate::memory::PAGE_LEN;
+use crate::{Attributes, Band, Uses};
+
+/// The clock ticks, and the policy learns, so many times while a memory's worth is written.
+const TICKS_PER_MEMORY: usize = 256;
+
+/// An item of the sample.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Specimen {
+    pub(crate) hash: u32,
+    /// Of its key and value.
+    pub(crate) len: usize,
+    /// With its header and its place in the index.
+    pub(crate) size: usize,
+    /// How many items it stands for.
+    pub(crate) weight: f32,
+}
+
+impl Specimen {
+    fn weighted(self, amount: usize) -> usize {
+        (amount as f32 * self.weight) as usize
+    }
+
+    fn bytes(self) -> usize {
+        self.weighted(self.size)
+    }
+
+    fn band(self) -> Band {
+        Band::of(0, self.len)
+    }
+}
+
+pub(crate) struct Miniature {
+    limit: usize,
+    /// The part of the limit that is left for live items.
+    capacity: usize,
+    lines: Lines,
+    bytes: PerQueue<usize>,
+    written: usize,
+    /// What has been written since the last tick.
+    unticked: usize,
+    ticks: u16,
+    ghosts: Ghosts,
+    outcomes: Outcomes,
+    balance: Balance,
+    sizes: Sizes,
+    small_bands: [BandSet; 2],
+}
+
+impl Miniature {
+    /// For so many IDs, of which it holds about `usual_len` when it is full.
+    pub(crate) fn new(ids: usize, usual_len: usize) -> Self {
+        Self {
+            limit: usize::MAX,
+            capacity: usize::MAX,
+            lines: Lines::new(ids),
+            bytes: PerQueue::default(),
+            written: 0,
+            unticked: 0,
+            ticks: 0,
+            ghosts: Ghosts::new(usual_len),
+            outcomes: Outcomes::default(),
+            balance: Balance::default(),
+            sizes: Sizes::default(),
+            small_bands: [BandSet::NONE; 2],
+        }
+    }
+
+    pub(crate) fn set_limit(&mut self, limit: usize, capacity: usize) {
+        (self.limit, self.capacity) = (limit, capacity);
+    }
+
+    pub(crate) fn holds(&self, id: Id) -> bool {
+        self.lines.place(id).is_some()
+    }
+
+    /// Whether another use of the item would change nothing.
+    pub(crate) fn is_saturated(&self, id: Id) -> bool {
+        (self.lines.place(id)).is_some_and(|(_, uses)| uses == uses.more())
+    }
+
+    pub(crate) fn note_use(&mut self, id: Id) {
+        if let Some((_, uses)) = self.lines.place(id) {
+            self.lines.set_uses(id, uses.more());
+        }
+    }
+
+    /// Stores an item. If it is held already, it has been [resized](Self::resize) from `old_len`.
+    pub(crate) fn write(&mut self, id: Id, item: Specimen, old_len: usize) {
+        self.advance_clock(item);
+        let uses = match self.lines.place(id) {
+            Some(_) if item.len == old_len && item.len < PAGE_LEN => return self.note_use(id),
+            Some((_, uses)) => uses.more(),
+            None => self.note_miss(item),
+        };
+        self.remove(id, item);
+        self.sizes.add(item.band().index(), item.bytes() as i64, 0);
+        self.join(id, item, Queue::Probation, uses);
+    }
+
+    pub(crate) fn resize(&mut self, id: Id, old: Specimen, new: Specimen) {
+        if let Some((queue, _)) = self.lines.place(id) {
+            self.bytes[queue] = self.bytes[queue] - old.bytes() + new.bytes();
+            self.sizes.add(old.band().index(), -(old.bytes() as i64), 0);
+            self.sizes.add(new.band().index(), new.bytes() as i64, 0);
+        }
+    }
+
+    pub(crate) fn remove(&mut self, id: Id, item: Specimen) {
+        if self.leave(id, item) {
+            let growth = -(item.bytes() as i64);
+            self.sizes.add(item.band().index(), growth, 0);
+        }
+    }
+
+    /// Evicts until the items fit, and says whether there was any need.
+    pub(crate) fn make_room(&mut self, items: impl Fn(Id) -> Specimen + Copy) -> bool {
+        let is_over =
+            |it: &Self| Queue::ALL.map(|q| it.bytes[q]).iter().sum::<usize>() > it.capacity;
+        let was_over = is_over(self);
+        while is_over(self) {
+            self.evict_one(items);
+        }
+        was_over
+    }
+
+    /// Returns the item that had to go, if it held any.
+    pub(crate) fn evict_one(&mut self, items: impl Fn(Id) -> Specimen) -> Option<Id> {
+        loop {
+            let (queue, age) = self.next_queue()?;
+            let id = self.lines.oldest(queue)?;
+            let (item, (_, uses)) = (items(id), self.lines.place(id)?);
+            let judge = Judge::of_queue(queue, age, self.limit, self.small_bands, true);
+            let attributes = Attributes {
+                uses,
+                ..Attributes::default()
+            };
+            self.leave(id, item);
+            match judge.fate(&attributes, item.band()) {
+                Fate::Kept(queue, uses) => self.join(id, item, queue, uses),
+                Fate::Evicted => {
+                    self.note_eviction(queue, item);
+                    return Some(id);
+                }
+            }
+        }
+    }
+
+    /// The queue to take from, and the age of its oldest item.
+    fn next_queue(&self) -> Option<(Queue, u64)> {
+        let tick = (self.limit / TICKS_PER_MEMORY) as u64;
+        let age = |queue| Some(u64::from(self.lines.age(queue, self.ticks)?) * tick);
+        let standing = Standing {
+            ages: PerQueue::from_fn(age),
+            bytes: self.bytes,
+            limit: self.limit,
+            ripe_age: recency::ripe_age(self.limit, 1),
+            probation_share: self.balance.probation_share(),
+        };
+        let planned = standing.next_queue(Pressure::InOrder, 0).into_iter();
+        let mut choices = planned.chain([Queue::Main, Queue::Small, Queue::Probation]);
+        choices.find_map(|queue| Some((queue, standing.ages[queue]?)))
+    }
+
+    fn join(&mut self, id: Id, item: Specimen, queue: Queue, uses: Uses) {
+        self.lines.push(id, queue, uses, self.ticks);
+        self.bytes[queue] += item.bytes();
+    }
+
+    fn leave(&mut self, id: Id, item: Specimen) -> bool {
+        let queue = self.lines.remove(id);
+        queue.inspect(|&queue| self.bytes[queue] -= item.bytes());
+        queue.is_some()
+    }
+
+    /// Gives the uses that a new item starts with.
+    fn note_miss(&mut self, item: Specimen) -> Uses {
+        self.outcomes.misses += item.weighted(1);
+        let Some(queue) = self.ghosts.take(item.hash) else {
+            return Uses::NONE;
+        };
+        self.outcomes.regrets[queue] += item.weighted(1);
+        Uses::new(self.balance.trusts_ghosts().into())
+    }
+
+    fn note_eviction(&mut self, from: Queue, item: Specimen) {
+        let bytes = item.bytes() as i64;
+        self.sizes.add(item.band().index(), -bytes, bytes);
+        self.outcomes.evicted_items[from] += item.weighted(1);
+        self.outcomes.evicted_bytes[from] += item.bytes();
+        self.ghosts.add(item.hash, from, self.lines.len());
+    }
+
+    fn advance_clock(&mut self, item: Specimen) {
+        let tick = (self.limit / TICKS_PER_MEMORY).max(1);
+        self.written += item.weighted(item.len);
+        self.unticked += item.weighted(item.len);
+        if self.unticked >= tick {
+            self.ticks = self.ticks.wrapping_add((self.unticked / tick) as u16);
+            self.unticked %= tick;
+            (self.balance).learn(&mem::take(&mut self.outcomes), self.limit);
+            self.small_bands = (self.sizes).small_bands(Stamp(self.written as u64), self.limit, 1);
+        }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn heap_size(&self) -> usize {
+        self.lines.heap_size() + self.ghosts.heap_size()
+    }
+}

@@ -1,0 +1,319 @@
+//! Estimating the hit ratio that a store would have with other memory limits.
+//!
+//! A [`sieve`] picks a sample of the keys by their hashes, as SHARDS does. What happens to those is
+//! played through in a [`simulation`] of the eviction policy at each size. Only the differences
+//! between the sizes come from there: the [`window`] adds them to the hit ratio that was really
+//! measured. The hottest keys hit at every size, so it does not matter whether the sample has them.
+
+mod refills;
+mod sample;
+mod sieve;
+mod simulation;
+mod window;
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+
+use sieve::{Mark, Sieve};
+use simulation::{Found, Simulation};
+use window::Window;
+
+use crate::eviction::Holdings;
+use crate::{Expiry, Key, Store, Time};
+
+/// The limits that are simulated, in halves of the real one.
+const HALVES: [usize; 4] = [1, 2, 4, 8];
+
+/// One `T` for each of those.
+type PerSize<T> = [T; HALVES.len()];
+
+/// Where the real limit is among them.
+const REAL: usize = 1;
+
+/// The most seconds between reviews, while there is traffic.
+const REVIEW_INTERVAL: Time = 10;
+
+/// The reads that make up a store's hit ratio, counted from any fixed moment.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reads {
+    /// Those that found an item.
+    pub hits: u64,
+    /// Those that found none.
+    pub misses: u64,
+}
+
+/// A command that has looked for an item.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Lookup {
+    /// The length of the value that the key now has, if it was found.
+    pub found: Option<usize>,
+    /// It is one of the [`Reads`].
+    pub is_counted: bool,
+    /// The expiry that it gives the item.
+    pub touch: Option<Expiry>,
+}
+
+/// What recent traffic says about other memory limits.
+#[derive(Clone, Copy, Debug)]
+pub struct Estimate {
+    /// The reads that it covers.
+    pub lookups: u64,
+    /// The time that it covers.
+    pub seconds: u64,
+    /// For a half, one, two and four times the limit.
+    pub curve: Result<[Point; 4], NoEstimate>,
+}
+
+/// The hit ratio at one memory limit.
+#[derive(Clone, Copy, Debug)]
+pub struct Point {
+    /// In bytes. Half of a limit is rounded down to whole MiB.
+    pub memory_limit: usize,
+    /// From 0 to 1.
+    pub hit_ratio: f64,
+}
+
+/// Why there is no estimate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NoEstimate {
+    /// Too few reads have been sampled.
+    TooLittleTraffic,
+    /// The store does not evict, or has a flash tier, and neither is simulated.
+    Unavailable,
+}
+
+/// Follows a sample of a store's keys, in under 1 MiB. It is told of each command once that is done.
+pub struct Sizing {
+    sieve: Sieve,
+    review_at: AtomicU64,
+    state: Mutex<State>,
+}
+
+struct State {
+    /// Made when the first key is picked.
+    simulation: Option<Box<Simulation>>,
+    window: Window,
+    limit: usize,
+}
+
+impl Sizing {
+    /// For a store that has served no reads.
+    pub fn new(store: &Store, now: Time) -> Self {
+        let limit = store.memory_limit();
+        Self {
+            sieve: Sieve::new(simulation::rate(limit, 0.0)),
+            review_at: AtomicU64::new(now),
+            state: Mutex::new(State {
+                simulation: None,
+                window: Window::new(now, Reads::default()),
+                limit,
+            }),
+        }
+    }
+
+    /// Notes a read, or a change that needs the key's item, such as `append`.
+    #[inline(always)]
+    pub fn note_lookup(&self, store: &Store, key: Key<'_>, now: Time, lookup: Lookup) {
+        let mark = Mark::of(key.hash);
+        let is_sampled = match lookup.found {
+            Some(len) => self.sieve.picks(mark, key.bytes.len() + len),
+            None => self.sieve.may_have_picked(mark),
+        };
+        if is_sampled {
+            self.simulate_lookup(store, key, now, lookup);
+        }
+    }
+
+    /// Notes that a whole value of `len` bytes has been stored.
+    #[inline(always)]
+    pub fn note_write(&self, store: &Store, key: Key<'_>, now: Time, len: usize) {
+        let mark = Mark::of(key.hash);
+        if self.sieve.picks(mark, key.bytes.len() + len) || self.sieve.may_have_picked(mark) {
+            self.simulate_write(store, key, now);
+        }
+    }
+
+    /// Notes that a key is to have no item, whether it had one or not. It takes none of the
+    /// store's locks.
+    #[inline]
+    pub fn note_removal(&self, key: Key<'_>) {
+        let mark = Mark::of(key.hash);
+        if self.sieve.may_have_picked(mark)
+            && let Some(simulation) = &mut self.state.lock().simulation
+        {
+            simulation.remove(mark);
+            self.sieve.note_change(mark);
+        }
+    }
+
+    #[cold]
+    fn simulate_lookup(&self, store: &Store, key: Key<'_>, now: Time, lookup: Lookup) {
+        let mark = Mark::of(key.hash);
+        let is_plain_hit = lookup.is_counted && lookup.found.is_some();
+        if is_plain_hit && self.sieve.is_saturated(mark) {
+            return;
+        }
+        let found = lookup.found.and_then(|_| inspect(store, key, now));
+        self.simulate(store, mark, now, |simulation, window| {
+            let hits = simulation.look_up(mark, found, lookup.touch, &self.sieve);
+            if let Some(hits) = hits.filter(|_| lookup.is_counted) {
+                window.add(hits);
+            }
+        });
+    }
+
+    #[cold]
+    fn simulate_write(&self, store: &Store, key: Key<'_>, now: Time) {
+        let (mark, stored) = (Mark::of(key.hash), inspect(store, key, now));
+        self.simulate(store, mark, now, |simulation, _| match stored {
+            Some(stored) => simulation.write(mark, stored, &self.sieve),
+            None => simulation.remove(mark),
+        });
+    }
+
+    fn simulate(
+        &self,
+        store: &Store,
+        mark: Mark,
+        now: Time,
+        event: impl FnOnce(&mut Simulation, &mut Window),
+    ) {
+        if !can_simulate(store) {
+            return self.sieve.close();
+        }
+        let state = &mut *self.state.lock();
+        let new = || Box::new(Simulation::new(state.limit));
+        let simulation = state.simulation.get_or_insert_with(new);
+        simulation.advance(now, store.flushes(), &self.sieve);
+        self.sieve.note_change(mark);
+        event(simulation, &mut state.window);
+        if state.window.is_period_full() {
+            self.review_at.store(0, Relaxed);
+        }
+    }
+
+    /// Whether [`Sizing::review`] should be called. Ask a few times a second, or more if traffic is
+    /// heavy.
+    #[inline]
+    pub fn needs_review(&self, now: Time) -> bool {
+        self.review_at.load(Relaxed) <= now
+    }
+
+    /// Catches up with the store's limit, its overheads and its `reads`.
+    pub fn review(&self, store: &Store, now: Time, reads: Reads) {
+        self.review_at.store(now + REVIEW_INTERVAL, Relaxed);
+        if !can_simulate(store) {
+            return;
+        }
+        let (limit, efficiency) = (store.memory_limit(), efficiency(store, now));
+        let state = &mut *self.state.lock();
+        if std::mem::replace(&mut state.limit, limit) != limit {
+            state.window = Window::new(now, reads);
+        }
+        match &mut state.simulation {
+            Some(simulation) => simulation.adjust(limit, efficiency, &self.sieve),
+            None => self.sieve.set_rate(simulation::rate(limit, 0.0)),
+        }
+        state.window.advance(now, reads, state.all_fits(store));
+    }
+
+    /// Forgets the reads so far, which are counted from zero again, but not which items are held.
+    pub fn reset(&self, now: Time) {
+        self.state.lock().window = Window::new(now, Reads::default());
+        self.review_at.store(0, Relaxed);
+    }
+
+    /// The estimate, given the store's `reads` so far.
+    pub fn estimate(&self, store: &Store, now: Time, reads: Reads) -> Estimate {
+        if self.state.lock().limit != store.memory_limit() {
+            self.review(store, now, reads);
+        }
+        let state = self.state.lock();
+        let (lookups, seconds) = state.window.extent(now, reads);
+        let chance = state
+            .simulation
+            .as_ref()
+            .map_or(0.0, |it| it.usual_chance());
+        let ratios = match can_simulate(store) {
+            true => (state
+                .window
+                .hit_ratios(reads, chance, state.all_fits(store)))
+            .ok_or(NoEstimate::TooLittleTraffic),
+            false => Err(NoEstimate::Unavailable),
+        };
+        let limits = limits(state.limit);
+        let curve = ratios.map(|ratios| {
+            std::array::from_fn(|size| Point {
+                memory_limit: limits[size],
+                hit_ratio: ratios[size],
+            })
+        });
+        Estimate {
+            lookups,
+            seconds,
+            curve,
+        }
+    }
+}
+
+impl State {
+    /// Whether even the smallest limit would have held everything, so that no sample is needed.
+    fn all_fits(&self, store: &Store) -> bool {
+        store.used_bytes() < limits(self.limit)[0]
+            && !self.simulation.as_ref().is_some_and(|it| it.has_evicted())
+    }
+}
+
+fn limits(real: usize) -> PerSize<usize> {
+    const MIB: usize = 1 << 20;
+    HALVES.map(|halves| match real.saturating_mul(halves) / 2 {
+        limit @ MIB.. if halves == 1 => limit / MIB * MIB,
+        limit => limit,
+    })
+}
+
+fn can_simulate(store: &Store) -> bool {
+    store.shared.options.evict && store.shared.tier.get().is_none()
+}
+
+fn inspect(store: &Store, key: Key<'_>, now: Time) -> Option<Found> {
+    store.inspect(key, now, |item| Found {
+        len: item.key.len() + item.value.len(),
+        expiry: item.attributes.expiry,
+    })
+}
+
+/// The share of a full store's memory that items have. The rest is dead space and buffers.
+fn efficiency(store: &Store, now: Time) -> Option<f64> {
+    let is_full = store.used_bytes() >= store.memory_limit() / 16 * 15;
+    let stats = is_full.then(|| store.stats(now))?;
+    let live = Holdings::size(stats.total().items as usize, stats.total().bytes as usize);
+    // Waste beyond a fifth is compacted before anything is evicted.
+    Some(live as f64 / stats.used_bytes as f64).filter(|share| (0.75..=1.0).contains(share))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Options, Set};
+
+    #[test]
+    fn it_takes_under_a_mebibyte_however_many_keys_there_are() {
+        let store = Store::new(Options {
+            memory_limit: 1 << 20,
+            ..Options::default()
+        });
+        let sizing = Sizing::new(&store, 1);
+        for n in 0..200_000_u64 {
+            let (bytes, len) = (n.to_be_bytes(), [1000, 0][(n / 50_000 % 2) as usize]);
+            let key = store.key(&bytes);
+            store.set(key, 1, &Set::of(&[0; 1000][..len])).unwrap();
+            sizing.note_write(&store, key, 1, len);
+        }
+        let simulation = sizing.state.lock().simulation.take().unwrap();
+        let size = size_of::<Sizing>() + size_of::<Simulation>();
+        let size = size + sizing.sieve.heap_size() + simulation.heap_size();
+        assert!((900_000..1 << 20).contains(&size), "{size}");
+    }
+}

@@ -1,0 +1,64 @@
+//! What clients do after a miss.
+//!
+//! Most store the item again. A larger cache would have spared them that write, and in a smaller one
+//! they would have made writes that were never seen. Some do not, as when a session has been lost.
+
+use super::sieve::Mark;
+
+/// The misses whose writes are waited for. A later miss may take the place of an earlier one.
+const AWAITED: usize = 256;
+
+/// A write that comes more seconds than this after a miss has another cause.
+const LONGEST_WAIT: u32 = 10;
+
+/// The counts are halved at this many misses, so that they follow a change.
+const MOST_MISSES: u32 = 2048;
+
+/// Clients seem to refill only this share of misses even if they refill all, since some are not
+/// waited for long enough.
+const SEEN_SHARE: f64 = 0.8;
+
+pub(super) struct Refills {
+    /// A key's hash, and when it missed.
+    awaited: [(u32, u32); AWAITED],
+    misses: u32,
+    refills: u32,
+}
+
+impl Refills {
+    pub(super) fn new() -> Self {
+        Self {
+            awaited: [(0, 0); AWAITED],
+            misses: 0,
+            refills: 0,
+        }
+    }
+
+    pub(super) fn note_miss(&mut self, mark: Mark, now: u32) {
+        let hash = mark.hash();
+        let (replaced, _) = std::mem::replace(&mut self.awaited[place(hash)], (hash, now));
+        self.misses += u32::from(replaced != hash);
+        if self.misses >= MOST_MISSES {
+            (self.misses, self.refills) = (self.misses / 2, self.refills / 2);
+        }
+    }
+
+    /// Whether a write is a client's answer to a miss.
+    pub(super) fn note_write(&mut self, mark: Mark, now: u32) -> bool {
+        let awaited = &mut self.awaited[place(mark.hash())];
+        let is_refill = awaited.0 == mark.hash()
+            && now.saturating_sub(std::mem::take(awaited).1) <= LONGEST_WAIT;
+        self.refills += u32::from(is_refill);
+        is_refill
+    }
+
+    /// Whether a miss on this key would be refilled. Until misses say otherwise, all would.
+    pub(super) fn would_refill(&self, mark: Mark) -> bool {
+        let share = f64::from(self.refills + 16) / f64::from(self.misses + 16);
+        f64::from(mark.hash()) / f64::from(u32::MAX) * SEEN_SHARE <= share
+    }
+}
+
+fn place(hash: u32) -> usize {
+    hash as usize % AWAITED
+}

@@ -1,0 +1,133 @@
+//! The keys that have been picked, in a table of a fixed size.
+
+use super::sieve::Mark;
+use crate::eviction::{Holdings, Id, Specimen};
+
+/// Each takes 20 bytes here, and 10 for each of the four sizes.
+pub(super) const MOST_KEYS: usize = 16_000;
+
+const BUCKETS: usize = 8192;
+const NONE: Id = Id::MAX;
+
+/// The usual header of a record, without an expiry and with one.
+const HEADER_LENS: [usize; 2] = [10, 13];
+
+#[derive(Clone, Copy)]
+pub(super) struct Entry {
+    pub(super) mark: Mark,
+    /// In its bucket, or among the unused ones.
+    next: Id,
+    /// Of the key and the value.
+    pub(super) len: u32,
+    /// The seconds that it was last stored for, or `u32::MAX`.
+    pub(super) ttl: u32,
+    /// How many items it stands for.
+    pub(super) weight: f32,
+}
+
+impl Entry {
+    pub(super) fn specimen(&self) -> Specimen {
+        let (len, header_len) = (
+            self.len as usize,
+            HEADER_LENS[usize::from(self.ttl != u32::MAX)],
+        );
+        Specimen {
+            hash: self.mark.hash(),
+            len,
+            size: Holdings::size(1, header_len + len),
+            weight: self.weight,
+        }
+    }
+}
+
+pub(super) struct Sample {
+    entries: Vec<Entry>,
+    buckets: Box<[Id]>,
+    first_unused: Id,
+}
+
+impl Sample {
+    pub(super) fn new() -> Self {
+        Self {
+            entries: Vec::with_capacity(MOST_KEYS),
+            buckets: vec![NONE; BUCKETS].into(),
+            first_unused: NONE,
+        }
+    }
+
+    /// Every ID that has been given out, whether it is still in use or not.
+    pub(super) fn ids(&self) -> std::ops::Range<Id> {
+        0..self.entries.len() as Id
+    }
+
+    pub(super) fn find(&self, mark: Mark) -> Option<Id> {
+        let mut id = self.buckets[bucket(mark)];
+        while id != NONE && self[id].mark != mark {
+            id = self[id].next;
+        }
+        (id != NONE).then_some(id)
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.first_unused == NONE && self.entries.len() == MOST_KEYS
+    }
+
+    /// Adds a key with no weight yet. It must not be full.
+    pub(super) fn insert(&mut self, mark: Mark) -> Id {
+        let entry = Entry {
+            mark,
+            next: self.buckets[bucket(mark)],
+            len: 0,
+            ttl: 0,
+            weight: 0.0,
+        };
+        let id = match self.first_unused {
+            NONE => {
+                self.entries.push(entry);
+                self.ids().end - 1
+            }
+            id => {
+                self.first_unused = std::mem::replace(&mut self[id], entry).next;
+                id
+            }
+        };
+        self.buckets[bucket(mark)] = id;
+        id
+    }
+
+    /// Removes all other keys.
+    pub(super) fn keep_only(&mut self, is_kept: impl Fn(Id) -> bool) {
+        self.buckets.fill(NONE);
+        self.first_unused = NONE;
+        for (id, entry) in self.ids().zip(&mut self.entries).rev() {
+            let first = match is_kept(id) {
+                true => &mut self.buckets[bucket(entry.mark)],
+                false => &mut self.first_unused,
+            };
+            entry.next = std::mem::replace(first, id);
+        }
+    }
+
+    #[cfg(test)]
+    pub(super) fn heap_size(&self) -> usize {
+        self.entries.capacity() * size_of::<Entry>() + size_of_val(&*self.buckets)
+    }
+}
+
+fn bucket(mark: Mark) -> usize {
+    mark.hash() as usize % BUCKETS
+}
+
+impl std::ops::Index<Id> for Sample {
+    type Output = Entry;
+
+    fn index(&self, id: Id) -> &Entry {
+        &self.entries[usize::from(id)]
+    }
+}
+
+impl std::ops::IndexMut<Id> for Sample {
+    fn index_mut(&mut self, id: Id) -> &mut Entry {
+        &mut self.entries[usize::from(id)]
+    }
+}

@@ -1,0 +1,168 @@
+//! Which keys are in the sample. Every request asks, so nothing here takes a lock.
+
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+
+use crate::key::KeyHash;
+
+const FILTER_WORDS: usize = 2048;
+const SATURATED_KEYS: usize = 64;
+
+/// What the sample knows a key by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(C, packed(2))]
+pub(super) struct Mark {
+    /// The key is picked if this is low enough.
+    lot: u32,
+    /// Tells apart keys with the same lot, since those that are picked all have low ones.
+    rest: u16,
+}
+
+impl Mark {
+    #[inline(always)]
+    pub(super) fn of(hash: KeyHash) -> Self {
+        Self {
+            lot: hash.bits() as u32,
+            rest: (hash.bits() >> 32) as u16,
+        }
+    }
+
+    /// Evenly spread, even among the keys that are picked.
+    pub(super) fn hash(self) -> u32 {
+        let bits = u64::from(self.lot) << 16 | u64::from(self.rest);
+        (bits.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
+    }
+
+    /// In the order of lots, so that small items, which are many, fill only the first few words.
+    #[inline(always)]
+    fn filter_bit(self) -> (usize, u64) {
+        let bit = self.lot >> (u32::BITS - (FILTER_WORDS * 64).ilog2());
+        (bit as usize / 64, 1 << (bit % 64))
+    }
+}
+
+/// An item's chance of being picked, out of 2³², rises with its length. Otherwise a few large items,
+/// which fill much of the memory, would be in the sample or not by luck.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Rate {
+    pub(super) least: u64,
+    pub(super) per_byte: u64,
+}
+
+impl Rate {
+    pub(super) const CERTAIN: f64 = (1_u64 << 32) as f64;
+
+    #[inline(always)]
+    fn bound(self, len: usize) -> u64 {
+        self.least + self.per_byte * len as u64
+    }
+
+    #[inline(always)]
+    pub(super) fn picks(self, mark: Mark, len: usize) -> bool {
+        u64::from(mark.lot) < self.bound(len)
+    }
+
+    /// How many items of this length one that is picked stands for.
+    pub(super) fn weight(self, len: usize) -> f32 {
+        (Self::CERTAIN / self.bound(len) as f64).max(1.0) as f32
+    }
+}
+
+/// Changed only under the simulation's lock. What every request reads has cache lines of its own.
+#[repr(align(128))]
+pub(super) struct Sieve {
+    least: AtomicU64,
+    per_byte: AtomicU64,
+    /// Has a bit set for each key in the sample, for requests that know no length.
+    filter: Box<[AtomicU64; FILTER_WORDS]>,
+    saturated: Box<Saturated>,
+}
+
+/// Keys for which a hit would change nothing, so that a very hot one need not take the lock.
+#[repr(align(128))]
+struct Saturated {
+    hashes: [AtomicU32; SATURATED_KEYS],
+    next_to_forget: AtomicU32,
+}
+
+impl Sieve {
+    pub(super) fn new(rate: Rate) -> Self {
+        Self {
+            least: rate.least.into(),
+            per_byte: rate.per_byte.into(),
+            filter: Box::new([const { AtomicU64::new(0) }; FILTER_WORDS]),
+            saturated: Box::new(Saturated {
+                hashes: [const { AtomicU32::new(0) }; SATURATED_KEYS],
+                next_to_forget: AtomicU32::new(0),
+            }),
+        }
+    }
+
+    pub(super) fn set_rate(&self, rate: Rate) {
+        self.least.store(rate.least, Relaxed);
+        self.per_byte.store(rate.per_byte, Relaxed);
+    }
+
+    /// Picks no more keys.
+    pub(super) fn close(&self) {
+        self.set_rate(Rate {
+            least: 0,
+            per_byte: 0,
+        });
+    }
+
+    /// `len` is that of the key and the value.
+    #[inline(always)]
+    pub(super) fn picks(&self, mark: Mark, len: usize) -> bool {
+        let (least, per_byte) = (self.least.load(Relaxed), self.per_byte.load(Relaxed));
+        Rate { least, per_byte }.picks(mark, len)
+    }
+
+    #[inline(always)]
+    pub(super) fn may_have_picked(&self, mark: Mark) -> bool {
+        let (word, bit) = mark.filter_bit();
+        self.filter[word].load(Relaxed) & bit != 0
+    }
+
+    pub(super) fn note_picked(&self, mark: Mark) {
+        if !self.may_have_picked(mark) {
+            let (word, bit) = mark.filter_bit();
+            self.filter[word].fetch_or(bit, Relaxed);
+        }
+    }
+
+    /// Forgets all keys but these.
+    pub(super) fn keep_only(&self, marks: impl Iterator<Item = Mark>) {
+        let mut words = [0; FILTER_WORDS];
+        for (word, bit) in marks.map(Mark::filter_bit) {
+            words[word] |= bit;
+        }
+        for (own, word) in self.filter.iter().zip(words) {
+            own.store(word, Relaxed);
+        }
+    }
+
+    fn saturated(&self, hash: u32) -> &AtomicU32 {
+        &self.saturated.hashes[hash as usize % SATURATED_KEYS]
+    }
+
+    pub(super) fn is_saturated(&self, mark: Mark) -> bool {
+        self.saturated(mark.hash()).load(Relaxed) == mark.hash()
+    }
+
+    pub(super) fn note_saturated(&self, mark: Mark) {
+        self.saturated(mark.hash()).store(mark.hash(), Relaxed);
+    }
+
+    /// The key may no longer be saturated. Since the queues have moved on, nor may one other.
+    pub(super) fn note_change(&self, mark: Mark) {
+        let other = self.saturated.next_to_forget.load(Relaxed);
+        (self.saturated.next_to_forget).store(other.wrapping_add(1), Relaxed);
+        self.saturated(mark.hash()).store(0, Relaxed);
+        self.saturated(other).store(0, Relaxed);
+    }
+
+    #[cfg(test)]
+    pub(super) fn heap_size(&self) -> usize {
+        size_of_val(&*self.filter) + size_of::<Saturated>()
+    }
+}

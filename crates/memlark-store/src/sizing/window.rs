@@ -1,0 +1,128 @@
+//! The recent reads, real and simulated, and the hit ratios that follow from them.
+
+use std::collections::VecDeque;
+
+use super::{PerSize, REAL, Reads};
+use crate::Time;
+
+const PERIODS: usize = 10;
+
+/// A period ends at this many samples. So the window has a few for each key at the largest size.
+const SAMPLES_PER_PERIOD: u32 = 4096;
+
+/// It ends after this many seconds too, once it has enough samples to go by.
+const PERIOD_SECONDS: Time = 60;
+const FEWEST_SAMPLES_PER_PERIOD: u32 = 512;
+
+/// With fewer reads or samples than this, chance alone moves a ratio by over 3 points.
+const FEWEST_READS: u64 = 1000;
+
+/// If the sample's hits are this close to the real ones, the gap is taken for chance and corrected.
+/// A wider one comes from hot keys, which do not affect the differences between sizes.
+const PLAUSIBLE_ERROR: f64 = 0.06;
+
+/// The sizes at which a sampled read hits, and how many reads it stands for.
+#[derive(Clone, Copy)]
+pub(super) struct Hits {
+    pub(super) at: PerSize<bool>,
+    pub(super) weight: f32,
+}
+
+#[derive(Default)]
+struct Period {
+    began: Time,
+    reads_before: Reads,
+    samples: u32,
+    hits: PerSize<f64>,
+}
+
+pub(super) struct Window {
+    earlier: VecDeque<Period>,
+    present: Period,
+}
+
+impl Window {
+    pub(super) fn new(now: Time, reads: Reads) -> Self {
+        Self {
+            earlier: VecDeque::new(),
+            present: Period {
+                began: now,
+                reads_before: reads,
+                ..Period::default()
+            },
+        }
+    }
+
+    pub(super) fn add(&mut self, hits: Hits) {
+        self.present.samples = self.present.samples.saturating_add(1);
+        for (sum, is_hit) in self.present.hits.iter_mut().zip(hits.at) {
+            *sum += if is_hit { hits.weight.into() } else { 0.0 };
+        }
+    }
+
+    pub(super) fn is_period_full(&self) -> bool {
+        self.present.samples >= SAMPLES_PER_PERIOD
+    }
+
+    /// Begins the next period if it is time. While `all_fits`, no samples are needed.
+    pub(super) fn advance(&mut self, now: Time, reads: Reads, all_fits: bool) {
+        let has_enough = match all_fits {
+            true => since(self.present.reads_before, reads).1 >= FEWEST_READS,
+            false => self.present.samples >= FEWEST_SAMPLES_PER_PERIOD,
+        };
+        if self.is_period_full() || (has_enough && now >= self.present.began + PERIOD_SECONDS) {
+            let next = Self::new(now, reads).present;
+            (self.earlier).push_back(std::mem::replace(&mut self.present, next));
+            if self.earlier.len() > PERIODS {
+                self.earlier.pop_front();
+            }
+        }
+    }
+
+    fn first(&self) -> &Period {
+        self.earlier.front().unwrap_or(&self.present)
+    }
+
+    /// The real reads and the seconds that it covers.
+    pub(super) fn extent(&self, now: Time, reads: Reads) -> (u64, u64) {
+        let (_, lookups) = since(self.first().reads_before, reads);
+        (lookups, now.saturating_sub(self.first().began))
+    }
+
+    /// `None` if there is too little to go by. `chance` is that of a usual key being sampled.
+    pub(super) fn hit_ratios(
+        &self,
+        reads: Reads,
+        chance: f64,
+        all_fits: bool,
+    ) -> Option<PerSize<f64>> {
+        let periods = || self.earlier.iter().chain([&self.present]);
+        let (hits, lookups) = since(self.first().reads_before, reads);
+        // The reads of a few hot keys may all pass the sample by, and would add nothing to it.
+        let samples = periods().map(|it| u64::from(it.samples)).sum::<u64>();
+        let samples = samples.max((lookups as f64 * chance) as u64);
+        if lookups < FEWEST_READS || (samples < FEWEST_READS && !all_fits) {
+            return None;
+        }
+        let simulated = |size: usize| periods().map(|it| it.hits[size]).sum::<f64>();
+        let scale = Some(hits as f64 / simulated(REAL));
+        let scale = scale.filter(|scale| (scale - 1.0).abs() < PLAUSIBLE_ERROR);
+        let mut ratios: PerSize<f64> = std::array::from_fn(|size| {
+            let scale = scale.filter(|_| size < REAL).unwrap_or(1.0);
+            let gain = (simulated(size) - simulated(REAL)) * scale;
+            ((hits as f64 + gain) / lookups as f64).clamp(0.0, 1.0)
+        });
+        // Chance must not make more memory look worse.
+        ratios[0] = ratios[0].min(ratios[REAL]);
+        for size in REAL + 1..ratios.len() {
+            ratios[size] = ratios[size].max(ratios[size - 1]);
+        }
+        Some(ratios)
+    }
+}
+
+/// The hits, and all reads, between two counts.
+fn since(before: Reads, now: Reads) -> (u64, u64) {
+    let hits = now.hits.saturating_sub(before.hits);
+    (hits, hits + now.misses.saturating_sub(before.misses))
+}
