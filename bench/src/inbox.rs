@@ -6,11 +6,14 @@ use anyhow::{Context, Result, bail, ensure};
 
 use crate::wire::Batch;
 
+/// Holds the values of the timed workloads, so that none of those grows it.
+const FIRST_CAPACITY: usize = 256 << 10;
+
 /// Holds the largest value of any workload, with room to spare.
-const CAPACITY: usize = 256 << 10;
+const GREATEST_CAPACITY: usize = 4 << 20;
 
 pub(crate) struct Inbox {
-    bytes: Box<[u8]>,
+    bytes: Vec<u8>,
     len: usize,
 }
 
@@ -24,7 +27,7 @@ pub(crate) struct Receipt {
 impl Inbox {
     pub(crate) fn new() -> Self {
         Self {
-            bytes: vec![0; CAPACITY].into(),
+            bytes: vec![0; FIRST_CAPACITY],
             len: 0,
         }
     }
@@ -35,10 +38,13 @@ impl Inbox {
         mut socket: impl Read,
         batch: &mut Batch,
     ) -> Result<Option<Receipt>> {
-        ensure!(
-            self.len < CAPACITY,
-            "a reply is larger than the receive buffer"
-        );
+        if self.len == self.bytes.len() {
+            ensure!(
+                self.len < GREATEST_CAPACITY,
+                "a reply is larger than the receive buffer"
+            );
+            self.bytes.resize(2 * self.len, 0);
+        }
         let Some(count) =
             unless_blocked(socket.read(&mut self.bytes[self.len..])).context("reading a reply")?
         else {
@@ -56,7 +62,7 @@ impl Inbox {
         }
         Ok(Some(Receipt {
             answered,
-            drained: end < CAPACITY,
+            drained: end < self.bytes.len(),
         }))
     }
 }
