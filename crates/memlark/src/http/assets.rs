@@ -16,13 +16,17 @@ const FILES: &[(&str, &str)] = embedded![
     "chart.js",
     "dom.js",
     "format.js",
+    "health.js",
     "hot-keys.js",
     "item.js",
     "main.js",
+    "samples.js",
     "search.js",
     "sizes.js",
+    "sizing.js",
     "text.js",
     "trends.js",
+    "usage.js",
 ];
 
 pub(super) fn page(path: &str) -> Option<Reply> {

@@ -30,6 +30,16 @@ impl Table {
         let numbers = names.iter().filter_map(|name| self.number(name));
         numbers.fold(0.0, |sum, number| sum + number)
     }
+
+    /// The sum of statistics that are whole numbers.
+    pub(super) fn count(&self, names: &[&str]) -> u64 {
+        self.sum(names) as u64
+    }
+
+    #[cfg(test)]
+    pub(super) fn of(name: &str, value: u64) -> Self {
+        Self([(name.into(), value.to_string())].into())
+    }
 }
 
 #[derive(Default)]

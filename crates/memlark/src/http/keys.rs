@@ -6,12 +6,10 @@ use memlark_protocol::Readable;
 use memlark_store::{Attributes, Item, Place, Time};
 use serde_json::{Value, json};
 
-use super::flash;
 use super::query::{self, Query};
 use super::reply::Reply;
+use super::{Site, flash};
 use crate::cache::Cache;
-use crate::counters::Statistics;
-use crate::spill::Spill;
 
 /// No more of a value is copied, since its shard is locked meanwhile.
 const SHOWN_LEN: usize = 16 << 10;
@@ -49,12 +47,8 @@ impl Summary {
     }
 }
 
-pub(super) async fn item(
-    cache: &Cache,
-    spill: Option<&Spill>,
-    query: Query<'_>,
-) -> Result<Reply, Reply> {
-    let key = query.key("key")?;
+pub(super) async fn item(site: &Site, query: Query<'_>) -> Result<Reply, Reply> {
+    let (cache, key) = (&*site.cache, query.key("key")?);
     if key.is_empty() {
         return Err(query::refusal("give a key, as in ?key=user:1"));
     }
@@ -63,7 +57,7 @@ pub(super) async fn item(
     let mut description = summary.describe(&key, cache.clock.now());
     if let Some(place) = summary.place {
         description["onFlash"] = true.into();
-        if let Some(spill) = spill {
+        if let Some(spill) = site.flash() {
             let read = flash::read(spill, &key, place, SHOWN_LEN).await;
             start = read.unwrap_or_default();
         }
@@ -88,7 +82,8 @@ fn inspect(cache: &Cache, key: &[u8]) -> Option<(Summary, Vec<u8>)> {
     Some((found??, start))
 }
 
-pub(super) fn busiest(statistics: &Statistics, cache: &Cache) -> Reply {
+pub(super) fn busiest(site: &Site) -> Reply {
+    let (cache, statistics) = (&site.cache, &site.statistics);
     let (_alone, now) = (cache.exclusively(), cache.clock.now());
     let [by_requests, by_bytes] = statistics.hot_keys.busiest(now).map(|ranking| {
         let rows = ranking.iter().map(|(key, tally)| {

@@ -1,7 +1,7 @@
 //! `--http`: metrics, health and a read-only dashboard, served by one thread that is no worker.
 //!
 //! `connections` keeps clients within limits, and `routes` picks the answer to each request.
-//! Whatever shows a key is in `keys` or `search`, behind `access`.
+//! Whatever shows a key is in `keys`, `search` or `usage`, behind `access`.
 
 #![forbid(unsafe_code)]
 
@@ -10,13 +10,17 @@ mod assets;
 mod connections;
 mod figures;
 mod flash;
+mod history;
 mod keys;
 mod metrics;
 mod overview;
+mod passes;
 mod query;
 mod reply;
 mod routes;
 mod search;
+mod sizing;
+mod usage;
 
 use std::future::poll_fn;
 use std::io;
@@ -25,6 +29,7 @@ use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 
 pub(crate) use access::AccessPolicy;
+use passes::Passes;
 
 use crate::address::Address;
 use crate::cache::Cache;
@@ -32,7 +37,7 @@ use crate::config::HttpOptions;
 use crate::counters::Statistics;
 use crate::error::{Context, Error};
 use crate::net;
-use crate::report::Reporter;
+use crate::report::{Reporter, UsageWalk};
 use crate::shutdown::Shutdown;
 use crate::spill::Spill;
 
@@ -61,8 +66,11 @@ pub(crate) struct Site {
     reporter: OnceLock<Arc<Reporter>>,
     flash: OnceLock<Option<Arc<Spill>>>,
     access: AccessPolicy,
-    history: overview::History,
-    searches: search::Searches,
+    history: history::History,
+    searches: Passes<search::Search>,
+    usage_walks: Passes<UsageWalk>,
+    /// Held for the whole of a step, so that one pass runs at a time.
+    pass_turn: tokio::sync::Mutex<()>,
 }
 
 impl Site {
@@ -77,8 +85,10 @@ impl Site {
             reporter: OnceLock::new(),
             flash: OnceLock::new(),
             access,
-            history: overview::History::new(),
-            searches: search::Searches::default(),
+            history: history::History::new(),
+            searches: Passes::new(),
+            usage_walks: Passes::new(),
+            pass_turn: tokio::sync::Mutex::default(),
         }
     }
 
@@ -114,7 +124,7 @@ impl Site {
             let listeners = listeners.into_iter().map(tokio::net::TcpListener::from_std);
             let listeners = listeners.collect::<Result<_, _>>()?;
             tokio::spawn(connections::accept(Arc::clone(&self), listeners));
-            tokio::spawn(overview::keep_history(Arc::clone(&self)));
+            tokio::spawn(history::keep(Arc::clone(&self)));
             stopped(shutdown).await;
             Ok(())
         })

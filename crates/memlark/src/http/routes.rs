@@ -43,15 +43,16 @@ async fn route(site: &Site, head: &Parts, local: IpAddr) -> Result<Reply, Reply>
     let figures = || ready().map(|reporter| Figures::read(reporter, cache));
     let admitted = || {
         site.access.admit(head, local)?;
-        ready().map(|_| cache)
+        ready().map(|_| site)
     };
     match head.uri.path() {
         "/healthz" => ready().map(|_| Reply::line(StatusCode::OK, "ok")),
-        "/metrics" => Ok(metrics::page(figures().ok())),
-        "/api/overview" => overview::page(figures()?, &site.history, query),
-        "/api/hotkeys" => Ok(keys::busiest(&site.statistics, admitted()?)),
-        "/api/item" => keys::item(admitted()?, site.flash(), query).await,
+        "/metrics" => Ok(metrics::page(site, figures().ok())),
+        "/api/overview" => overview::page(site, figures()?, query),
+        "/api/hotkeys" => Ok(keys::busiest(admitted()?)),
+        "/api/item" => keys::item(admitted()?, query).await,
         "/api/keys" => site.searches.page(admitted()?, query).await,
+        "/api/usage" => site.usage_walks.page(admitted()?, query).await,
         path => {
             assets::page(path).ok_or_else(|| Reply::line(StatusCode::NOT_FOUND, "no such page"))
         }

@@ -2,17 +2,30 @@
 
 /**
  * @typedef {Record<"time" | "gets" | "hits" | "sets" | "others" | "items" | "usedBytes" |
- *   "limitBytes" | "evicted" | "expired" | "connections" | "flashUsedBytes" | "flashLimitBytes" |
+ *   "limitBytes" | "evicted" | "evictedIdle" | "expired" | "connections" | "connectionLimit" |
+ *   "received" | "sent" | "userCpu" | "systemCpu" | "flashUsedBytes" | "flashLimitBytes" |
  *   "flashRead" | "flashWritten" | "flashEvicted" | "flashLost", number>} Sample
  * @typedef {{bound: number, items: number, bytes: number}} Size
- * @typedef {{version: string, uptime: number, threads: number, refusingWrites: boolean,
- *   flashFailing: boolean, sizes: Size[], samples: Sample[]}} Overview
+ * @typedef {{kind: string, total: number, recent: number, secondsAgo: number}} Errors
+ * @typedef {{mode: "off" | "warm"} |
+ *   {mode: "durable", fsync: string, journalBytes: number, compactions: number}} Persistence
+ * @typedef {{factor: number, limitBytes: number, hitRatio: number}} SizingPoint
+ * @typedef {{status: "ready" | "tooLittleTraffic" | "unavailable", lookups: number,
+ *   seconds: number, points: SizingPoint[]}} Sizing
+ * @typedef {{host: string, port: number | null, addresses: string[], version: string,
+ *   uptime: number, threads: number, accepting: boolean, persistence: Persistence,
+ *   refusingWrites: boolean, flashFailing: boolean, errors: Errors[], sizes: Size[],
+ *   sizing: Sizing, samples: Sample[]}} Overview
  * @typedef {{key: string, requests: number, bytes: number}} HotKey
  * @typedef {{seconds: number, byRequests: HotKey[], byBytes: HotKey[]}} HotKeys
  * @typedef {{key: string, length: number, flags: number, ttl: number | null, idle: number,
  *   stale: boolean, cas: string}} Summary
  * @typedef {{items: Summary[], examined: number, matches: number, skipped: number,
  *   resume: number | null}} Page
+ * @typedef {{items: number, bytes: number, unread: number, ttls: Record<string, number>,
+ *   hitRatio: number | null, evictions: number | null}} Tally
+ * @typedef {{total: Tally, rows: (Tally & {prefix: string})[], other: Tally | null,
+ *   biggest: {key: string, bytes: number}[], examined: number, resume: number | null}} Usage
  */
 
 /** A server that is frozen or cut off refuses nothing; it only stays silent. */
@@ -74,3 +87,9 @@ export const search = (prefix, after) => get(`keys?prefix=${encode(prefix)}&afte
 
 /** @type {(id: number) => Promise<Page>} */
 export const resume = (id) => get(`keys?resume=${id}`);
+
+/** @type {(prefix: string) => Promise<Usage>} */
+export const usage = (prefix) => get(`usage?prefix=${encode(prefix)}`);
+
+/** @type {(id: number) => Promise<Usage>} */
+export const resumeUsage = (id) => get(`usage?resume=${id}`);

@@ -28,7 +28,41 @@ export function element(tag, className, ...children) {
 }
 
 /**
- * Leaves cells that have not changed alone, so that they keep the focus and the selection.
+ * Setting the same text again would end a selection, and have a screen reader repeat it.
+ * @param {string} id
+ * @param {string} text
+ */
+export function setText(id, text) {
+  if (part(id).textContent !== text) part(id).textContent = text;
+}
+
+/**
+ * Fills a description list.
+ * @param {string} id
+ * @param {Record<string, Node | string>} facts
+ */
+export function setFacts(id, facts) {
+  const entries = Object.entries(facts).map(([name, fact]) =>
+    element("div", "", element("dt", "", name), element("dd", "", fact)),
+  );
+  setChildren(part(id), entries);
+}
+
+/**
+ * Leaves children that have not changed alone, so that they keep the focus and the selection.
+ * @param {Element} parent
+ * @param {Element[]} children
+ */
+export function setChildren(parent, children) {
+  while (parent.children.length > children.length) parent.lastElementChild?.remove();
+  children.forEach((child, place) => {
+    const old = parent.children[place];
+    if (!old) parent.append(child);
+    else if (!old.isEqualNode(child)) old.replaceWith(child);
+  });
+}
+
+/**
  * @param {string} id
  * @param {(Node | string)[][]} rows
  */
@@ -36,11 +70,7 @@ export function setRows(id, rows) {
   const body = byId(id, HTMLTableSectionElement);
   while (body.rows.length > rows.length) body.deleteRow(-1);
   rows.forEach((contents, number) => {
-    const row = body.rows[number] ?? body.insertRow();
-    contents.forEach((content, column) => {
-      const [old, cell] = [row.cells[column], element("td", "", content)];
-      if (!old) row.append(cell);
-      else if (!old.isEqualNode(cell)) old.replaceWith(cell);
-    });
+    const cells = contents.map((content) => element("td", "", content));
+    setChildren(body.rows[number] ?? body.insertRow(), cells);
   });
 }

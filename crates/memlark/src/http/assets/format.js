@@ -12,6 +12,9 @@ export const exact = (number) => number.toLocaleString("en");
 /** @param {number} share */
 export const percent = (share) => `${threeDigits.format(100 * share)}%`;
 
+/** @param {number} share */
+export const wholePercent = (share) => `${Math.round(100 * share)}%`;
+
 /** @param {number} number */
 export function bytes(number) {
   const units = ["B", "KiB", "MiB", "GiB", "TiB"];
@@ -20,8 +23,12 @@ export function bytes(number) {
   return `${scaled >= 1000 ? Math.round(scaled) : threeDigits.format(scaled)} ${units[power]}`;
 }
 
-/** @param {number} seconds */
-export function duration(seconds) {
+/** @type {(number: number, noun: string) => string} */
+export const several = (number, noun) => `${exact(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+/** @param {number} time In seconds. */
+export function duration(time) {
+  const seconds = Math.round(time);
   const parts = [
     `${Math.floor(seconds / 86400)} d`,
     `${Math.floor(seconds / 3600) % 24} h`,

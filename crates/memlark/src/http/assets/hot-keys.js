@@ -4,7 +4,7 @@ import { byId, part, setRows } from "./dom.js";
 import { bytes, count, duration } from "./format.js";
 import { keyButton } from "./item.js";
 
-const SHOWN = 8;
+const SHOWN = 10;
 
 const measure = byId("measure", HTMLSelectElement);
 

@@ -1,13 +1,13 @@
 // The dialog that shows one item.
 
 import * as api from "./api.js";
-import { byId, element, part } from "./dom.js";
+import { byId, element, part, setFacts } from "./dom.js";
 import { bytes, duration, exact, timeToLive } from "./format.js";
-import { readable } from "./text.js";
+import { readable, shownKey } from "./text.js";
 
 /** @param {string} key */
 export function keyButton(key) {
-  const button = element("button", "key", key);
+  const button = element("button", "key", shownKey(key));
   button.onclick = () => showItem(key);
   return button;
 }
@@ -19,12 +19,8 @@ async function showItem(key) {
     note: api.explain(error),
     text: "",
   }));
-  part("item-key").textContent = key;
-  part("item-facts").replaceChildren(
-    ...Object.entries(facts).map(([name, fact]) =>
-      element("div", "", element("dt", "", name), element("dd", "", fact)),
-    ),
-  );
+  part("item-key").textContent = shownKey(key);
+  setFacts("item-facts", facts);
   part("item-note").textContent = note;
   part("item-value").textContent = text;
   byId("item", HTMLDialogElement).showModal();
@@ -34,13 +30,14 @@ async function showItem(key) {
 function describe(item) {
   const start = Uint8Array.from(atob(item.base64), (char) => char.charCodeAt(0));
   const isCut = start.length < item.length;
+  const isUnread = isCut && start.length === 0;
   const { text, isBinary } = readable(start, isCut);
   const notes = [
     item.stale && "It is marked as stale.",
     item.length === 0 && "The value is empty.",
     isBinary && "The value is not text, and is shown in hexadecimal.",
-    item.onFlash && "The value is on flash, and is not shown.",
-    isCut && !item.onFlash && `Only the first ${bytes(start.length)} are shown.`,
+    item.onFlash && `The value is on flash${isUnread ? ", and could not be read" : ""}.`,
+    isCut && !isUnread && `Only the first ${bytes(start.length)} are shown.`,
   ];
   const facts = {
     Size: `${exact(item.length)} B`,

@@ -1,12 +1,15 @@
 // Asks the server for its figures every second, and says when it cannot.
 
 import * as api from "./api.js";
-import { byId, part } from "./dom.js";
-import { duration } from "./format.js";
+import { byId, part, setText } from "./dom.js";
+import { alertsOf, showHealth } from "./health.js";
 import { showHotKeys } from "./hot-keys.js";
+import { addSamples, forgetSamples, lastSample } from "./samples.js";
 import { enableSearch } from "./search.js";
 import { showSizes } from "./sizes.js";
-import { addSamples, forgetSamples, lastSampleTime } from "./trends.js";
+import { showSizing } from "./sizing.js";
+import { drawTrends } from "./trends.js";
+import { enableUsage, forgetUsage, offerUsage } from "./usage.js";
 
 const INTERVAL_MS = 1000;
 
@@ -21,32 +24,29 @@ let needsLogin = false;
  * @param {string} alert
  */
 function showStatus(status, alert) {
-  // Setting the same text again would have a screen reader repeat it.
-  if (part("status").textContent !== status) part("status").textContent = status;
-  if (part("alert").textContent !== alert) part("alert").textContent = alert;
+  setText("status", status);
+  setText("alert", alert);
   part("alert").hidden = !alert;
   document.body.classList.toggle("outdated", status !== "Live");
-  document.title = status === "Live" ? "Memlark" : `${status} · Memlark`;
+  const title = [status !== "Live" && status, part("name").textContent, "Memlark"];
+  document.title = title.filter(Boolean).join(" · ");
 }
 
 async function updateOverview() {
   // It may have restarted meanwhile, with new counters and another clock.
   const isAfresh = document.body.classList.contains("outdated");
-  const overview = await api.overview(isAfresh ? 0 : lastSampleTime());
+  const overview = await api.overview(isAfresh ? 0 : (lastSample()?.time ?? 0));
   if (isAfresh) {
     forgetSamples();
+    forgetUsage();
     needsLogin = false;
   }
   addSamples(overview.samples);
+  drawTrends();
+  showHealth(overview);
   showSizes(overview.sizes);
-  const { version, uptime, threads, refusingWrites, flashFailing } = overview;
-  const workers = threads === 1 ? "1 thread" : `${threads} threads`;
-  part("about").textContent = `Version ${version} · up ${duration(uptime)} · ${workers}`;
-  const alerts = [
-    refusingWrites && "Writes are refused: the journal cannot be written.",
-    flashFailing && "Flash cannot be written, so items are evicted instead.",
-  ];
-  showStatus("Live", alerts.filter(Boolean).join(" "));
+  showSizing(overview.sizing);
+  showStatus("Live", alertsOf(overview).join(" "));
   lastAnswered = new Date();
 }
 
@@ -64,7 +64,9 @@ async function updateKeys(refusalOfLogin) {
   part("locked-reason").textContent = reason;
   part("locked").hidden = !reason;
   part("login").hidden = !needsLogin;
-  part("hot").hidden = part("keys").hidden = Boolean(reason);
+  for (const id of ["usage", "biggest", "hot", "keys"]) part(id).hidden = Boolean(reason);
+  if (reason) forgetUsage();
+  else offerUsage();
 }
 
 /** @param {unknown} error */
@@ -95,4 +97,5 @@ part("login").onsubmit = (event) => {
   updateKeys("The user name or the password is wrong.").catch(showFailure);
 };
 enableSearch();
+enableUsage();
 poll();

@@ -1,9 +1,27 @@
-// A value's bytes as text that shows what is really there.
+// Keys and values as text that shows what is really there.
 
 const ROW_LEN = 16;
 
 /** Control characters, and those that reorder or hide others. Tabs and line ends are left. */
 const INVISIBLE = /(?![\t\n]|\r\n)[\p{Cc}\p{Cf}]/gu;
+
+/** What may be one character beyond ASCII, in a percent-encoded key. */
+const ENCODED = /%[CD].%[89AB].|%E.(?:%[89AB].){2}|%F.(?:%[89AB].){3}/g;
+
+/** With these, two keys could look the same. The last is the blank of Braille. */
+const UNPRINTABLE = /[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800]/u;
+
+/**
+ * Puts the printable characters of UTF-8 back into a percent-encoded key.
+ * @param {string} key
+ */
+export function shownKey(key) {
+  return key.replace(ENCODED, (encoded) => {
+    const bytes = Uint8Array.from(encoded.split("%").slice(1), (hex) => parseInt(hex, 16));
+    const char = decode(bytes, false);
+    return char === undefined || UNPRINTABLE.test(char) ? encoded : char;
+  });
+}
 
 /**
  * @param {Uint8Array} bytes

@@ -1,57 +1,48 @@
-// The charts, and the samples behind them.
+// The charts of the last minutes.
 
 import { Chart } from "./chart.js";
 import { byId, part } from "./dom.js";
-import { bytes, count, percent } from "./format.js";
+import { bytes, count, duration, exact, percent } from "./format.js";
+import { lastSample, points } from "./samples.js";
 
 /**
- * @import {Sample} from "./api.js"
- * @typedef {(name: keyof Sample) => number} Rate
  * @typedef {object} Reading
- * @property {(rate: Rate, sample: Sample) => (number | null)[]} read
- * @property {(sample: Sample) => number} [top]
+ * @property {import("./samples.js").Read} read
+ * @property {number} [top] A fixed end of the scale.
+ * @property {keyof import("./api.js").Sample} [limit] The most that the server allows.
  * @property {boolean} [isOfFlash] It is shown only for a server that has flash.
  */
 
-const LONGEST_SPAN_MS = 900_000;
+/** The seconds that rates are averaged over. Items go many at a time, so theirs need longer. */
+const [TRAFFIC_WINDOW, REMOVAL_WINDOW] = [5, 30];
 
-/** Samples are a second apart. A longer gap is a restart or a freeze, and gets no line. */
-const LONGEST_GAP_MS = 5000;
+const perSecond = (/** @type {number} */ value) => `${count(value)}/s`;
+const bytesPerSecond = (/** @type {number} */ value) => `${bytes(value)}/s`;
 
 /** @type {(import("./chart.js").Look & Reading)[]} */
 const TRENDS = [
   {
     title: "Requests",
     names: ["Gets", "Sets", "Others"],
-    format: (value) => `${count(value)}/s`,
+    format: perSecond,
     isSummed: true,
+    window: TRAFFIC_WINDOW,
     read: (rate) => [rate("gets"), rate("sets"), rate("others")],
   },
   {
     title: "Hit ratio",
     names: ["Hits"],
     format: percent,
+    window: TRAFFIC_WINDOW,
     read: (rate) => [rate("gets") > 0 ? Math.min(1, rate("hits") / rate("gets")) : null],
-    top: () => 1,
+    top: 1,
   },
   {
     title: "Memory",
     names: ["In use"],
     format: bytes,
     read: (_, sample) => [sample.usedBytes],
-    top: (sample) => sample.limitBytes,
-  },
-  {
-    title: "Evictions",
-    names: ["Evicted", "Expired"],
-    format: (value) => `${count(value)}/s`,
-    read: (rate) => [rate("evicted"), rate("expired")],
-  },
-  {
-    title: "Connections",
-    names: ["Open"],
-    format: count,
-    read: (_, sample) => [sample.connections],
+    limit: "limitBytes",
   },
   {
     title: "Items",
@@ -60,67 +51,86 @@ const TRENDS = [
     read: (_, sample) => [sample.items],
   },
   {
+    title: "Evictions",
+    names: ["Evicted", "Expired"],
+    format: perSecond,
+    window: REMOVAL_WINDOW,
+    read: (rate) => [rate("evicted"), rate("expired")],
+  },
+  {
+    title: "Age of evicted items",
+    names: ["Unused for"],
+    format: duration,
+    window: REMOVAL_WINDOW,
+    read: (rate) => [rate("evictedIdle") / rate("evicted")],
+  },
+  {
+    title: "Connections",
+    names: ["Open"],
+    format: exact,
+    read: (_, sample) => [sample.connections],
+    limit: "connectionLimit",
+  },
+  {
+    title: "Bandwidth",
+    names: ["Sent", "Received"],
+    format: bytesPerSecond,
+    isSummed: true,
+    isOfBytes: true,
+    window: TRAFFIC_WINDOW,
+    read: (rate) => [rate("sent"), rate("received")],
+  },
+  {
+    title: "CPU",
+    names: ["User", "System"],
+    format: (cores) => `${cores.toFixed(2)} cores`,
+    isSummed: true,
+    window: TRAFFIC_WINDOW,
+    read: (rate) => [rate("userCpu"), rate("systemCpu")],
+  },
+  {
     title: "Flash",
     names: ["In use"],
     format: bytes,
     read: (_, sample) => [sample.flashUsedBytes],
-    top: (sample) => sample.flashLimitBytes,
+    limit: "flashLimitBytes",
     isOfFlash: true,
   },
   {
     title: "Flash traffic",
     names: ["Read", "Written"],
-    format: (value) => `${bytes(value)}/s`,
+    format: bytesPerSecond,
+    isSummed: true,
+    isOfBytes: true,
+    window: TRAFFIC_WINDOW,
     read: (rate) => [rate("flashRead"), rate("flashWritten")],
     isOfFlash: true,
   },
   {
     title: "Dropped from flash",
     names: ["Evicted", "Unreadable"],
-    format: (value) => `${count(value)}/s`,
+    format: perSecond,
+    window: REMOVAL_WINDOW,
     read: (rate) => [rate("flashEvicted"), rate("flashLost")],
     isOfFlash: true,
   },
 ];
 
 const charts = TRENDS.map((trend) => ({ ...trend, chart: new Chart(trend) }));
-part("trends").append(...charts.filter((it) => !it.isOfFlash).map(({ chart }) => chart.card));
 
 const span = byId("span", HTMLSelectElement);
-span.onchange = draw;
+span.onchange = drawTrends;
+drawTrends();
 
-/** @type {Sample[]} */
-let samples = [];
-
-export const lastSampleTime = () => samples.at(-1)?.time ?? 0;
-
-/** @param {Sample[]} fresh */
-export function addSamples(fresh) {
-  samples.push(...fresh);
-  samples = samples.filter(({ time }) => time >= lastSampleTime() - LONGEST_SPAN_MS);
-  draw();
-}
-
-export function forgetSamples() {
-  samples = [];
-}
-
-function draw() {
-  const last = samples.at(-1);
-  for (const { chart, read, top, isOfFlash } of charts) {
+export function drawTrends() {
+  const last = lastSample();
+  for (const { chart, read, window, top, limit, isOfFlash } of charts) {
     if (isOfFlash && !last?.flashLimitBytes) {
       chart.card.remove();
       continue;
     }
     if (!chart.card.isConnected) part("trends").append(chart.card);
-    const points = samples.map((sample, place) => {
-      const before = samples[place - 1] ?? sample;
-      const elapsed = sample.time - before.time;
-      /** @type {Rate} `stats reset` sets a counter back, which is no negative rate. */
-      const rate = (name) => (Math.max(0, sample[name] - before[name]) * 1000) / elapsed;
-      const values = elapsed > LONGEST_GAP_MS ? [] : read(rate, sample);
-      return { time: sample.time, values: values.map((it) => (Number.isNaN(it) ? null : it)) };
-    });
-    chart.draw(points, Number(span.value) * 1000, last && top?.(last));
+    const bounds = { top, limit: limit && last?.[limit] };
+    chart.draw(points(read, window ?? 0), Number(span.value) * 1000, bounds);
   }
 }

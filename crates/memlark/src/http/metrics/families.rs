@@ -48,6 +48,24 @@ pub(super) const UP: Family = gauge(
     "1 if clients are served, 0 while saved items load.",
 );
 
+pub(super) const SIZING_HIT_RATIO: Family = gauge(
+    "memlark_sizing_hit_ratio",
+    Given,
+    "The hit ratio that this multiple of -m would give. Absent while there is no estimate.",
+);
+
+pub(super) const SIZING_LIMIT: Family = gauge(
+    "memlark_sizing_limit_bytes",
+    Given,
+    "The memory that each of those estimates is for.",
+);
+
+pub(super) const SIZING_READS: Family = gauge(
+    "memlark_sizing_lookups",
+    Given,
+    "The recent reads that the estimates cover.",
+);
+
 #[rustfmt::skip]
 pub(super) const OF_SERVER: &[Family] = &[
     gauge("memcached_version", Version("version"), "The memcached whose protocol is spoken."),
@@ -114,11 +132,16 @@ pub(super) const OF_SERVER: &[Family] = &[
     gauge("memlark_flash_backlog_bytes", Plain("memlark_flash_backlog_bytes"), "Bytes that wait to be written to flash."),
 
     gauge("memlark_version", Version("memlark_version"), "Memlark's own version."),
+    gauge("memlark_threads", Plain("threads"), "Worker threads, -t."),
     gauge("memlark_index_bytes", Plain("hash_bytes"), "Memory that the index occupies."),
     gauge("memlark_buffer_bytes", Plain("memlark_buffer_bytes"), "Memory for partial requests and unsent replies."),
     gauge("memlark_buffer_waiters", Plain("memlark_buffer_waiters"), "Connections that wait for that memory."),
     counter("memlark_dropped_transfers_total", Plain("memlark_dropped_transfers"), "Connections closed for holding that memory."),
     counter("memlark_auth_errors_total", Plain("auth_errors"), "Failed logins on the cache's ports."),
+    counter("memlark_bad_requests_total", Plain("memlark_bad_requests"), "Requests that were unknown or malformed."),
+    counter("memlark_tls_handshake_errors_total", Plain("ssl_handshake_errors"), "TLS handshakes that failed."),
+    counter("memlark_tls_protocol_errors_total", Plain("ssl_proto_errors"), "TLS connections that failed after the handshake."),
+    counter("memlark_evicted_idle_seconds_total", Plain("memlark_evicted_idle_seconds"), "The sum of the times that evicted items had been idle."),
     gauge("memlark_journal_bytes", Plain("memlark_journal_bytes"), "The size of the journal."),
     counter("memlark_compactions_total", Plain("memlark_compactions"), "Compactions of the journal."),
     gauge("memlark_refusing_writes", Plain("memlark_refusing_writes"), "1 while the journal cannot be written."),

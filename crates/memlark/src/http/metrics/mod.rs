@@ -4,19 +4,24 @@ mod families;
 
 use std::fmt::Write;
 
-use families::{BY_BAND, Family, OF_SERVER, Source, UP};
+use families::{
+    BY_BAND, Family, OF_SERVER, SIZING_HIT_RATIO, SIZING_LIMIT, SIZING_READS, Source, UP,
+};
+use memlark_store::{Estimate, Point};
 
 use super::figures::{Figures, Table};
 use super::reply::Reply;
+use super::{Site, sizing};
 
 /// With no figures the server is loading, and is down as far as any client can tell.
-pub(super) fn page(figures: Option<Figures>) -> Reply {
+pub(super) fn page(site: &Site, figures: Option<Figures>) -> Reply {
     let mut page = String::new();
     UP.write(&mut page, [(String::new(), figures.is_some().into())]);
     if let Some(Figures { server, bands }) = figures {
         for family in OF_SERVER {
             family.write(&mut page, family.source.series(&server));
         }
+        write_sizing(&mut page, &sizing::estimate(site));
         for family in BY_BAND {
             let series = bands.iter().flat_map(|(id, band)| {
                 family
@@ -32,6 +37,16 @@ pub(super) fn page(figures: Option<Figures>) -> Reply {
         }
     }
     Reply::new("text/plain; version=0.0.4; charset=utf-8", page)
+}
+
+fn write_sizing(page: &mut String, estimate: &Estimate) {
+    let by_factor = |value: fn(&Point) -> f64| {
+        let points = sizing::points(estimate);
+        points.map(move |(factor, point)| (format!("factor=\"{factor}\""), value(point)))
+    };
+    SIZING_HIT_RATIO.write(page, by_factor(|point| point.hit_ratio));
+    SIZING_LIMIT.write(page, by_factor(|point| point.memory_limit as f64));
+    SIZING_READS.write(page, [(String::new(), estimate.lookups as f64)]);
 }
 
 /// Labels and a value. No label comes from a client, so none needs escaping.

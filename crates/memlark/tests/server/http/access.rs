@@ -18,6 +18,8 @@ fn expect_refusal(server: &TestServer, headers: &[&str], status: u16, reason: &s
     for path in [
         "/api/keys",
         "/api/keys?resume=1",
+        "/api/usage",
+        "/api/usage?resume=1",
         "/api/hotkeys",
         "/api/item?key=k",
     ] {

@@ -3,16 +3,11 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
-use super::{get, json, start};
+use super::{finish, get, json, start};
 use crate::support::{MIB, TestServer, noise};
 
-/// Resumes a search until it is over.
 fn search(server: &TestServer, query: &str) -> Value {
-    let mut page = json(server, &format!("/api/keys?{query}"));
-    while let Some(id) = page["resume"].as_u64() {
-        page = json(server, &format!("/api/keys?resume={id}"));
-    }
-    page
+    finish(server, "keys", query)
 }
 
 fn keys_of(page: &Value) -> Vec<String> {
@@ -97,6 +92,7 @@ fn looking_leaves_no_trace() {
     json(&server, "/api/item?key=k");
     get(server.http(), "/api/item?key=absent");
     assert_eq!(keys_of(&search(&server, "")), ["k"]);
+    assert_eq!(finish(&server, "usage", "")["total"]["unread"], 1);
     client.stats("").expect("cmd_get=0 get_misses=0");
     assert_eq!(json(&server, "/api/hotkeys")["byRequests"], json!([]));
     assert_eq!(client.ask("me k"), before);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::thread;
 
-use super::{get, start};
+use super::{get, json, start};
 use crate::support::{Scratch, TestServer, assert_contains};
 
 /// Values by name and labels.
@@ -75,10 +75,38 @@ fn every_family_finds_its_statistic() {
     let families = |prefix| response.body.matches(&format!("# TYPE {prefix}")).count();
     assert_eq!(
         ["memcached_", "memcached_slab_", "memlark_"].map(families),
-        [49, 18, 9]
+        [49, 18, 13]
     );
     for meaningless in ["lru_hits", "hot_age", "moves_to_cold", "direct_reclaims"] {
         assert!(!response.body.contains(meaningless), "{meaningless}");
+    }
+}
+
+#[test]
+fn hit_ratios_at_other_sizes_appear_once_there_is_an_estimate() {
+    let (server, mut client) = start("-m 32");
+    let ratios = |server| {
+        let is_ratio = |it: &(String, f64)| it.0.starts_with("memlark_sizing_hit_ratio");
+        scrape(server).into_iter().filter(is_ratio).count()
+    };
+    assert_eq!(ratios(&server), 0);
+    let sizing = &json(&server, "/api/overview")["sizing"];
+    assert_eq!(sizing["status"], "tooLittleTraffic");
+
+    client.fill("k", 2000, 1, 0);
+    let reads: String = (0..2000).map(|n| format!("mg k{n}\r\n")).collect();
+    for _ in 0..20 {
+        client.send(&reads);
+        (0..2000).for_each(|_| assert_eq!(client.line(), "HD"));
+    }
+    let (metrics, overview) = (scrape(&server), json(&server, "/api/overview"));
+    assert_eq!(ratios(&server), 4);
+    for (place, factor) in [0.5, 1.0, 2.0, 4.0].into_iter().enumerate() {
+        let metric = |name| metrics[&format!("memlark_sizing_{name}{{factor={factor}}}")];
+        assert_eq!(metric("hit_ratio"), 1.0);
+        assert_eq!(metric("limit_bytes"), factor * f64::from(32 << 20));
+        let point = &overview["sizing"]["points"][place];
+        assert_eq!([&point["factor"], &point["hitRatio"]], [factor, 1.0]);
     }
 }
 

@@ -5,6 +5,8 @@ mod health;
 mod keys;
 mod limits;
 mod metrics;
+mod overview;
+mod usage;
 
 use std::net::SocketAddr;
 
@@ -58,4 +60,14 @@ fn json(server: &TestServer, path: &str) -> Value {
     let response = get(server.http(), path);
     assert_eq!(response.status, 200, "{response:?}");
     serde_json::from_str(&response.body).unwrap()
+}
+
+/// Resumes a pass over the items until it is over.
+#[track_caller]
+fn finish(server: &TestServer, route: &str, query: &str) -> Value {
+    let mut page = json(server, &format!("/api/{route}?{query}"));
+    while let Some(id) = page["resume"].as_u64() {
+        page = json(server, &format!("/api/{route}?resume={id}"));
+    }
+    page
 }
