@@ -58,6 +58,42 @@ def test_every_command_for_a_server(at):
     assert cli(at, "get", "user:1", status=1) == b""
 
 
+@pytest.mark.parametrize("key", ["plain", "two words"])
+def test_looking_at_an_item_does_not_read_it(at, key):
+    cli(at, "set", key, "Ada", "--ttl", "1h", "--flags", "7")
+    for command in [("info", key), ("info", key), ("keys", "--long")]:
+        item = json.loads(cli(at, *command, "--json"))
+        assert (item["key"], item["read"]) == (key, False)
+        assert [item["ttl"], item["last_access"]] == pytest.approx([3600, 0], abs=60)
+    cli(at, "get", key)
+    assert b"\nsize 3\nflags 7\n" in cli(at, "info", key)
+    assert b"\nread yes\n" in cli(at, "info", key)
+    assert cli(at, "info", "absent", status=1) == b""
+
+
+def test_deleting_several_keys_and_a_prefix(at):
+    keys = ["user:", "'user: 1'", *(f"{kind}:{n}" for kind in ["user", "use"] for n in range(700))]
+    cli(at, stdin="".join(f"set {key} x\n" for key in keys).encode())
+    assert cli(at, "delete", "use:1", "use:2") == b"use:1 DELETED\nuse:2 DELETED\n"
+    cli(at, "delete-prefix", "use", status=2)
+    assert cli(at, "delete-prefix", "user:") == b"DELETED 702\n"
+    assert cli(at, "keys", "user:") == b""
+    assert len(cli(at, "keys").splitlines()) == 698
+
+
+def test_usage_by_prefix(at):
+    users = (f"set user:{n}:profile {'x' * 500} --ttl 30m\n" for n in range(30))
+    views = (f"set views/page/{n} x\nget views/page/{n}\n" for n in range(10))
+    cli(at, stdin="".join([*users, *views]).encode())
+    rows = json.loads(cli(at, "usage", "--json"))["prefixes"]
+    figures = [(it["items"], it["unread"], it["ttl"]["1h"], it["ttl"]["none"]) for it in rows]
+    assert figures == [(30, 30, 30, 0), (10, 0, 0, 10)]
+    assert rows[0]["prefix"] == "user:*:profile"
+    is_memlark = b"memlark_version" in cli(at, "stats")
+    assert rows[1]["hits"] == (10 if is_memlark else None)
+    assert (b"evictions are missing" in cli(at, "usage")) != is_memlark
+
+
 def test_raw_lines(at):
     script = b"set k 1 0 2 noreply\nhi\nmg k f v\nlru_crawler metadump hash\nget k\n"
     output = cli(at, stdin=script)

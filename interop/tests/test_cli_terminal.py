@@ -77,6 +77,38 @@ def test_ctrl_c_ends_a_command_and_not_the_prompt(prompt, cache):
     assert prompt.enter("get watched") == ["1"]
 
 
+@pytest.mark.parametrize("key", ["q", CTRL_C])
+def test_top_takes_the_screen_and_gives_it_back(prompt, cache, key):
+    cache.set("k", b"1")
+    prompt.type("top --interval 100ms\r")
+    prompt.expect("q quits")
+    prompt.expect("items              1")
+    prompt.type(key)
+    prompt.expect("> ")
+    assert prompt.enter("get k") == ["1"]
+
+
+def test_hot_keys_are_a_table_of_escaped_keys(memlark, tmp_path):
+    with serve(memlark) as server, on_terminal(server.endpoint, home=tmp_path) as prompt:
+        prompt.expect("> ")
+        prompt.enter(r'set "żółw\x1b" abc')
+        titles, row = prompt.enter("stats hotkeys")[2:4]
+    assert titles.split()[:4] == ["BY", "REQUESTS", "REQUESTS", "BYTES"]
+    assert row.split()[:4] == [r'"żółw\x1b"', "1", "3", "B"]
+
+
+def test_delete_prefix_asks_first(prompt, cache):
+    cache.set_many({"a:1": b"1", "a:2": b"2", "b": b"3"})
+    for answer, result in [("\r", "nothing was"), (CTRL_C, "nothing was"), ("y\r", "DELETED 2")]:
+        assert cache.get("a:1") == b"1"
+        prompt.type("delete-prefix a:\r")
+        prompt.expect("matches 2 of 3 items. Delete? [y/N] ")
+        prompt.type(answer)
+        prompt.expect(result)
+        prompt.expect("> ")
+    assert cache.get_many(["a:1", "a:2", "b"]) == {"b": b"3"}
+
+
 def test_it_reconnects_after_a_restart(memlark, tmp_path):
     port = free_port()
     command = [*local_command(memlark), "-p", str(port)]
@@ -113,6 +145,6 @@ def test_an_interrupted_dump_leaves_the_old_file(tmp_path):
             it.sendall(b"END\r\n")
             terminal.expect("0 dumped")
             terminal.type(CTRL_C)
-            terminal.expect("interrupted")
+            terminal.expect(f"interrupted; {dump} is as it was")
             assert terminal.wait() == 2
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]

@@ -2,13 +2,16 @@
 
 import json
 import os
+import signal
+import socket
+import subprocess
 import time
 
 import pytest
 
 from harness.cli import cli
 from harness.programs import run
-from harness.server import serve
+from harness.server import HOST, TIMEOUT, serve
 
 MEMCACHED_TOOL = "/usr/share/memcached/scripts/memcached-tool"
 DAY = 24 * 60 * 60
@@ -69,6 +72,21 @@ def test_a_stale_item_can_still_be_won_after_a_copy(memcached, server):
     assert cli(memcached, stdin=b"mg stale") == b"HD X W\n"
 
 
+def test_the_hits_that_a_copy_adds_to_memcached_are_told(memcached, server):
+    script(memcached, ["set a:1 x", "set a:2 x", "set b x"])
+    tally = json.loads(cli(memcached, "copy", "--to", server.endpoint, "--prefix", "a:", "--json"))
+    hits = json.loads(cli(memcached, "stats", "--json"))["stats"]["get_hits"]
+    assert tally["copied"] == tally["counted_as_hits"] == hits == 2
+
+
+def test_evictions_on_memcached_are_told(server):
+    script(server.endpoint, (f"set {n} {'x' * 10_000}" for n in range(2000)))
+    with serve(os.environ["MEMCACHED"], "-m", "8") as small:
+        tally = json.loads(cli(server.endpoint, "copy", "--to", small.endpoint, "--json"))
+    [target] = tally["evictions"]
+    assert target["evicted"] + target["items"] == tally["copied"] == 2000
+
+
 def test_load_reads_what_memcached_tool_dumps(memcached, server):
     script(memcached, ['set "żółw:1" "a\\r\\nEND\\r\\n\\xff" --flags 9', "set brief '' --ttl 1h"])
     dump = run(MEMCACHED_TOOL, memcached, "dump").encode("latin-1")
@@ -78,3 +96,19 @@ def test_load_reads_what_memcached_tool_dumps(memcached, server):
     assert script(server.endpoint, gets) == script(memcached, gets)
     expected = {"żółw:1": None, "brief": time.time() + 3600}
     assert expiries(server.endpoint) == pytest.approx(expected, abs=30)
+
+
+def test_a_hang_up_leaves_no_file(tmp_path):
+    with socket.create_server((HOST, 0)) as listener:
+        listener.settimeout(TIMEOUT)
+        stalls = f"{HOST}:{listener.getsockname()[1]}"
+        client = [os.environ["MEMLARK_CLI"], "-s", stalls, "--timeout", str(TIMEOUT)]
+        # The tests themselves may run under nohup.
+        command = ["env", "--default-signal=HUP", *client, "dump", tmp_path / "dump"]
+        with subprocess.Popen(command, stderr=subprocess.PIPE) as dump, listener.accept()[0] as it:
+            it.sendall(b"END\r\n")
+            with listener.accept()[0]:
+                assert len(list(tmp_path.iterdir())) == 1
+                dump.send_signal(signal.SIGHUP)
+                assert dump.communicate(timeout=TIMEOUT)[1].endswith(b"dump was not written\n")
+    assert list(tmp_path.iterdir()) == []

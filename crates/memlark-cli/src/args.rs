@@ -1,15 +1,19 @@
 //! The command line, from which the completions and the manual pages are made too.
 
 use std::env;
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use clap::{Parser, Subcommand, ValueHint};
+use clap::{CommandFactory, Parser, Subcommand, ValueHint};
 use clap_complete::Shell;
 
 use crate::command::Command;
+use crate::escape::Escaped;
 use crate::net::{ConnectionOptions, Servers};
 use crate::placement::Distribution;
+use crate::slips::{self, Place};
 
 const AFTER_HELP: &str = "\
 With no command it opens a prompt, or runs the lines of standard input.
@@ -24,8 +28,8 @@ pub(crate) struct Args {
     /// Short for -s HOST:PORT
     #[arg(value_name = "HOST PORT")]
     host_and_port: Vec<String>,
-    /// Servers, as HOST[:PORT] or a socket's path, separated by commas
-    /// [default: $MEMLARK_SERVERS, or 127.0.0.1:11211]
+    /// Servers, as HOST[:PORT] or a socket's path, separated by commas; tls://HOST[:PORT] uses
+    /// TLS for that server [default: $MEMLARK_SERVERS, or 127.0.0.1:11211]
     #[arg(short, long, global = true, help_heading = "Connection")]
     servers: Option<Servers>,
     /// How keys are spread over several servers
@@ -61,17 +65,71 @@ impl Args {
             [] => return self.servers.clone().map_or_else(default_servers, Ok),
             // A lone word is more likely a mistyped command than a host.
             [address] if address.contains([':', '/']) => address.clone(),
-            [host, port] if port.bytes().all(|byte| byte.is_ascii_digit()) => {
+            [host, port] if is_host_and_port(host.as_bytes(), port.as_bytes()) => {
                 match host.contains(':') && !host.contains(['[', '/']) {
                     true => format!("[{host}]:{port}"),
                     false => format!("{host}:{port}"),
                 }
             }
-            [word, ..] => bail!("'{word}' is neither a command nor HOST PORT; see --help"),
+            words => {
+                let words: Vec<_> = words.iter().map(|word| word.as_bytes().to_vec()).collect();
+                let name = after_server(&words).first().unwrap_or(&words[0]);
+                let advice = advice().unwrap_or_else(|| "see --help".into());
+                bail!(
+                    "'{}' is neither a command nor HOST PORT; {advice}",
+                    Escaped(name)
+                )
+            }
         };
         ensure!(self.servers.is_none(), "give HOST PORT or -s, not both");
         named.parse()
     }
+}
+
+/// `del 5` is a slip, and names no host.
+fn is_host_and_port(host: &[u8], port: &[u8]) -> bool {
+    port.iter().all(u8::is_ascii_digit) && !slips::takes_a_key(host)
+}
+
+/// The words that follow any `HOST PORT` or `HOST:PORT`.
+fn after_server(words: &[Vec<u8>]) -> &[Vec<u8>] {
+    match words {
+        [address, rest @ ..] if address.contains(&b':') || address.contains(&b'/') => match rest {
+            [port, rest @ ..] if is_host_and_port(address, port) => rest,
+            _ => rest,
+        },
+        [name, ..] if str::from_utf8(name).is_ok_and(Action::has_subcommand) => words,
+        [host, port, rest @ ..] if is_host_and_port(host, port) => rest,
+        _ => words,
+    }
+}
+
+/// What to type in place of this program's command line, which has been refused.
+pub(crate) fn advice() -> Option<String> {
+    let mut command = Args::command();
+    command.build();
+    let mut given = env::args_os().skip(1).map(OsString::into_vec);
+    let mut words = Vec::new();
+    // The options that any command takes are no part of the slip.
+    while let Some(word) = given.next() {
+        let name = word.split(|&byte| byte == b'=').next().unwrap_or_default();
+        let option = command.get_arguments().find(|option| {
+            let long = option.get_long().map(|long| format!("--{long}"));
+            let short = option.get_short().map(|short| format!("-{short}"));
+            [long, short]
+                .iter()
+                .flatten()
+                .any(|it| it.as_bytes() == name)
+        });
+        match option {
+            Some(option) if option.get_action().takes_values() && name == word => {
+                drop(given.next())
+            }
+            Some(_) => {}
+            None => words.push(word),
+        }
+    }
+    slips::advice(after_server(&words), Place::CommandLine)
 }
 
 fn default_servers() -> Result<Servers> {
@@ -81,12 +139,14 @@ fn default_servers() -> Result<Servers> {
     }
 }
 
-/// clap's message and tips, without the usage that it adds.
-pub(crate) fn in_one_line(error: &clap::Error) -> anyhow::Error {
+/// clap's message without the usage that it adds, and with `advice` in place of its tips.
+pub(crate) fn in_one_line(error: &clap::Error, advice: Option<String>) -> anyhow::Error {
     let text = error.to_string();
     let paragraphs: Vec<_> = (text.trim_start_matches("error: ").split("\n\n"))
         .take_while(|part| !part.starts_with("Usage:") && !part.starts_with("For more"))
+        .take(if advice.is_some() { 1 } else { usize::MAX })
         .map(|part| part.split_whitespace().collect::<Vec<_>>().join(" "))
+        .chain(advice)
         .collect();
     anyhow!(paragraphs.join("; "))
 }
@@ -110,7 +170,13 @@ mod tests {
 
     #[test]
     fn a_mistyped_command_is_not_taken_for_a_host() {
-        for words in [&["stat"][..], &["gte", "key"], &["ste", "key", "1"]] {
+        for words in [
+            &["stat"][..],
+            &["gte", "key"],
+            &["ste", "key", "1"],
+            &["del", "5"],
+            &["GET", "5"],
+        ] {
             let error = servers(words).unwrap_err().to_string();
             assert!(error.contains("neither a command"), "{error}");
         }

@@ -25,6 +25,10 @@ impl Cluster {
         }
     }
 
+    pub(crate) fn of_one(address: Address, dialer: Dialer) -> Self {
+        Self::new(address.into(), Distribution::default(), dialer)
+    }
+
     pub(crate) fn server_of(&self, key: &[u8]) -> usize {
         self.placement.server_of(key)
     }

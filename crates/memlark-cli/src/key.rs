@@ -37,6 +37,19 @@ impl Key {
         OsStringValueParser::new().try_map(|word| Self::new(word.into_vec()))
     }
 
+    /// An empty prefix is most often a shell's variable that was never set.
+    pub(crate) fn prefix_parser() -> impl TypedValueParser<Value = Self> {
+        OsStringValueParser::new().try_map(|word| {
+            ensure!(!word.is_empty(), "an empty prefix would match every key");
+            Self::new(word.into_vec())
+        })
+    }
+
+    /// Whether clients of the text protocol can name it. Most refuse control characters too.
+    pub(crate) fn suits_text_clients(&self) -> bool {
+        !(self.0.iter()).any(|byte| *byte == b' ' || byte.is_ascii_control())
+    }
+
     pub(crate) fn bytes(&self) -> &[u8] {
         &self.0
     }

@@ -2,7 +2,7 @@
 //!
 //! A [`Command`] comes from the command line or from the [`prompt`]. [`run`] carries it out on a
 //! [`Cluster`], through [`protocol`] and [`net`], and shows the result on an [`Output`].
-//! [`transfer`] streams whole caches between servers and files.
+//! [`transfer`] streams whole caches between servers and files, and [`top`] is the live view.
 
 mod args;
 mod cluster;
@@ -18,9 +18,13 @@ mod prompt;
 mod protocol;
 mod reply;
 mod run;
+mod slips;
 mod status;
+mod table;
 mod time;
+mod top;
 mod transfer;
+mod units;
 
 use std::io::{self, IsTerminal};
 use std::process::ExitCode;
@@ -30,7 +34,6 @@ use clap::{CommandFactory, Parser};
 
 use args::{Action, Args};
 use cluster::Cluster;
-use command::Command;
 use output::{ClosedPipe, Output, Style};
 use run::Client;
 use status::Status;
@@ -50,13 +53,13 @@ fn main() -> ExitCode {
 fn start() -> Result<Status> {
     let mut args = match Args::try_parse() {
         Ok(args) => args,
-        Err(error) if error.use_stderr() => return Err(args::in_one_line(&error)),
+        Err(error) if error.use_stderr() => return Err(args::in_one_line(&error, args::advice())),
         Err(help) => help.exit(),
     };
     match args.action.take() {
         None => prompt::run(client(&args, true)?),
         Some(Action::Run(command)) => {
-            if let Command::Dump { .. } | Command::Load { .. } | Command::Copy { .. } = command {
+            if command.is_long_running() {
                 interrupt::catch_ctrl_c_and_termination()?;
             }
             client(&args, false)?.run(command)
@@ -82,9 +85,6 @@ fn client(args: &Args, is_at_prompt: bool) -> Result<Client> {
         false => Style::Pipe,
     };
     let dialer = net::Dialer::new(args.connection.clone())?;
-    Ok(Client {
-        cluster: Cluster::new(args.servers()?, args.distribution, dialer),
-        output: Output::new(style),
-        is_at_prompt,
-    })
+    let cluster = Cluster::new(args.servers()?, args.distribution, dialer);
+    Ok(Client::new(cluster, Output::new(style), is_at_prompt))
 }

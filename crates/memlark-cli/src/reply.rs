@@ -7,6 +7,8 @@ use anyhow::anyhow;
 use crate::escape::Escaped;
 
 pub(crate) const UNAUTHENTICATED: &[u8] = b"CLIENT_ERROR unauthenticated";
+/// What a bare `ERROR` means.
+pub(crate) const UNKNOWN_COMMAND: &str = "it does not know this command";
 
 /// How much of a strange reply an error quotes.
 const QUOTED_LEN: usize = 120;
@@ -23,14 +25,27 @@ pub(crate) fn unexpected(line: &[u8]) -> anyhow::Error {
         UNAUTHENTICATED => {
             anyhow!("it needs a login: give --auth-file, or MEMLARK_USER and MEMLARK_PASSWORD")
         }
-        b"ERROR" => anyhow!("it does not know this command"),
+        b"ERROR" => anyhow!(UNKNOWN_COMMAND),
         _ if is_error(line) => anyhow!("{shown}"),
         _ => anyhow!("unexpected reply: {shown}"),
     }
 }
 
+/// Whether a server, or one of several, answered with a bare `ERROR`.
+pub(crate) fn is_unknown_command(error: &anyhow::Error) -> bool {
+    format!("{error:#}").contains(UNKNOWN_COMMAND)
+}
+
 pub(crate) fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
     (line.split(|&byte| byte == b' ')).filter(|word| !word.is_empty())
+}
+
+/// The `name=value` words of a listing or a log.
+pub(crate) fn fields(line: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
+    words(line).filter_map(|word| {
+        let at = word.iter().position(|&byte| byte == b'=')?;
+        Some((&word[..at], &word[at + 1..]))
+    })
 }
 
 pub(crate) fn number<T: FromStr>(word: &[u8]) -> Option<T> {

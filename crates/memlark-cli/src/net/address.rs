@@ -5,7 +5,7 @@ use std::net::Ipv6Addr;
 use std::ops::Deref;
 use std::str::FromStr;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 pub(crate) const DEFAULT_PORT: u16 = 11211;
 
@@ -34,7 +34,7 @@ impl FromStr for Address {
         let (uses_tls, rest) = match text.split_once("://") {
             Some(("tls", rest)) => (Some(true), rest),
             Some(("tcp", rest)) => (Some(false), rest),
-            Some(_) => return Err(anyhow!("an address can start with tls:// or tcp://")),
+            Some(_) => bail!("write HOST:PORT, or tls://HOST:PORT for a server with TLS"),
             None => (None, text),
         };
         let place = match rest.strip_prefix("unix:") {
@@ -87,6 +87,12 @@ impl FromStr for Servers {
             servers.push(address);
         }
         Ok(Self(servers))
+    }
+}
+
+impl From<Address> for Servers {
+    fn from(address: Address) -> Self {
+        Self(vec![address])
     }
 }
 

@@ -4,6 +4,7 @@ use std::io::{self, BufRead, BufReader, ErrorKind, Write};
 
 use anyhow::{Result, anyhow, bail, ensure};
 
+use super::HangUp;
 use super::tls::{self, Stream};
 use crate::framing::{self, Ending};
 
@@ -80,6 +81,10 @@ impl Connection {
                 Err(error) => return Err(self.explain(error)),
             }
         }
+    }
+
+    pub(crate) fn hang_up_handle(&self) -> io::Result<HangUp> {
+        self.stream.get_ref().socket().hang_up_handle()
     }
 
     /// Marks it as out of step, with a reply that will not be read to its end.

@@ -16,6 +16,7 @@ use anyhow::{Context, Result, ensure};
 pub(crate) use address::{Address, DEFAULT_PORT, Place, Servers};
 pub(crate) use connection::Connection;
 use credentials::Credentials;
+pub(crate) use socket::HangUp;
 use tls::TlsOptions;
 
 #[derive(Clone, Debug, clap::Args)]

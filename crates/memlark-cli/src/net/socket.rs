@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::mem::MaybeUninit;
-use std::net::ToSocketAddrs;
+use std::net::{Shutdown, ToSocketAddrs};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -17,6 +17,16 @@ const UNIX_SEND_BUFFER: usize = 128 << 10;
 pub(super) struct Socket {
     inner: socket2::Socket,
     timeout: Duration,
+}
+
+/// Ends a connection when it is dropped, which wakes another thread that is reading from it.
+pub(crate) struct HangUp(socket2::Socket);
+
+impl Drop for HangUp {
+    fn drop(&mut self) {
+        // It fails if the server has hung up first.
+        let _ = self.0.shutdown(Shutdown::Both);
+    }
 }
 
 impl Socket {
@@ -43,6 +53,10 @@ impl Socket {
             self.inner.set_nonblocking(false).and(peeked)
         };
         peek().is_err_and(|error| error.kind() == ErrorKind::WouldBlock)
+    }
+
+    pub(super) fn hang_up_handle(&self) -> io::Result<HangUp> {
+        self.inner.try_clone().map(HangUp)
     }
 
     fn wait_for(

@@ -14,7 +14,7 @@ use super::{Address, Place, read_text_file};
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 pub(super) struct TlsOptions {
-    /// Use TLS; each --tls-* option implies this
+    /// Use TLS, except for a server written as tcp://HOST; each --tls-* option implies this
     #[arg(long, global = true)]
     tls: bool,
     /// Trust these authorities or servers' own certificates, in PEM, in place of the system's

@@ -5,10 +5,10 @@ use rustyline::completion::{Completer, FilenameCompleter, Pair};
 use rustyline::{Context, Helper, Highlighter, Hinter, Validator};
 
 use super::Line;
+use crate::command::STATS_GROUPS;
 
 const RAW_COMMANDS: &str =
-    "delete_prefix flush_all gat gats lru_crawler ma md me mg mn ms verbosity watch";
-const STATS_GROUPS: &str = "conns hotkeys items reset settings sizes slabs";
+    "delete_prefix flush_all gat gats lru_crawler ma md me mg mn ms verbosity";
 
 #[derive(Helper, Highlighter, Hinter, Validator)]
 pub(super) struct Completion {
@@ -29,12 +29,17 @@ impl Completion {
         let mut choices: Vec<String> = match before {
             [] => (names.chain(RAW_COMMANDS.split(' ')).map(Into::into)).collect(),
             ["help"] => names.map(Into::into).collect(),
-            ["stats"] => STATS_GROUPS.split(' ').map(Into::into).collect(),
+            ["stats"] => STATS_GROUPS.map(Into::into).into(),
             [name, ..] if word.starts_with('-') => (self.commands.find_subcommand(name).iter())
                 .flat_map(|command| command.get_arguments())
                 .filter_map(|argument| Some(format!("--{}", argument.get_long()?)))
                 .collect(),
-            _ => Vec::new(),
+            [name, ..] => (self.commands.find_subcommand(name).iter())
+                .flat_map(|command| command.get_positionals())
+                .flat_map(clap::Arg::get_possible_values)
+                .filter(|value| !value.is_hide_set())
+                .map(|value| value.get_name().into())
+                .collect(),
         };
         choices.retain(|choice| choice.starts_with(word));
         choices.sort();
@@ -76,6 +81,7 @@ mod tests {
         assert_eq!(completion.choices(&["help"], "fl"), ["flush"]);
         assert_eq!(completion.choices(&["stats"], "se"), ["settings"]);
         assert_eq!(completion.choices(&["set", "k", "v"], "--t"), ["--ttl"]);
+        assert_eq!(completion.choices(&["watch"], "mu"), ["mutations"]);
         assert!(completion.choices(&["get"], "").is_empty());
     }
 }

@@ -5,22 +5,25 @@ mod input;
 mod raw;
 mod words;
 
-use std::ffi::OsString;
-use std::os::unix::ffi::OsStringExt;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
 
 use crate::command::Command;
+use crate::escape::Escaped;
 use crate::output::{self, ClosedPipe};
 use crate::run::Client;
+use crate::slips::{self, Place};
 use crate::status::Status;
-use crate::{args, interrupt};
+use crate::{args, interrupt, reply};
 use input::Input;
 use raw::Request;
 
 const AFTER_HELP: &str = r#"Quote a word as 'two words', or with escapes as "line\n\x00".
-Any other line goes to the server as it is: try `mg name v t`, or `set name 0 0 3` and then `Ada`."#;
+Any other line goes to the server as it is: try `mg name v t`, or
+`set name 0 0 3` and then `Ada`."#;
 
 #[derive(Parser)]
 #[command(name = "", multicall = true, after_help = AFTER_HELP)]
@@ -82,16 +85,33 @@ fn execute(client: &mut Client, line: &[u8], input: &mut Input) -> Result<Option
     }
     if let Some(request) = Request::recognise(line, is_command) {
         let block = request.block_len.map(|len| input.block(len)).transpose()?;
-        return request.run(client, block.as_deref()).map(Some);
+        let result = request.run(client, block.as_deref());
+        return result.map(Some).map_err(|error| with_advice(error, line));
     }
-    let words = words::split(line)?.into_iter().map(OsString::from_vec);
-    match Line::try_parse_from(words).map(|line| line.action) {
+    let words = words::split(line)?;
+    match Line::try_parse_from(words.iter().map(|word| OsStr::from_bytes(word)))
+        .map(|line| line.action)
+    {
         Ok(Action::Quit) => Ok(None),
         Ok(Action::Run(command)) => client.run(command).map(Some),
-        Err(error) if error.use_stderr() => Err(args::in_one_line(&error)),
+        Err(error) if error.use_stderr() => Err(args::in_one_line(
+            &error,
+            slips::advice(&words, Place::Prompt),
+        )),
         Err(help) => {
             client.output.line(help.to_string().trim_end())?;
             Ok(Some(Status::Success))
         }
+    }
+}
+
+/// The server is asked first, since it may know commands that this program does not.
+fn with_advice(error: anyhow::Error, line: &[u8]) -> anyhow::Error {
+    let words = words::split(line).unwrap_or_default();
+    match slips::advice(&words, Place::Prompt) {
+        Some(advice) if reply::is_unknown_command(&error) => {
+            anyhow!("'{}' is not a command here; {advice}", Escaped(&words[0]))
+        }
+        _ => error,
     }
 }

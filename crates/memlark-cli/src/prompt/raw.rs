@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::escape::{Escaped, Quoted};
 use crate::net::Connection;
-use crate::output::with_bytes;
+use crate::output::{self, with_bytes};
 use crate::protocol::items::value_header;
 use crate::reply::{self, number};
 use crate::run::{Client, Report};
@@ -27,8 +27,6 @@ enum End {
     Marker,
     /// By its last line. memcached takes no request behind a listing.
     Listing,
-    /// By Ctrl-C.
-    Never,
 }
 
 impl<'a> Request<'a> {
@@ -58,7 +56,7 @@ impl<'a> Request<'a> {
             }
             [b"ms", _, len, ..] => number(len),
             [b"delete" | b"incr" | b"decr" | b"touch", ..] if has_noreply => None,
-            [b"delete", _, hold] if are_numbers(&[hold]) => None,
+            [b"delete", key, hold] if key != b"--" && are_numbers(&[hold]) => None,
             [b"touch", _, exptime] if are_numbers(&[exptime]) && is_date(exptime) => None,
             _ => {
                 let name = line.split(u8::is_ascii_whitespace).next()?;
@@ -77,6 +75,15 @@ impl<'a> Request<'a> {
 
     /// Sends it to its key's server, or to every server if it names no key.
     pub(super) fn run(&self, client: &mut Client, block: Option<&[u8]>) -> Result<Status> {
+        if let [b"delete", key, hold] = self.words[..]
+            && !matches!(hold, b"0" | b"noreply")
+        {
+            let (key, hold) = (Escaped(key), Escaped(hold));
+            output::warn(format_args!(
+                "{hold} is taken for the protocol's hold time; \
+                 to delete two keys, write `delete -- {key} {hold}`"
+            ));
+        }
         let servers = match self.key() {
             Some(key) => {
                 let server = client.cluster.server_of(&key);
@@ -109,7 +116,6 @@ impl<'a> Request<'a> {
     fn end(&self) -> End {
         match self.words[..] {
             [b"lru_crawler", b"metadump" | b"mgdump", ..] => End::Listing,
-            [b"watch", ..] => End::Never,
             _ => End::Marker,
         }
     }
@@ -121,10 +127,6 @@ fn relay(connection: &mut Connection, report: &mut Report<'_>, end: End) -> Resu
     }
     connection.send()?;
     loop {
-        if end == End::Never {
-            report.output.flush()?;
-            connection.await_input()?;
-        }
         let line = connection.read_line()?;
         if end == End::Marker && line.starts_with(b"VERSION ") {
             return Ok(());
@@ -167,6 +169,8 @@ mod tests {
             "touch k 60",
             "touch k 60d",
             "delete noreply",
+            "delete a b",
+            "delete -- 1 2",
             "help set",
             "exit",
         ] {

@@ -8,7 +8,7 @@ use percent_encoding::percent_decode;
 
 use crate::key::Key;
 use crate::net::Connection;
-use crate::reply::{number, unexpected, words};
+use crate::reply::{fields, number, unexpected};
 
 /// memcached has one crawler, which its own search for expired items can occupy for a while.
 const BUSY_PATIENCE: Duration = Duration::from_secs(60);
@@ -18,6 +18,13 @@ pub(crate) struct Listed {
     pub(crate) key: Key,
     /// Unix time, by the server's clock.
     pub(crate) expires_at: Option<u64>,
+    /// When it was last read or written, by the same clock.
+    pub(crate) accessed_at: Option<u64>,
+    /// The memory that it takes, with its key and its header.
+    pub(crate) size: Option<u64>,
+    pub(crate) was_read: bool,
+    /// Older servers do not list them.
+    pub(crate) flags: Option<u32>,
 }
 
 /// It takes over its connection until it has been read to the end.
@@ -38,6 +45,15 @@ impl<'a> Listing<'a> {
             self.next = parse(self.connection.read_line()?)?;
         }
         Ok(listed)
+    }
+
+    pub(crate) fn next_with_prefix(&mut self, prefix: &[u8]) -> Result<Option<Listed>> {
+        loop {
+            match self.next()? {
+                Some(listed) if !listed.key.bytes().starts_with(prefix) => {}
+                found => return Ok(found),
+            }
+        }
     }
 }
 
@@ -65,10 +81,27 @@ fn parse(line: &[u8]) -> Result<Option<Listed>> {
     if line == b"END" {
         return Ok(None);
     }
-    let field = |name: &[u8]| words(line).find_map(|word| word.strip_prefix(name));
-    let key = field(b"key=").ok_or_else(|| unexpected(line))?;
-    Ok(Some(Listed {
+    let mut fields = fields(line);
+    let Some((b"key", key)) = fields.next() else {
+        return Err(unexpected(line));
+    };
+    let mut listed = Listed {
         key: Key::new(percent_decode(key).collect())?,
-        expires_at: field(b"exp=").and_then(number),
-    }))
+        expires_at: None,
+        accessed_at: None,
+        size: None,
+        was_read: false,
+        flags: None,
+    };
+    for (name, value) in fields {
+        match name {
+            b"exp" => listed.expires_at = number(value),
+            b"la" => listed.accessed_at = number(value),
+            b"size" => listed.size = number(value),
+            b"fetch" => listed.was_read = value == b"yes",
+            b"flags" => listed.flags = number(value),
+            _ => {}
+        }
+    }
+    Ok(Some(listed))
 }

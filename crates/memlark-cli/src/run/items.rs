@@ -1,6 +1,7 @@
 //! The commands that name a key.
 
 use std::io::{self, IsTerminal, Read};
+use std::mem;
 use std::os::unix::ffi::OsStringExt;
 
 use anyhow::{Context, Result, ensure};
@@ -13,6 +14,7 @@ use crate::framing::MAX_VALUE_LEN;
 use crate::key::Key;
 use crate::output::{self, Style, with_bytes};
 use crate::protocol::items::{self, Change, Hit, Mode, Outcome};
+use crate::slips::{Wanted, pattern_advice};
 use crate::status::Status;
 use crate::time::{self, Seconds};
 
@@ -23,11 +25,9 @@ impl Client {
             let hit = (self.cluster).with_owner(key, |it| items::get(it, key, with_cas))?;
             if hit.is_none() {
                 status = Status::Unmet;
+                advise_on_miss(key, "keys");
             }
-            let label = match keys {
-                [_] => String::new(),
-                _ => format!("{key} "),
-            };
+            let label = label(key, keys);
             match (self.output.style, hit) {
                 (Style::Json, hit) => self.output.json(&lookup_json(key, hit))?,
                 (Style::Pipe, None) => {}
@@ -55,7 +55,28 @@ impl Client {
             exptime: write.ttl.exptime(time::now()),
             value: &value,
         };
-        self.change(&write.entry.key, &store)
+        let key = &write.entry.key;
+        let status = self.change(key, &store)?;
+        let is_new = status == Status::Success && matches!(mode, Mode::Set | Mode::Add);
+        if is_new && !key.suits_text_clients() && !mem::replace(&mut self.has_warned_of_key, true) {
+            output::warn(format_args!(
+                "the key {key} has a space or a control character, \
+                 so most clients of the text protocol cannot name it"
+            ));
+        }
+        Ok(status)
+    }
+
+    pub(super) fn delete(&mut self, keys: &[Key]) -> Result<Status> {
+        let mut worst = Status::Success;
+        for key in keys {
+            let status = self.change_labelled(key, &Change::Delete, &label(key, keys))?;
+            if status == Status::Unmet {
+                advise_on_miss(key, "delete-prefix");
+            }
+            worst = worst.max(status);
+        }
+        Ok(worst)
     }
 
     /// Appending and prepending keep the item's own flags and expiry.
@@ -65,6 +86,10 @@ impl Client {
     }
 
     pub(super) fn change(&mut self, key: &Key, change: &Change<'_>) -> Result<Status> {
+        self.change_labelled(key, change, "")
+    }
+
+    fn change_labelled(&mut self, key: &Key, change: &Change<'_>, label: &str) -> Result<Status> {
         let outcome = self.cluster.with_owner(key, |it| change.apply(it, key))?;
         let (word, status) = match (outcome, change) {
             (Outcome::Counted(number), _) => {
@@ -79,7 +104,7 @@ impl Client {
             (Outcome::NotFound, _) => ("NOT_FOUND", Status::Unmet),
         };
         let json = || with_fields(key, [("result", word.into())]);
-        self.output.result(word, json).map(|()| status)
+        (self.output.result(format_args!("{label}{word}"), json)).map(|()| status)
     }
 
     fn read_value(&self) -> Result<Vec<u8>> {
@@ -95,6 +120,21 @@ impl Client {
         );
         Ok(value)
     }
+}
+
+/// Starts each line of a result: its key, if there are several.
+pub(super) fn label(key: &Key, keys: &[Key]) -> String {
+    match keys {
+        [_] => String::new(),
+        _ => format!("{key} "),
+    }
+}
+
+pub(super) fn advise_on_miss(key: &Key, command_for_prefixes: &str) {
+    output::advise(pattern_advice(
+        key.bytes(),
+        Wanted::Key(command_for_prefixes),
+    ));
 }
 
 fn lookup_json(key: &Key, hit: Option<Hit>) -> Value {

@@ -1,33 +1,35 @@
 //! The commands that go to every server.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use super::Client;
-use super::items::with_fields;
 use crate::escape::Escaped;
-use crate::net::Connection;
-use crate::output::{ClosedPipe, Output, Style};
-use crate::protocol::listing::Listing;
-use crate::protocol::stats::{self, Stats};
-use crate::reply::{number, unexpected};
+use crate::net::{Address, Connection};
+use crate::output::{ClosedPipe, Output};
+use crate::protocol::stats;
+use crate::reply::unexpected;
 use crate::status::Status;
 use crate::time::{self, Seconds};
 
 /// Where one server's results go.
 pub(crate) struct Report<'a> {
     pub(crate) output: &'a mut Output,
+    pub(crate) address: &'a Address,
     pub(crate) server: String,
     /// Starts each line: the server, if there are several.
     pub(crate) label: String,
 }
 
 impl Report<'_> {
-    fn result(&mut self, text: impl std::fmt::Display, name: &str, value: Value) -> Result<()> {
+    pub(super) fn result(
+        &mut self,
+        text: impl std::fmt::Display,
+        name: &str,
+        value: Value,
+    ) -> Result<()> {
         let json = || json!({"server": self.server, name: value});
         (self.output).result(format_args!("{}{text}", self.label), json)
     }
@@ -45,6 +47,7 @@ impl Client {
             let result = self.cluster.with_server(server, |connection, address| {
                 let mut report = Report {
                     output: &mut self.output,
+                    address,
                     server: address.to_string(),
                     label: if is_alone {
                         String::new()
@@ -64,7 +67,7 @@ impl Client {
         Ok(Status::Success)
     }
 
-    fn on_every_server(
+    pub(super) fn on_every_server(
         &mut self,
         talk: impl FnMut(&mut Connection, &mut Report<'_>) -> Result<()>,
     ) -> Result<Status> {
@@ -100,52 +103,4 @@ impl Client {
             report.result(format_args!("PONG {millis:.3} ms"), "ms", millis.into())
         })
     }
-
-    pub(super) fn stats(&mut self, group: &[String]) -> Result<Status> {
-        self.on_every_server(|connection, report| {
-            let Stats(stats) = Stats::fetch(connection, group)?;
-            if report.output.style == Style::Json {
-                let entries = (stats.iter())
-                    .map(|(name, value)| (String::from_utf8_lossy(name).into(), typed(value)));
-                return report.result("", "stats", entries.collect::<Map<_, _>>().into());
-            }
-            stats.iter().try_for_each(|(name, value)| {
-                let (label, name, value) = (&report.label, Escaped(name), Escaped(value));
-                report.output.line(format_args!("{label}{name} {value}"))
-            })
-        })
-    }
-
-    pub(super) fn keys(&mut self, prefix: &OsStr, limit: Option<u64>) -> Result<Status> {
-        let mut wanted = limit.unwrap_or(u64::MAX);
-        self.on_every_server(|connection, report| {
-            if wanted == 0 {
-                return Ok(());
-            }
-            let mut listing = Listing::start(connection)?;
-            while let Some(listed) = listing.next()? {
-                if !listed.key.bytes().starts_with(prefix.as_bytes()) {
-                    continue;
-                }
-                report.output.result(&listed.key, || {
-                    let server = ("server", report.server.as_str().into());
-                    with_fields(
-                        &listed.key,
-                        [("expires_at", listed.expires_at.into()), server],
-                    )
-                })?;
-                wanted -= 1;
-                if wanted == 0 {
-                    connection.retire();
-                    break;
-                }
-            }
-            Ok(())
-        })
-    }
-}
-
-/// A statistic as a JSON number if it is one, or else as a string.
-fn typed(value: &[u8]) -> Value {
-    number(value).map_or_else(|| String::from_utf8_lossy(value).into(), Value::Number)
 }

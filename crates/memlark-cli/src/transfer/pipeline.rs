@@ -22,6 +22,8 @@ pub(super) enum Found {
     Item(Item),
     Expired,
     Failed(Failure),
+    /// How many of the reads a source has taken for its clients' hits.
+    CountedAsHits(u64),
 }
 
 pub(super) trait Sink {
@@ -72,6 +74,7 @@ pub(super) fn run(
     verb: &'static str,
     read: impl FnOnce(&mut Feed) -> Result<()> + Send + 'static,
     mut sink: impl Sink,
+    if_nothing_is_found: Option<String>,
 ) -> (Tally, Result<()>) {
     // It draws on standard error, and only if that is a terminal.
     let progress = ProgressBar::no_length().with_style(style("{msg} {spinner}"));
@@ -90,7 +93,10 @@ pub(super) fn run(
         reader
             .join()
             .map_err(|_| anyhow!("the reader panicked"))??;
-        sink.finish()
+        match if_nothing_is_found {
+            Some(error) if tally.is_empty() => Err(anyhow!(error)),
+            _ => sink.finish(),
+        }
     };
     let result = transfer();
     progress.finish_and_clear();
@@ -118,6 +124,7 @@ fn drain(
                 Found::Item(item) => items.push(item),
                 Found::Expired => tally.expired += 1,
                 Found::Failed(failure) => tally.fail(failure),
+                Found::CountedAsHits(hits) => tally.counted_as_hits += hits,
             }
         }
         sink.write(&items, tally)?;

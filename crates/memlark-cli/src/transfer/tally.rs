@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde_json::{Value, json};
 
+use super::evictions::Overflow;
 use crate::key::Key;
 use crate::net::Address;
 
@@ -18,6 +19,9 @@ pub(super) struct Tally {
     pub(super) expired: u64,
     failed: u64,
     first_failure: Option<String>,
+    /// Reads that a source's statistics show as hits.
+    pub(super) counted_as_hits: u64,
+    pub(super) overflows: Vec<Overflow>,
 }
 
 /// Why one item was left out.
@@ -42,18 +46,29 @@ impl Tally {
         self.first_failure.get_or_insert(failure.0);
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.copied + self.present + self.expired + self.failed == 0
+    }
+
     pub(super) fn first_failure(&self) -> Option<&str> {
         self.first_failure.as_deref()
     }
 
     pub(super) fn json(&self, is_complete: bool) -> Value {
-        json!({
+        let mut object = json!({
             "copied": self.copied,
             "present": self.present,
             "expired": self.expired,
             "failed": self.failed,
             "complete": is_complete,
-        })
+        });
+        if self.counted_as_hits > 0 {
+            object["counted_as_hits"] = self.counted_as_hits.into();
+        }
+        if !self.overflows.is_empty() {
+            object["evictions"] = self.overflows.iter().map(Overflow::json).collect();
+        }
+        object
     }
 }
 

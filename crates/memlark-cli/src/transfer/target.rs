@@ -92,9 +92,9 @@ impl Target {
             address: address.clone(),
             connection,
             clock_lead: clock.map_or(0, |clock| clock - time::now() as i64),
-            last_date: match stats.get("memlark_version") {
-                Some(_) => u32::MAX.into(),
-                None => i32::MAX as u64,
+            last_date: match stats.is_of_memlark() {
+                true => u32::MAX.into(),
+                false => i32::MAX as u64,
             },
         })
     }

@@ -30,7 +30,11 @@ fn an_item_from_add_to_delete() {
             (&["delete", key], 0, "DELETED\n"),
             (&["delete", key], 1, "NOT_FOUND\n"),
         ] {
-            assert_eq!(server.cli(args).exits(status), output, "{args:?}");
+            let printed = match args {
+                ["add", "two words", "-1"] => server.cli(args).remarks(status, "has a space"),
+                _ => server.cli(args).exits(status),
+            };
+            assert_eq!(printed, output, "{args:?}");
         }
     }
 }
@@ -39,7 +43,7 @@ fn an_item_from_add_to_delete() {
 fn cas_takes_the_token_from_gets() {
     let server = Memlark::start();
     for key in KEYS {
-        server.cli(&["set", key, "old"]).ok();
+        assert_eq!(server.cli(&["set", key, "old"]).run().status, 0);
         let line = server.cli(&["gets", key]).ok();
         let token = line.strip_suffix(" old\n").unwrap();
         let cas = |value| server.cli(&["cas", key, value, "--token", token]);
@@ -85,7 +89,9 @@ fn a_key_cannot_smuggle_a_command() {
 #[test]
 fn several_keys_give_a_line_for_each_hit() {
     let server = Memlark::start();
-    server.cli(&["set", "a b", "1\n2"]).ok();
+    server
+        .cli(&["set", "a b", "1\n2"])
+        .remarks(0, "has a space");
     let output = server.cli(&["get", "absent", "a b"]).exits(1);
     assert_eq!(output, "'a b' \"1\\n2\"\n");
 }
@@ -132,7 +138,9 @@ fn json_holds_any_value_and_no_control_character() {
 fn keys_are_filtered_limited_and_escaped() {
     let server = Memlark::start();
     server.fill(200);
-    server.cli(&["set", "\x1b[2J", ""]).ok();
+    server
+        .cli(&["set", "\x1b[2J", ""])
+        .remarks(0, "control character");
     let count = |args| server.cli(args).ok().lines().count();
     assert_eq!(count(&["keys"]), 201);
     assert_eq!(count(&["keys", "key:19"]), 11);
@@ -156,7 +164,10 @@ fn flush_reaches_every_server_and_may_wait() {
 fn completions_and_manual_pages_cover_the_commands() {
     let offline = |args: &[&str]| cli("127.0.0.1:1", args).ok();
     for shell in ["bash", "zsh", "fish"] {
-        assert!(offline(&["completions", shell]).contains("overwrite"));
+        let script = offline(&["completions", shell]);
+        for word in ["overwrite", "delete-prefix", "interval"] {
+            assert!(script.contains(word), "{shell}: {word}");
+        }
     }
     let folder = Folder::new();
     offline(&["man", &folder.path("")]);

@@ -1,11 +1,15 @@
 //! Servers to test against, and a way to run the client.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, Lines, Read, Write};
 use std::net::{TcpListener, TcpStream};
-use std::process::{Command, Stdio};
+use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
 use std::thread;
 
 use memlark::{Address, Config, Server};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_memlark-cli");
 
 pub(crate) struct Memlark {
     _server: Server,
@@ -56,6 +60,10 @@ impl Memlark {
         );
     }
 
+    pub(crate) fn stat(&self, name: &str) -> u64 {
+        self.cli(&["stats"]).json()["stats"][name].as_u64().unwrap()
+    }
+
     pub(crate) fn ttl(&self, key: &str) -> i64 {
         self.talk(&format!("mg {key} t"))["HD t".len()..]
             .parse()
@@ -94,7 +102,17 @@ pub(crate) struct Ran {
 }
 
 pub(crate) fn cli(servers: &str, args: &[&str]) -> Cli {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_memlark-cli"));
+    with_arguments(Command::new(PROGRAM), servers, args)
+}
+
+/// The client, started by a shell that has first run `setup`.
+pub(crate) fn cli_after(setup: &str, servers: &str, args: &[&str]) -> Cli {
+    let mut shell = Command::new("/bin/sh");
+    shell.args(["-c", &format!(r#"{setup}; exec "$0" "$@""#), PROGRAM]);
+    with_arguments(shell, servers, args)
+}
+
+fn with_arguments(mut command: Command, servers: &str, args: &[&str]) -> Cli {
     command.env_clear().env("MEMLARK_TIMEOUT", "60s");
     command.args(["-s", servers]).args(args);
     command
@@ -129,6 +147,27 @@ impl Cli {
         }
     }
 
+    /// For a command that goes on until it is stopped.
+    pub(crate) fn start(mut self) -> Running {
+        let mut child = self.command.spawn().unwrap();
+        child.stdin.take().unwrap().write_all(&self.input).unwrap();
+        let lines = BufReader::new(child.stdout.take().unwrap()).lines();
+        Running { child, lines }
+    }
+
+    /// Its output, after checking its status and that its one line of complaint has `remark` in it.
+    #[track_caller]
+    pub(crate) fn remarks(self, status: i32, remark: &str) -> String {
+        let ran = self.run();
+        assert_eq!(
+            (ran.status, ran.stderr.lines().count()),
+            (status, 1),
+            "{ran:?}"
+        );
+        assert!(ran.stderr.contains(remark), "{}", ran.stderr);
+        String::from_utf8(ran.stdout).unwrap()
+    }
+
     /// Its output, after checking its status and that it had no complaint.
     #[track_caller]
     pub(crate) fn exits(self, status: i32) -> String {
@@ -145,10 +184,46 @@ impl Cli {
     /// Checks for status 2 and one line of error that has `cause` in it, and returns the output.
     #[track_caller]
     pub(crate) fn fails_with(self, cause: &str) -> String {
-        let ran = self.run();
-        assert_eq!((ran.status, ran.stderr.lines().count()), (2, 1), "{ran:?}");
-        assert!(ran.stderr.contains(cause), "{}", ran.stderr);
-        String::from_utf8(ran.stdout).unwrap()
+        self.remarks(2, cause)
+    }
+
+    #[track_caller]
+    pub(crate) fn json(mut self) -> serde_json::Value {
+        self.command.arg("--json");
+        self.ok().parse().unwrap()
+    }
+}
+
+/// It is killed on drop.
+pub(crate) struct Running {
+    child: Child,
+    lines: Lines<BufReader<ChildStdout>>,
+}
+
+impl Running {
+    /// The next line that has `text` in it.
+    #[track_caller]
+    pub(crate) fn line_with(&mut self, text: &str) -> String {
+        // Enough for any wait, and an end to one that is in vain.
+        let mut lines = self.lines.by_ref().take(1000).map(Result::unwrap);
+        lines.find(|line| line.contains(text)).expect(text)
+    }
+
+    pub(crate) fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
+    }
+
+    /// Its status, the rest of its output, and its complaints.
+    pub(crate) fn wait(&mut self) -> (ExitStatus, Vec<String>, String) {
+        let rest = self.lines.by_ref().map(Result::unwrap).collect();
+        let stderr = std::io::read_to_string(self.child.stderr.take().unwrap()).unwrap();
+        (self.child.wait().unwrap(), rest, stderr)
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.child.kill().and_then(|()| self.child.wait());
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 
-use crate::support::{Folder, Memlark, cli, fake};
+use crate::support::{Folder, Memlark, cli, cli_after, fake};
 
 const DAY: i64 = 24 * 60 * 60;
 
@@ -19,7 +19,7 @@ fn varied() -> Memlark {
         "k".repeat(250),
         "v".repeat(1_000_000),
     );
-    server.cli(&[]).input(script).ok();
+    server.cli(&[]).input(script).remarks(0, "has a space");
     server
 }
 
@@ -178,7 +178,13 @@ fn a_failed_dump_leaves_the_old_file_and_nothing_else() {
     });
     let folder = Folder::new();
     let file = folder.write("dump", "precious");
-    cli(&dies_midway, &["dump", &file]).fails_with("closed the connection");
+    let cause = format!("closed the connection; {file} is as it was");
+    assert_eq!(cli(&dies_midway, &["dump", &file]).fails_with(&cause), "");
+    let json = cli(&dies_midway, &["dump", &folder.path("new"), "--json"]);
+    assert!(
+        json.fails_with("new was not written")
+            .contains(r#""complete":false"#)
+    );
     assert_eq!(fs::read(&file).unwrap(), b"precious");
     assert_eq!(folder.file_count(), 1);
 }
@@ -194,4 +200,90 @@ fn a_dump_goes_through_a_link() {
         server.cli(&["load", &file]).ok(),
         "0 loaded, 0 expired, 0 failed\n"
     );
+}
+
+#[test]
+fn a_prefix_narrows_a_dump_a_load_and_a_copy() {
+    let (folder, source) = (Folder::new(), Memlark::start());
+    source.fill(5000);
+    let (file, target) = (folder.path("dump"), Memlark::start());
+    let dumped = source.cli(&["dump", &file, "--prefix", "key:1"]).ok();
+    assert_eq!(dumped, "1111 dumped, 0 expired, 0 failed\n");
+    let mistaken = source.cli(&["dump", &file, "--prefix", "key:*"]);
+    mistaken.fails_with("try `dump FILE --prefix key:`");
+
+    let loaded = target.cli(&["load", &file, "--prefix", "key:19"]).ok();
+    assert_eq!(loaded, "111 loaded, 0 expired, 0 failed\n");
+    let copy = source.cli(&["copy", "--to", &target.address, "--prefix", "key:499"]);
+    assert_eq!(copy.ok(), "11 copied, 0 expired, 0 failed\n");
+    assert_eq!(target.stat("curr_items"), 122);
+}
+
+#[test]
+fn a_target_that_evicts_is_named_with_its_figures() {
+    let source = Memlark::start();
+    let set = |n| format!("set {n} 0 0 1000 noreply\r\n{}\r\n", "x".repeat(1000));
+    source.talk(&((0..20_000).map(set).collect::<String>() + "mn"));
+    let dump = source.cli(&["dump", "-"]).run().stdout;
+
+    let target = Memlark::with(&["-m", "8"]);
+    let ran = source.cli(&["copy", "--to", &target.address]).run();
+    let (evicted, held) = (target.stat("evictions"), target.stat("curr_items"));
+    assert_eq!((ran.status, evicted + held), (0, 20_000));
+    assert_eq!(ran.stdout, b"20000 copied, 0 expired, 0 failed\n");
+    let figures = format!("evicted {evicted} items meanwhile, and now holds {held} in its 8 MiB");
+    assert!(ran.stderr.contains(&figures), "{ran:?}");
+
+    let load = target
+        .cli(&["load", "-", "--overwrite", "--json"])
+        .input(dump);
+    let tally: serde_json::Value = load.remarks(0, &target.address).parse().unwrap();
+    assert_eq!(
+        tally["evictions"][0]["evicted"],
+        target.stat("evictions") - evicted
+    );
+}
+
+#[test]
+fn a_file_that_cannot_be_used_is_named_with_the_cause() {
+    let (folder, server) = (Folder::new(), Memlark::start());
+    server.fill(5000);
+    let (inside, file) = (folder.path(""), folder.write("file", ""));
+    let (absent, in_absent) = (folder.path("absent"), folder.path("absent/x"));
+    let no_folder = format!("the folder {absent} does not exist");
+    for (command, path, cause) in [
+        ("dump", &in_absent, &*no_folder),
+        ("dump", &inside, "it is a folder; name a file in it"),
+        (
+            "dump",
+            &format!("{absent}/"),
+            "a file's name cannot end in /",
+        ),
+        ("dump", &format!("{file}/x"), "Not a directory"),
+        ("load", &absent, "No such file or directory"),
+        ("load", &inside, "it is a folder, not a file"),
+    ] {
+        let output = server
+            .cli(&[command, path])
+            .fails_with(&format!("{path}: {cause}\n"));
+        assert_eq!(output, "");
+    }
+    cli_after("ulimit -f 1", &server.address, &["dump", &absent]).fails_with(&format!(
+        "{absent}: File too large; {absent} was not written"
+    ));
+    assert_eq!(folder.file_count(), 1);
+}
+
+#[test]
+fn reading_a_memlark_counts_no_hit() {
+    let (source, target) = (Memlark::start(), Memlark::start());
+    source.fill(100);
+    source.cli(&["copy", "--to", &target.address]).ok();
+    assert_eq!(source.cli(&["dump", "-"]).run().status, 0);
+    // The prompt's connection counts again after `info`.
+    source
+        .cli(&[])
+        .input("info key:1 absent\nmg key:1 u")
+        .exits(1);
+    assert_eq!([source.stat("cmd_get"), source.stat("get_hits")], [1, 1]);
 }

@@ -12,8 +12,10 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::pipeline::Found;
 use super::{Feed, Item, Sink, Tally};
+use crate::key::Key;
 use crate::{output, time};
 use replacement::Destination;
+pub(super) use replacement::Unsynced;
 
 const BUFFER: usize = 256 << 10;
 
@@ -24,6 +26,7 @@ pub(crate) fn is_standard_stream(path: &Path) -> bool {
 pub(super) struct DumpFile {
     /// `None` for standard output.
     name: Option<String>,
+    if_it_fails: String,
     writer: format::Writer<BufWriter<Destination>>,
 }
 
@@ -38,9 +41,24 @@ impl DumpFile {
             !destination.is_terminal(),
             "a dump is binary; send it to a file or a pipe"
         );
+        let if_it_fails = match &name {
+            Some(name) if destination.is_replacement() && path.exists() => {
+                format!("{name} is as it was")
+            }
+            Some(name) if destination.is_replacement() => format!("{name} was not written"),
+            _ => "the dump is incomplete".into(),
+        };
         let buffered = BufWriter::with_capacity(BUFFER, destination);
         let writer = format::Writer::new(buffered, time::now())?;
-        Ok(Self { name, writer })
+        Ok(Self {
+            name,
+            if_it_fails,
+            writer,
+        })
+    }
+
+    pub(super) fn what_a_failure_leaves(&self) -> String {
+        self.if_it_fails.clone()
     }
 }
 
@@ -60,8 +78,9 @@ impl Sink for DumpFile {
     }
 
     fn finish(self) -> Result<()> {
-        let finish = || self.writer.finish()?.into_inner()?.commit();
-        finish().map_err(|error| write_error(self.name.as_deref(), error))
+        let finish = || Ok(self.writer.finish()?.into_inner()?);
+        let destination = finish().map_err(|error| write_error(self.name.as_deref(), error))?;
+        destination.commit().context(self.name.unwrap_or_default())
     }
 }
 
@@ -85,6 +104,7 @@ impl SavedItems {
         let name = path.display().to_string();
         let file = File::open(path).context(name.clone())?;
         let metadata = file.metadata().context(name.clone())?;
+        ensure!(!metadata.is_dir(), "{name}: it is a folder, not a file");
         Ok(Self {
             name,
             input: Box::new(file),
@@ -92,10 +112,15 @@ impl SavedItems {
         })
     }
 
-    pub(super) fn read(self, feed: &mut Feed) -> Result<()> {
+    pub(super) fn read(self, prefix: Option<Key>, feed: &mut Feed) -> Result<()> {
         let input = feed.progress(self.len).wrap_read(self.input);
         let input = BufReader::with_capacity(BUFFER, input);
-        read_items(input, |item| feed.push(Found::Item(item))).context(self.name)
+        let prefix = prefix.as_ref().map_or(&[][..], Key::bytes);
+        let accept = |item: Item| match item.key.bytes().starts_with(prefix) {
+            true => feed.push(Found::Item(item)),
+            false => Ok(()),
+        };
+        read_items(input, accept).context(self.name)
     }
 }
 
