@@ -37,7 +37,8 @@ fn credentials_come_from_the_environment_or_a_file() {
 
     let utf16 = folder.write("utf16", b"\xff\xfea\0:\0b\0");
     (server.cli(&["ping", "--auth-file", &utf16])).fails_with("save it as UTF-8");
-    (server.cli(&["ping", "--auth-file", "/dev/zero"])).fails_with("too large");
+    let huge = folder.write("huge", vec![0; 5 << 20]);
+    (server.cli(&["ping", "--auth-file", &huge])).fails_with("too large");
 }
 
 #[test]

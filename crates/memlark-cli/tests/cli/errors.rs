@@ -3,15 +3,14 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::support::{Memlark, cli, fake};
-
-/// Only root can listen on it, and nothing does.
-const CLOSED: &str = "127.0.0.1:1";
+use crate::support::{ClosedPort, Memlark, cli, fake};
 
 #[test]
 fn an_error_names_the_server_and_the_cause() {
-    cli(CLOSED, &["get", "k"]).fails_with("127.0.0.1:1: cannot connect: Connection refused");
-    cli(CLOSED, &[]).fails_with("127.0.0.1:1: cannot connect");
+    let closed = ClosedPort::new();
+    let refused = format!("{}: cannot connect: Connection refused", closed.address);
+    closed.cli(&["get", "k"]).fails_with(&refused);
+    closed.cli(&[]).fails_with(&refused);
 
     let server = Memlark::with(&["-X", "-I", "1k"]);
     let at = |cause| format!("{}: {cause}", server.address);
@@ -35,14 +34,15 @@ fn bad_arguments_are_refused_before_connecting() {
         (&["ping", "--timeout", "0"], "from 1ms"),
         (&["incr", "k", "\x07"], "invalid"),
     ] {
-        assert_eq!(cli(CLOSED, args).fails_with(cause), "");
+        assert_eq!(ClosedPort::new().cli(args).fails_with(cause), "");
     }
 }
 
 #[test]
 fn one_server_down_does_not_hide_the_others() {
-    let server = Memlark::start();
-    let output = cli(&format!("{CLOSED},{}", server.address), &["version"]).fails_with(CLOSED);
+    let (closed, server) = (ClosedPort::new(), Memlark::start());
+    let both = format!("{},{}", closed.address, server.address);
+    let output = cli(&both, &["version"]).fails_with(&closed.address);
     assert!(
         output.starts_with(&format!("{} 1.", server.address)),
         "{output}"

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Folder, Memlark, cli};
+use crate::support::{ClosedPort, Folder, Memlark, cli};
 
 /// One goes by the classic commands, and the other by the meta commands.
 const KEYS: [&str; 2] = ["name", "two words"];
@@ -162,7 +162,7 @@ fn flush_reaches_every_server_and_may_wait() {
 
 #[test]
 fn completions_and_manual_pages_cover_the_commands() {
-    let offline = |args: &[&str]| cli("127.0.0.1:1", args).ok();
+    let offline = |args: &[&str]| ClosedPort::new().cli(args).ok();
     for shell in ["bash", "zsh", "fish"] {
         let script = offline(&["completions", shell]);
         for word in ["overwrite", "delete-prefix", "interval"] {

@@ -1,6 +1,6 @@
 //! A slip is answered with what to type instead.
 
-use crate::support::{Memlark, cli};
+use crate::support::{ClosedPort, Memlark, cli};
 
 #[test]
 fn the_command_line_and_the_prompt_give_the_same_advice() {
@@ -59,6 +59,7 @@ fn a_pattern_is_pointed_out_only_when_it_matches_nothing() {
 
 #[test]
 fn the_help_explains_the_scheme_that_an_error_names() {
-    cli("http://127.0.0.1:1", &["ping"]).fails_with("tls://");
-    assert!(cli("127.0.0.1:1", &["--help"]).ok().contains("tls://"));
+    let closed = ClosedPort::new();
+    cli(&format!("http://{}", closed.address), &["ping"]).fails_with("tls://");
+    assert!(closed.cli(&["--help"]).ok().contains("tls://"));
 }

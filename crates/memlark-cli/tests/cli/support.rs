@@ -71,6 +71,27 @@ impl Memlark {
     }
 }
 
+/// A port that refuses connections. One end of a connection holds it, so no server can take it.
+pub(crate) struct ClosedPort {
+    _ends: (TcpListener, TcpStream),
+    pub(crate) address: String,
+}
+
+impl ClosedPort {
+    pub(crate) fn new() -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let holder = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+        Self {
+            address: holder.local_addr().unwrap().to_string(),
+            _ends: (listener, holder),
+        }
+    }
+
+    pub(crate) fn cli(&self, args: &[&str]) -> Cli {
+        cli(&self.address, args)
+    }
+}
+
 /// A server that answers each line with what `reply` gives, or hangs up on `None`.
 pub(crate) fn fake(reply: impl Fn(&str) -> Option<Vec<u8>> + Clone + Send + 'static) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
