@@ -9,7 +9,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
 use anyhow::{Result, anyhow};
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::command::Command;
 use crate::escape::Escaped;
@@ -46,10 +46,12 @@ enum Action {
 pub(crate) fn run(mut client: Client) -> Result<Status> {
     check_some_server(&mut client)?;
     let mut input = Input::open(&client.cluster.servers)?;
+    // Building it takes longer than running most lines.
+    let mut grammar = Line::command();
     let mut worst = Status::Success;
     while let Some(line) = input.command()? {
         let script_line = input.line_number();
-        let result = execute(&mut client, &line, &mut input);
+        let result = execute(&mut client, &mut grammar, &line, &mut input);
         client.output.flush()?;
         match (result, script_line) {
             (Ok(None), _) => break,
@@ -79,7 +81,12 @@ fn is_command(name: &str) -> bool {
 }
 
 /// `None` to leave.
-fn execute(client: &mut Client, line: &[u8], input: &mut Input) -> Result<Option<Status>> {
+fn execute(
+    client: &mut Client,
+    grammar: &mut clap::Command,
+    line: &[u8],
+    input: &mut Input,
+) -> Result<Option<Status>> {
     if matches!(line.trim_ascii(), [] | [b'#', ..]) {
         return Ok(Some(Status::Success));
     }
@@ -89,9 +96,8 @@ fn execute(client: &mut Client, line: &[u8], input: &mut Input) -> Result<Option
         return result.map(Some).map_err(|error| with_advice(error, line));
     }
     let words = words::split(line)?;
-    match Line::try_parse_from(words.iter().map(|word| OsStr::from_bytes(word)))
-        .map(|line| line.action)
-    {
+    let matches = grammar.try_get_matches_from_mut(words.iter().map(|it| OsStr::from_bytes(it)));
+    match matches.and_then(|mut it| Action::from_arg_matches_mut(&mut it)) {
         Ok(Action::Quit) => Ok(None),
         Ok(Action::Run(command)) => client.run(command).map(Some),
         Err(error) if error.use_stderr() => Err(args::in_one_line(
