@@ -1,6 +1,7 @@
 //! Where an entry lies.
 
-/// The start of an entry. The generation counts the times that its page has been opened.
+/// The start of an entry. The generation counts how often the page has been opened for writing, so
+/// an address does not match a page that has since been reused. Widths are in bits:
 ///
 /// ```text
 /// | generation 16 | page 20 | offset in the page 28 |
@@ -12,7 +13,7 @@ impl Address {
     const OFFSET_BITS: u32 = 28;
     const PAGE_BITS: u32 = 20;
 
-    /// The end of a page is an offset too.
+    /// Just short of what the offset bits can hold, since the end of a page needs an offset too.
     pub(crate) const LONGEST_PAGE: u64 = (1 << Self::OFFSET_BITS) - (1 << 20);
     pub(crate) const MOST_PAGES: u64 = 1 << Self::PAGE_BITS;
 
@@ -37,7 +38,7 @@ impl Address {
         Self(self.0 + len as u64)
     }
 
-    /// Whether both are in one generation of one page.
+    /// Whether both addresses have the same page and the same generation.
     pub(crate) fn is_beside(self, other: Self) -> bool {
         self.0 >> Self::OFFSET_BITS == other.0 >> Self::OFFSET_BITS
     }

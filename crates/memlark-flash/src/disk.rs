@@ -4,8 +4,9 @@
 //! header: | "MEMLARKF" | version 8 | seal 8 |
 //! ```
 //!
-//! The seal is 0 while a server may write to the file. A clean stop draws a new one, which the saved
-//! keys must name too.
+//! The *seal* shows that a file is unchanged since a clean stop. It is 0 while a server may write
+//! to the file. A clean stop writes a random seal here and saves it with the keys, and the next
+//! start keeps the values only if the two match.
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind};
@@ -40,7 +41,7 @@ impl error::Error for OpenError {}
 pub(crate) struct Disk {
     pub(crate) file: File,
     pub(crate) spec: FileSpec,
-    /// As it was found, or 0 if the file had another length.
+    /// The seal found on opening, or 0 if the file had another format, version or length.
     pub(crate) seal: u64,
     is_ours: bool,
 }
@@ -93,7 +94,7 @@ impl Disk {
         Err(io::Error::other(cause))
     }
 
-    /// Makes the file private, breaks its seal, and gives it all its space.
+    /// Makes the file private, sets its seal to 0, and allocates its full length.
     pub(crate) fn take_over(&self) -> io::Result<()> {
         let file = &self.file;
         if file.metadata()?.mode() & 0o077 != 0 {
@@ -132,13 +133,13 @@ impl Disk {
         rustix::io::preadv2(&self.file, &mut [io::IoSliceMut::new(buffer)], at, flags) == Ok(len)
     }
 
-    /// No other system can tell without waiting.
+    /// Only Linux can read from the page cache without the risk of waiting for the disk.
     #[cfg(not(target_os = "linux"))]
     pub(crate) fn read_cached(&self, _: &mut [u8], _: u64) -> bool {
         false
     }
 
-    /// If this fails, closing the file does it.
+    /// Errors are ignored, since closing the file unlocks it too.
     pub(crate) fn unlock(&self) {
         let _ = rustix::fs::flock(&self.file, Unlock);
         let _ = rustix::fs::fcntl_lock(&self.file, Unlock);
@@ -150,8 +151,8 @@ impl Disk {
     }
 }
 
-/// memcached takes a record lock, which on Linux is apart from the kind that also keeps out a second
-/// server in one process.
+/// On Linux, `flock` and `fcntl` locks do not see each other, so both are taken. `fcntl` keeps out
+/// memcached, and `flock` also keeps out a second server in this process.
 fn lock(file: &File) -> io::Result<()> {
     let locked = rustix::fs::flock(file, NonBlockingLockExclusive);
     #[cfg(target_os = "linux")]

@@ -1,11 +1,12 @@
-//! A value as it lies in a page.
+//! An *entry* is a value as it is stored in a page. Widths are in bytes:
 //!
 //! ```text
 //! | check 4 | value length 4 | key length 1 | key | value |
 //! ```
 //!
-//! The check is the CRC-32 of the rest, then of the address and the salt. So an entry that is left
-//! from an earlier generation or an earlier run fails it, as a damaged one does.
+//! The check is the CRC-32 of the other fields, the entry's address and the *salt*, a random number
+//! drawn whenever the files start empty. So an entry left from an earlier generation or an earlier
+//! run fails the check, as a damaged one does.
 
 use crc32fast::Hasher;
 

@@ -4,23 +4,24 @@ use std::path::PathBuf;
 
 use crate::{Address, entry};
 
-/// Left free at the start of every page. In a file's first, it has the file's header.
+/// Left free at the start of every page. In a file's first page, it holds the file's header.
 pub(crate) const MARGIN: usize = 4 << 10;
 
-/// One is being filled and one is kept free, so with fewer there is next to nothing to keep.
+/// One page is being filled and one is kept free, so fewer would hold next to nothing.
 const FEWEST_PAGES: u64 = 4;
 
-/// A full ring loses a page at a time, so each is a small part of it.
+/// A full ring drops a whole page at a time, so a page should be a small part of the ring.
 const USUAL_PAGES: u64 = 64;
 const LONGEST_USUAL_PAGE: u64 = 64 << 20;
 
-/// A page loses its end to a value that does not fit, so it holds several of the longest.
+/// The end of a page is wasted when the next value does not fit, so a page should hold several of
+/// the longest values.
 const VALUES_PER_PAGE: u64 = 4;
 
 /// One file, and its length in bytes.
 #[derive(Clone, Debug)]
 pub struct FileSpec {
-    /// It is made if it does not exist.
+    /// The file is created if it does not exist.
     pub path: PathBuf,
     /// At least a mebibyte.
     pub len: u64,
@@ -29,11 +30,12 @@ pub struct FileSpec {
 /// How to set up a [`Flash`](crate::Flash).
 #[derive(Clone, Debug)]
 pub struct Options {
-    /// At least one.
+    /// The files, of which there must be at least one.
     pub files: Vec<FileSpec>,
-    /// The length of a page, if the files have enough of those. Otherwise one is chosen.
+    /// The length of a page in bytes. One is chosen instead if this is `None`, is under 1 MiB, or
+    /// is too long for the files, which must hold at least four pages.
     pub page_len: Option<u64>,
-    /// Pages are made long enough for this, if the files allow.
+    /// Pages are made long enough for a value of this length, if the files allow.
     pub max_value_len: usize,
 }
 

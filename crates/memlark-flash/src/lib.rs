@@ -4,7 +4,12 @@
 //! an [`Address`], and reads back as it was or not at all. The crate starts no thread: its caller
 //! runs [`Flash::write_next`] on one and [`Flash::next_to_empty`] on another.
 //!
-//! This crate is a part of the `memlark` crate, which pins its exact version. Depend on that one.
+//! The store keeps each value's key and metadata in memory, as an *item*. A value in a page is
+//! *live* while an item points to it, and *dead* once `Flash::release` says that the item is
+//! gone. A page is dead when all its values are.
+//!
+//! This crate is a part of the `memlark` crate, which pins its exact version. Depend on `memlark`
+//! instead.
 
 mod address;
 mod disk;

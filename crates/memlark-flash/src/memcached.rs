@@ -1,7 +1,7 @@
 //! Recognising a file that memcached has left, or that holds nothing.
 //!
-//! memcached's has no header. Its pages start at whole mebibytes, each with an item as it lay in
-//! memory, whose expiry is replaced by the CRC-32C of all that follows it.
+//! memcached's extstore file has no header. Its pages start at multiples of 1 MiB. Each starts with
+//! a copy of an item from memory, whose expiry field holds the CRC-32C of the rest of the item.
 
 use std::fs::File;
 use std::io;
@@ -18,7 +18,7 @@ const HEAD_LEN: usize = 48;
 /// A CAS value and the client's flags may each be there or not.
 const OPTIONAL_LENS: [usize; 4] = [0, 4, 8, 12];
 
-/// A file whose first so many mebibytes start with zeroes is taken to be blank.
+/// A file is taken to be blank if this many mebibytes in a row start with zeroes.
 const MOST_SEARCHED: u64 = 4 << 10;
 
 pub(crate) fn is_blank_or_memcacheds(file: &File, len: u64) -> io::Result<bool> {
@@ -55,7 +55,7 @@ fn is_item(file: &File, start: u64, head: &[u8; HEAD_LEN]) -> bool {
         })
 }
 
-/// A bit at a time, since it runs over one item at one start.
+/// A slow bitwise CRC will do, since it checks a single item when the server starts.
 fn crc32c(crc: u32, bytes: &[u8]) -> u32 {
     let step = |crc: u32, _| (crc >> 1) ^ (0x82f6_3b78 * (crc & 1));
     (bytes.iter()).fold(crc, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), step))

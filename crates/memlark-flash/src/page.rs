@@ -11,10 +11,10 @@ use crate::layout::MARGIN;
 
 pub(crate) struct Page {
     pub(crate) disk: usize,
-    /// Where it starts in its file.
+    /// Where the page starts in its file.
     pub(crate) start: u64,
     pub(crate) usage: Mutex<Usage>,
-    /// The address up to which it is in the file.
+    /// The page has been written to the file up to this address. The rest is in the backlog.
     written: AtomicU64,
     pins: Arc<()>,
 }
@@ -24,7 +24,7 @@ pub(crate) struct Usage {
     pub(crate) generation: u16,
     /// Higher for a page that was opened later, and 0 for one that is free.
     pub(crate) number: u64,
-    /// The bytes of all its entries, and of those that still have an item.
+    /// The bytes of all the page's entries, live or dead.
     pub(crate) filled: usize,
     pub(crate) live_bytes: usize,
     pub(crate) live_values: usize,
@@ -40,7 +40,8 @@ impl Usage {
     }
 }
 
-/// Keeps a page that has been emptied from being written again, unless too many are kept so.
+/// Keeps an emptied page from being reused while a reader needs it. If too many pages are pinned,
+/// those that were emptied first are reused anyway.
 pub struct Pin(#[expect(dead_code, reason = "it is counted")] Arc<()>);
 
 impl Page {

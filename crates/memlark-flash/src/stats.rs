@@ -1,4 +1,4 @@
-//! What is counted.
+//! Statistics of the files and their pages.
 
 /// The figures at one moment. Bytes are those of whole entries.
 #[derive(Clone, Copy, Debug, Default)]
@@ -7,13 +7,13 @@ pub struct Stats {
     pub limit_bytes: u64,
     /// Pages that hold nothing.
     pub pages_free: u64,
-    /// The others.
+    /// Pages that are not free.
     pub pages_used: u64,
-    /// Values that have an item.
+    /// Values that an item still points to.
     pub live_values: u64,
     /// Their bytes.
     pub live_bytes: u64,
-    /// The bytes of pages in use whose items are gone.
+    /// The bytes of dead values, in pages that have not been freed yet.
     pub dead_bytes: u64,
     /// Bytes that wait in memory to be written.
     pub backlog_bytes: u64,
@@ -42,6 +42,6 @@ pub struct Stats {
 pub struct PageStats {
     /// Higher for a page that was opened later, and 0 for one that is free.
     pub number: u64,
-    /// The bytes of its entries that have an item.
+    /// The bytes of the page's live entries.
     pub live_bytes: u64,
 }

@@ -1,4 +1,5 @@
-//! The fields of an X.509 certificate of any version. webpki reads only version 3, and shows few.
+//! The fields of an X.509 certificate of any version. webpki parses only version 3, and exposes few
+//! of the fields.
 
 use std::time::Duration;
 
@@ -22,14 +23,14 @@ const TRUE: &[u8] = &[1, 1, 0xff];
 
 /// Each slice is a whole DER element.
 pub(crate) struct Certificate<'a> {
-    /// All that the issuer has signed, and then its algorithm and its signature.
+    /// The signed body (`tbsCertificate`), the signature algorithm and the signature.
     pub(crate) parts: [&'a [u8]; 3],
     pub(crate) is_version_1: bool,
     pub(crate) issuer: &'a [u8],
     validity: &'a [u8],
     pub(crate) subject: &'a [u8],
     pub(crate) public_key: &'a [u8],
-    /// Identifiers and values.
+    /// Each extension's object identifier and value.
     extensions: Vec<(&'a [u8], &'a [u8])>,
 }
 
@@ -60,13 +61,13 @@ impl<'a> Certificate<'a> {
         })
     }
 
-    /// Its first and last moments.
+    /// The start and end of its validity: `notBefore` and `notAfter`.
     pub(crate) fn dates(&self) -> Option<[UnixTime; 2]> {
         let [start, end] = elements(self.validity)?.try_into().ok()?;
         Some([time(start)?, time(end)?].map(UnixTime::since_unix_epoch))
     }
 
-    /// Whether it may sign others. If it does not say, that holds for one that has signed itself.
+    /// Whether it may sign other certificates. Without basic constraints, a self-issued one may.
     pub(crate) fn is_authority(&self) -> bool {
         match self.extension(BASIC_CONSTRAINTS) {
             Some(value) => elements(value).is_some_and(|fields| fields.first() == Some(&TRUE)),
@@ -74,7 +75,7 @@ impl<'a> Certificate<'a> {
         }
     }
 
-    /// One that lists no purposes serves all.
+    /// Whether the extended key usage allows `purpose`. Without that extension, any is allowed.
     pub(crate) fn serves(&self, purpose: &[u8]) -> bool {
         self.extension(EXTENDED_KEY_USAGE)
             .is_none_or(|value| elements(value).is_some_and(|list| list.contains(&purpose)))
@@ -115,7 +116,7 @@ pub(crate) fn first_element(bytes: &[u8]) -> Option<&[u8]> {
     SliceReader::new(bytes).ok()?.tlv_bytes().ok()
 }
 
-/// What a sequence or a set holds. None of them is empty.
+/// The elements of a DER sequence or set. Each includes its tag, so no slice is empty.
 pub(crate) fn elements(element: &[u8]) -> Option<Vec<&[u8]>> {
     let (mut rest, mut elements) = (contents(element)?, Vec::new());
     while !rest.is_empty() {

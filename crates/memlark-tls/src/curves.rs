@@ -1,4 +1,5 @@
-//! What ring lacks of the NIST curves: all of P-521, and SHA-512 signatures on the others.
+//! The NIST curve support that the `ring` crate lacks: all of P-521, and SHA-512 signatures on
+//! P-256 and P-384.
 
 use std::fmt;
 
@@ -19,7 +20,7 @@ use rustls::{Error, NamedGroup, PeerMisbehaved, SignatureAlgorithm, SignatureSch
 
 type Verify = fn(key: &[u8], hash: &[u8], signature: &[u8]) -> Result<(), p521::ecdsa::Error>;
 
-/// A curve and a hash.
+/// ECDSA verification with one curve and one hash function.
 #[derive(Debug)]
 pub(crate) struct Ecdsa {
     curve: AlgorithmIdentifier,
@@ -114,7 +115,8 @@ impl fmt::Debug for P521Key {
     }
 }
 
-/// In TLS 1.2, OpenSSL uses a P-521 certificate only with a peer that offers this.
+/// Key exchange on P-521. In TLS 1.2, OpenSSL uses a P-521 certificate only with a peer that offers
+/// this group.
 #[derive(Debug)]
 pub(crate) struct P521Group;
 

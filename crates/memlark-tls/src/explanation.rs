@@ -14,7 +14,7 @@ pub enum Peer {
 const ALGORITHMS: &str = "its certificate has a key or a signature of a kind that is not accepted; \
     issue one with RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519, signed with SHA-2";
 
-/// One line about the peer, with the remedy.
+/// One line that says why the handshake failed and how to fix it. In that line, "it" is the peer.
 pub fn explain(error: &Error, peer: Peer) -> String {
     match error {
         Error::InvalidCertificate(fault) => certificate(fault, peer),

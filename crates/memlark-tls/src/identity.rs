@@ -10,8 +10,8 @@ use crate::curves::P521Key;
 use crate::pem::Error;
 use crate::provider::provider;
 
-/// What shows a chain to every peer. Its first certificate has to be the key's. Whether it is good
-/// enough is for the peer to say.
+/// Makes a resolver that presents `chain` to every peer. The first certificate must match `key`.
+/// Dates, names and signatures are left for the peer to check.
 pub fn identity(
     chain: Vec<CertificateDer<'static>>,
     key: &PrivateKeyDer<'_>,

@@ -1,8 +1,9 @@
 //! What Memlark's server and client add to rustls, so that they take the keys and certificates that
 //! OpenSSL does.
 //!
-//! [`identity`] is what one side shows, and [`Trust`] is what it accepts from the other. Both need
-//! the [`provider`]. [`explain`] puts a failed handshake in plain words.
+//! [`identity`] holds the certificate that one side presents, and [`Trust`] decides which it
+//! accepts from the other. Both need a rustls configuration built with [`provider`]. [`explain`]
+//! puts a failed handshake in plain words.
 
 mod certificate;
 mod curves;

@@ -15,13 +15,13 @@ pub enum Error {
     /// There is no key.
     #[error("it has no private key in PEM or DER")]
     NoKey,
-    /// The text is at fault, or what it encodes.
+    /// The PEM text is malformed, or the certificate in it is.
     #[error("its PEM is damaged or cut short")]
     Damaged,
     /// The key needs a pass phrase.
     #[error("the key has a pass phrase; remove it with `openssl pkey`")]
     EncryptedKey,
-    /// The key is of another kind or size.
+    /// The key's algorithm or size is not supported.
     #[error("the key must be RSA of 2048 to 4096 bits, ECDSA on P-256, P-384 or P-521, or Ed25519")]
     UnsupportedKey,
     /// The key belongs to another certificate.
@@ -29,7 +29,7 @@ pub enum Error {
     WrongKey,
 }
 
-/// The certificates in a PEM file, which are at least one.
+/// The certificates in a PEM file. A file with none is an error.
 pub fn certificates(contents: &[u8]) -> Result<Vec<CertificateDer<'static>>, Error> {
     let text = text(contents)
         .replace("TRUSTED CERTIFICATE-", "CERTIFICATE-")
@@ -47,8 +47,8 @@ pub fn certificates(contents: &[u8]) -> Result<Vec<CertificateDer<'static>>, Err
     }
 }
 
-/// The first key in a PEM file, or the key that a DER file is. Its contents tell its form, since
-/// its label is often wrong.
+/// The first key in a PEM file, or the key in a DER file. The format, such as PKCS #8, is detected
+/// from the key's bytes, since PEM labels are often wrong.
 pub fn private_key(contents: &[u8]) -> Result<PrivateKeyDer<'static>, Error> {
     if let Ok(key) = PrivateKeyDer::try_from(contents) {
         return Ok(key.clone_key());
@@ -68,7 +68,7 @@ pub fn private_key(contents: &[u8]) -> Result<PrivateKeyDer<'static>, Error> {
     Ok(key.clone_key())
 }
 
-/// Without byte-order marks, which would hide the item after them.
+/// The file as text, without byte-order marks, which would hide a `-----BEGIN` line after them.
 fn text(contents: &[u8]) -> String {
     String::from_utf8_lossy(contents).replace('\u{feff}', "")
 }

@@ -1,4 +1,4 @@
-//! The cryptography: ring's, and the curves that it lacks.
+//! The cryptography: the `ring` crate's, and the curves that it lacks.
 
 use std::sync::{Arc, LazyLock};
 
@@ -11,7 +11,8 @@ use crate::curves::{
 };
 
 static PROVIDER: LazyLock<Arc<CryptoProvider>> = LazyLock::new(|| {
-    // rustls deprecates ring for having no post-quantum key exchange. It needs only a C compiler.
+    // rustls deprecates `ring` for having no post-quantum key exchange. It is used here because it
+    // builds with only a C compiler.
     #[allow(deprecated)]
     let mut provider = rustls::crypto::ring::default_provider();
     provider.kx_groups.push(&P521Group);
@@ -44,7 +45,7 @@ static PROVIDER: LazyLock<Arc<CryptoProvider>> = LazyLock::new(|| {
     Arc::new(provider)
 });
 
-/// What a configuration is built with.
+/// The provider to build every rustls client or server configuration with.
 pub fn provider() -> Arc<CryptoProvider> {
     Arc::clone(&PROVIDER)
 }

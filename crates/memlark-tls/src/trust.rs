@@ -15,16 +15,16 @@ use crate::explanation::Peer;
 use crate::provider::algorithms;
 use crate::version1::{AsSigned, Renumbered};
 
-/// A request for a certificate has 64 KiB for these and all else.
+/// The most bytes of issuer names to send. A `CertificateRequest` has 64 KiB for all its fields.
 const LONGEST_NAMES: usize = 60 << 10;
 
-/// Trusted certificates. A peer is accepted if it has one of them itself, or one that leads to an
+/// Trusted certificates. A peer is accepted if its own certificate is one of them, or chains to an
 /// authority among them.
 #[derive(Debug, Default)]
 pub struct Trust {
     certificates: Vec<CertificateDer<'static>>,
     authorities: Vec<TrustAnchor<'static>>,
-    /// By which a client picks one of its certificates.
+    /// The issuer names sent to a client, so that it can choose among its certificates.
     pub(crate) issuers: Vec<DistinguishedName>,
 }
 
@@ -56,7 +56,8 @@ impl Trust {
         }
     }
 
-    /// Checks all but a server's name, and that the peer has the key.
+    /// Checks a peer's chain, dates and purpose. A server's name and the peer's possession of the
+    /// key are checked separately.
     pub(crate) fn check(
         &self,
         der: &CertificateDer<'_>,
@@ -93,8 +94,9 @@ impl Trust {
             .map_err(refusal)
     }
 
-    /// The common name counts only in a certificate that is itself trusted and has no other names.
-    /// In one that an authority has signed, it would get round that authority's name constraints.
+    /// The common name counts only in a certificate that is itself trusted and has no alternative
+    /// names. In one that an authority has signed, it would bypass that authority's name
+    /// constraints.
     pub(crate) fn check_name(
         &self,
         der: &CertificateDer<'_>,
@@ -119,7 +121,8 @@ impl Trust {
     }
 }
 
-/// Checks that a certificate is valid at this time. A resumed session has no other check.
+/// Checks that a certificate is within its dates. Call it for a resumed session, whose certificate
+/// rustls does not verify again.
 pub fn check_dates(der: &CertificateDer<'_>, now: UnixTime) -> Result<(), Error> {
     match parse(der)?.dates().ok_or(CertificateError::BadEncoding)? {
         [start, _] if now < start => Err(CertificateError::NotValidYet.into()),
@@ -132,7 +135,7 @@ fn parse(der: &[u8]) -> Result<Certificate<'_>, CertificateError> {
     Certificate::parse(der).ok_or(CertificateError::BadEncoding)
 }
 
-/// rustls picks the alert that the peer gets by the kind of error.
+/// Converts a webpki error to the matching rustls one, which decides the alert that the peer gets.
 fn refusal(error: webpki::Error) -> Error {
     use webpki::Error::*;
 

@@ -16,14 +16,14 @@ use crate::version1::Renumbered;
 type Signed = Result<HandshakeSignatureValid, Error>;
 
 impl Trust {
-    /// For a server that asks its clients for certificates. Unless one `is_required`, a client may
-    /// show none.
+    /// The verifier for a server that asks its clients for certificates. Unless `is_required`, a
+    /// client may send none.
     pub fn of_clients(self: Arc<Self>, is_required: bool) -> Arc<dyn ClientCertVerifier> {
         let trust = self;
         Arc::new(Clients { trust, is_required })
     }
 
-    /// For a client.
+    /// The verifier with which a client checks servers.
     pub fn of_servers(self) -> Arc<dyn ServerCertVerifier> {
         Arc::new(Servers(self))
     }

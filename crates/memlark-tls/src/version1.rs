@@ -1,8 +1,8 @@
 //! Version 1 certificates, which `openssl x509 -req` makes unless it is given extensions.
 //!
-//! One is the same as a version 3 certificate with no extensions, but for the missing version
-//! number. So webpki is given it with that number added, and makes all of its usual checks. Only
-//! the issuer's signature is checked against the bytes as they were.
+//! Such a certificate is a version 3 one without extensions or a version number. So webpki is given
+//! a copy with the number added, and makes all its usual checks. Only the issuer's signature is
+//! checked against the original bytes.
 
 use der::asn1::AnyRef;
 use der::{Encode, Tag};
@@ -18,7 +18,7 @@ const VERSION_3: &[u8] = &[0xa0, 3, 2, 1, 2];
 #[derive(Debug)]
 pub(crate) struct Renumbered<'a> {
     pub(crate) der: CertificateDer<'static>,
-    /// The part of `der` that its signature would cover, and what it does cover.
+    /// The body of `der`, which webpki asks to have verified. The issuer signed `signed_body`.
     body: Vec<u8>,
     signed_body: &'a [u8],
 }
@@ -42,7 +42,8 @@ fn sequence(elements: &[&[u8]]) -> Option<Vec<u8>> {
     AnyRef::new(Tag::Sequence, &contents).ok()?.to_der().ok()
 }
 
-/// An algorithm that knows what the signature of a [`Renumbered`] certificate covers.
+/// Wraps an algorithm, to verify a [`Renumbered`] certificate's signature against its original
+/// body.
 #[derive(Debug)]
 pub(crate) struct AsSigned<'a> {
     pub(crate) algorithm: &'a dyn SignatureVerificationAlgorithm,

@@ -1,4 +1,4 @@
-"""Checking what a test passes in, so that a mistake is named and never half obeyed."""
+"""Checking what a test passes in, so that a mistake raises before any command is sent."""
 
 import math
 import os
@@ -10,7 +10,7 @@ from typing import Any
 
 
 class WrongTypeError(TypeError, ValueError):
-    """Both, since every wrong argument raises `ValueError`."""
+    """Also a `ValueError`, so that callers can catch every wrong argument as one."""
 
     def __init__(self, name: str, expected: str, value: object) -> None:
         super().__init__(f"{name} must be {expected}, not {type(value).__name__}")
@@ -58,7 +58,7 @@ def as_seconds(name: str, value: object) -> float:
 
 def as_unix_time(name: str, value: object) -> float:
     if isinstance(value, datetime):
-        # freezegun takes such a time as UTC, and Python as local.
+        # freezegun reads a naive datetime as UTC, and Python as local time.
         if value.utcoffset() is None:
             raise ValueError(f"{name} has no time zone; give it one, or pass time.time()")
         value = value.timestamp()

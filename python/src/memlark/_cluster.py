@@ -15,9 +15,10 @@ from memlark._setup import Setup
 class Cluster(Controlled):
     """Several nodes with one clock, each of which lists them all for `config get cluster`.
 
-    A node has its own items, faults and log. One that is stopped stays listed, as a failed node of
-    ElastiCache does. Adding or removing one raises the list's version. The keywords are those of a
-    `Server`, and the cluster ends as one does.
+    A node has its own items, faults and log. A stopped node stays listed, as a failed node of
+    ElastiCache does. Adding or removing a node increments the list's version. The keywords mean the
+    same as for `Server`. The cluster ends with its `with` block, on `close()`, or when Python
+    exits.
     """
 
     def __init__(
@@ -56,7 +57,7 @@ class Cluster(Controlled):
 
     @property
     def nodes(self) -> list[Node]:
-        """Its nodes, in the order in which they were added."""
+        """The nodes, in the order in which they were added."""
         return [*self._nodes]
 
     @property
@@ -78,7 +79,7 @@ class Cluster(Controlled):
         return self._nodes[-1]
 
     def remove_node(self, node: Node) -> None:
-        """Stops a node for good. The last one left must stay."""
+        """Stops a node for good. The last node cannot be removed."""
         if not isinstance(node, Node):
             raise WrongTypeError("node", "one of the cluster's nodes", node)
         if node not in self._nodes:
@@ -94,7 +95,7 @@ class Cluster(Controlled):
             node._why_absent = None
 
     def close(self) -> None:
-        """Ends its process."""
+        """Kills the process that runs all the nodes."""
         self._process.kill()
 
     def _listed(self, command: str) -> list[Node]:

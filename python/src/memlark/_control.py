@@ -5,7 +5,7 @@ from typing import BinaryIO
 from urllib.parse import quote
 
 PATIENCE = 30.0
-"""The seconds after which a server that has not answered is given up on."""
+"""How many seconds to wait for a server to answer."""
 
 
 class MemlarkError(Exception):
@@ -13,7 +13,7 @@ class MemlarkError(Exception):
 
 
 class ServerFailedError(MemlarkError):
-    """It has answered that it could not."""
+    """The server answered a control command with `SERVER_ERROR`."""
 
 
 def escape(text: str | bytes) -> str:
@@ -32,10 +32,11 @@ def options(**values: str | bytes | float | None) -> str:
 
 
 def ask(address: tuple[str, int], command: str, endings: set[str], tag: str = "") -> list[str]:
-    """The lines of a reply: any that start with `tag`, without it, and one of `endings`.
+    """Sends a command and returns its reply's lines, the last of which is one of `endings`.
 
-    Any other reply is an exception. Each command has a connection of its own, so threads, forks and
-    interruptions cannot put replies out of step.
+    The other lines must start with `tag`, which is removed. Any other reply raises an exception.
+    Each command has a connection of its own, so threads, forks and interruptions cannot put replies
+    out of step.
     """
     with (
         socket.create_connection(address, PATIENCE) as connection,

@@ -1,4 +1,4 @@
-"""What a cluster and a single node have alike: a clock, and what a client needs to get in."""
+"""What a cluster and a single node share: a clock, certificates and credentials."""
 
 import ssl
 from datetime import datetime, timedelta
@@ -15,7 +15,7 @@ class Controlled:
 
     @property
     def ssl_context(self) -> ssl.SSLContext:
-        """With `tls=True`, a new client context that trusts the server, and that it trusts."""
+        """With `tls=True`, a new client context that trusts the server and has a certificate."""
         return self._setup.ssl_context()
 
     @property
@@ -25,30 +25,30 @@ class Controlled:
 
     @property
     def username(self) -> str:
-        """Whom clients log in as, if there is a password."""
+        """The name that clients log in with, if there is a password."""
         return self._setup.username
 
     @property
     def password(self) -> str | None:
-        """What clients log in with, if they have to."""
+        """The password that clients log in with, or `None` if they need not log in."""
         return self._setup.password
 
     def now(self) -> float:
-        """The Unix time on its clock."""
+        """The Unix time on the server's clock."""
         return float(self._entries("debugtime", "TIME")[0])
 
     def advance(self, seconds: float | timedelta) -> None:
-        """Moves its clock on. Items whose time has come are gone when this returns."""
+        """Moves the server's clock forward. Items that expire are gone when this returns."""
         seconds = as_seconds("seconds", seconds)
         if seconds < 0:
             raise ValueError(f"the clock cannot go back: {seconds} seconds")
         self._run(f"debugtime {seconds}")
 
     def set_time(self, time: float | datetime) -> None:
-        """Sets its clock, as to `time.time()` under time-machine or freezegun.
+        """Sets the server's clock, for example to `time.time()` under time-machine or freezegun.
 
-        A later time is reached as by `advance`. An earlier one leaves items the time that they have
-        left.
+        Setting it forward expires items, as `advance` does. Setting it back keeps each item's
+        remaining time to live.
         """
         self._run(f"debugtime set {as_unix_time('time', time):.6f}")
 

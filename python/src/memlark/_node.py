@@ -28,7 +28,7 @@ from memlark._setup import Setup
 
 
 class Node(Controlled):
-    """A node of a `Cluster`, and all that a `Server` has in common with one.
+    """A node of a `Cluster`, and the base class of `Server`.
 
     Each method first lets the server finish what clients have sent, so a write that asks for no
     reply comes before whatever the test does next. A wrong argument raises `ValueError`, and any
@@ -71,11 +71,12 @@ class Node(Controlled):
         ms: int | None = None,
         message: str | None = None,
     ) -> None:
-        """Adds a fault, which strikes every request unless it is narrowed.
+        """Adds a fault, which affects every request unless the keywords narrow it.
 
-        It can be kept to one command, to keys with a prefix, to `count` strikes once `skip`
-        requests have passed, and to a `chance` from 0 to 1 that is drawn from `seed`. It waits `ms`
-        real milliseconds before it acts. An `error` can be given a `message`.
+        `cmd` and `prefix` select requests by command and by key. `fault("error", cmd="set", skip=1,
+        count=2)` lets one `set` pass and fails the next two. `chance` is a probability from 0 to 1,
+        which `seed` makes repeatable. The fault waits `ms` real milliseconds before it acts.
+        `message` is the text of an `error`.
         """
         if not as_text("kind", kind):
             raise ValueError("kind must name a fault, such as 'error'")
@@ -110,7 +111,7 @@ class Node(Controlled):
         self._run("requests clear")
 
     def stats(self, group: str = "") -> dict[str, int | float | str]:
-        """What `stats` would answer, or `stats GROUP`. Asking leaves no trace."""
+        """What `stats` would answer, or `stats GROUP`. The call is not logged or counted."""
         lines = self._entries(f"stats {escape(as_text('group', group))}", "STAT")
         return dict(map(parse_statistic, lines))
 
@@ -123,7 +124,7 @@ class Node(Controlled):
         ttl: float | timedelta | None = None,
         cas: int | None = None,
     ) -> None:
-        """Stores an item, past the faults, the request log and the counts of requests."""
+        """Stores an item, bypassing faults, the request log and the request counters."""
         attributes = options(
             flags=as_integer("flags", flags),
             ttl=None if ttl is None else as_seconds("ttl", ttl),
@@ -138,12 +139,12 @@ class Node(Controlled):
         return item.value if item else None
 
     def item(self, key: str | bytes) -> Item | None:
-        """A key's item. Looking leaves no trace in the log, the counts of requests or the item."""
+        """A key's item. The call is not logged or counted, and does not mark the item as read."""
         lines = self._entries(f"item get {escape(as_key(key))}", "ITEM")
         return parse_item(lines[0]) if lines else None
 
     def keys(self) -> list[str]:
-        """Every key, in order."""
+        """Every key, sorted."""
         return [parse_key(word) for word in self._entries("item keys", "KEY")]
 
     def evict(self, key: str | bytes) -> bool:
@@ -166,7 +167,7 @@ class Node(Controlled):
     def restart(self, *, keep_items: bool = False) -> None:
         """Stops if it is running, and starts at the same address with no items, faults or log.
 
-        With `keep_items`, all of those stay.
+        With `keep_items`, the items, faults and log stay.
         """
         if as_switch("keep_items", keep_items):
             self._start("restart")

@@ -19,7 +19,7 @@ _FLAGS = f"--test-mode --control -1 --print-address --exit-with-parent -l {HOST}
 
 @cache
 def _installed_program() -> str:
-    """Looks in the wheel's record, since its environment need not be on PATH."""
+    """Finds `memlark` among the wheel's files, since the virtualenv need not be on PATH."""
     for file in metadata.files("memlark") or []:
         if file.parts[-2:] == ("bin", "memlark"):
             return os.path.normpath(file.locate())
@@ -27,7 +27,7 @@ def _installed_program() -> str:
 
 
 class Process:
-    """A program that is listening once this is made. With no port, it takes a free one."""
+    """A `memlark` process, listening once the constructor returns. Port `None` picks a free one."""
 
     def __init__(self, port: int | None, flags: Sequence[str]) -> None:
         program = os.environ.get("MEMLARK_BINARY") or _installed_program()
@@ -68,14 +68,14 @@ class Process:
         return self._log.closed
 
     def ends_cleanly(self) -> bool:
-        """Waits for its end, which a signal may have only just begun."""
+        """Whether the process exits with 0. Waits, since it may still be shutting down."""
         try:
             return self._child.wait(PATIENCE) == 0
         except subprocess.TimeoutExpired:
             return False
 
     def log(self) -> str:
-        """The end of what it has written to standard error."""
+        """The end of what the process has written to standard error."""
         self._log.seek(0)
         return self._log.read()[-2000:].decode(errors="replace").strip()
 

@@ -18,7 +18,7 @@ class Item:
     value: bytes
     flags: int
     ttl: int | None
-    """The seconds that it has left, if it expires."""
+    """The seconds until the item expires, or `None` if it never does."""
     cas: int
 
 
@@ -27,11 +27,11 @@ class Request:
     """A request that the server has received."""
 
     connection: int
-    """The number of its connection, which a later one may reuse."""
+    """The number of its connection, which a later connection may reuse."""
     protocol: str
     """`text`, `meta` or `binary`."""
     command: str
-    """Its name, such as `gets` or `mg`. A binary request has that of its text twin."""
+    """The command, such as `gets` or `mg`. A binary request is named like its text equivalent."""
     kind: str
     """The classic command that does the same, such as `get` for both `gets` and `mg`."""
     keys: list[str]
@@ -42,7 +42,7 @@ class Request:
     hits: list[str] = field(default_factory=list, compare=False)
     """The keys that had items. See `hit`."""
     misses: list[str] = field(default_factory=list, compare=False)
-    """The keys that had none, or that a fault made seem so. See `hit`."""
+    """The keys that had no item, or that a fault turned into misses. See `hit`."""
 
     @property
     def hit(self) -> bool | None:
@@ -85,7 +85,7 @@ def parse_request(line: str) -> Request:
 
 
 def parse_node(line: str) -> tuple[int, str]:
-    """Its number and its address."""
+    """The node's number and address."""
     fields = _fields(line)
     return int(fields["number"]), fields["address"]
 

@@ -15,9 +15,9 @@ from memlark._setup import Setup
 class Server(Node):
     """A memcached on a free loopback port, with a clock that stands still until it is moved.
 
-    It ends with its `with` block, on `close()`, or with this process. With `tls`, clients take its
-    `ssl_context`. With a `password`, they log in as `username`. `args` are further flags for
-    `memlark`, such as `["-m", "8"]`. Its other methods are those of a `Node`.
+    It ends with its `with` block, on `close()`, or with this process. With `tls`, clients connect
+    with `ssl_context`. With a `password`, they log in as `username`. `args` are further flags for
+    `memlark`, such as `["-m", "8"]`. The other methods are inherited from `Node`.
     """
 
     def __init__(
@@ -57,8 +57,8 @@ class Server(Node):
     def reset(self) -> None:
         """Drops all items, faults, statistics and logged requests, and sets the clock back.
 
-        Connections stay open. A server that has stopped is started, and so is one that has
-        crashed, though that also raises `MemlarkError`.
+        Connections stay open. A stopped server is started again. A crashed server is started again
+        too, and then `MemlarkError` is raised.
         """
         try:
             super().reset()
@@ -85,7 +85,7 @@ class Server(Node):
         if as_switch("keep_items", keep_items):
             super().restart(keep_items=True)
             return
-        # With `--data-dir`, the next process must find what clients have sent to this one.
+        # A control command waits for clients' writes, which `--data-dir` must keep over a restart.
         with suppress(MemlarkError):
             self.now()
         self.close()
@@ -93,6 +93,6 @@ class Server(Node):
         self._address, self._why_absent = self._process.address, None
 
     def close(self) -> None:
-        """Ends its process."""
+        """Kills the server's process."""
         self._process.kill()
         self._why_absent = "the server is stopped; call restart()"

@@ -1,4 +1,4 @@
-"""From a test's options to the program's flags, and the files that those name."""
+"""Turning a test's options into flags for `memlark`, and making the files that they name."""
 
 import shutil
 import ssl
@@ -55,7 +55,7 @@ class Setup:
 
     @cached_property
     def _directory(self) -> Path:
-        """It outlives a process, so that a restart keeps the certificates and the socket's path."""
+        """Outlives the server's process, so a restart keeps the certificates and socket path."""
         directory = tempfile.mkdtemp(prefix="memlark-")
         weakref.finalize(self, shutil.rmtree, directory, ignore_errors=True)
         return Path(directory)

@@ -44,7 +44,7 @@ def _command_line(config: pytest.Config) -> dict[str, Any]:
 
 
 def _marked(request: pytest.FixtureRequest, *, but: str, other: str) -> dict[str, Any]:
-    """The keywords of a test's markers, of which `but` is only for the fixture `other`."""
+    """The keywords of a test's markers, without `but`, which only the fixture `other` takes."""
     marked: dict[str, Any] = {}
     for marker in request.node.iter_markers("memcached"):
         if marker.args or not marker.kwargs.keys() <= _KEYWORDS.keys():
@@ -73,7 +73,7 @@ def memcached(request: pytest.FixtureRequest) -> Iterator[Server]:
         server = request.getfixturevalue("memcached_session")
         server.reset()
         yield server
-        # A later test may reach it without this fixture, and must not meet these faults.
+        # A later test may use the shared server without this fixture, and must not get its faults.
         server.reset()
 
 

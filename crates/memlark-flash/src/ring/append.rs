@@ -1,4 +1,5 @@
-//! Appending values. They wait in memory, where they can be read, until a thread has written them.
+//! Appending values. They wait in memory, in the *backlog*, until the writer thread has put them in
+//! the file. They can be read from there meanwhile.
 
 use std::collections::VecDeque;
 use std::os::unix::fs::FileExt;
@@ -13,21 +14,23 @@ use crate::entry::{self, Head};
 use crate::layout::MARGIN;
 use crate::page::Usage;
 
-/// Writes have this length and start at a multiple of it, unless nothing more comes.
+/// Writes have this length and start at a multiple of it, except at the ends of a page and when
+/// appends pause.
 const CHUNK_LEN: usize = 256 << 10;
 
-/// There is no room for new values from this backlog on. It only has to bridge the writer's turns
-/// on a core, since the page cache buffers too.
+/// With a backlog this long, new values should wait. It only has to cover the time that the writer
+/// thread waits for a core, since the page cache buffers too.
 const LONGEST_BACKLOG: usize = 4 << 20;
 
-/// Values from a page that is being emptied have this much more, so they go first.
+/// Values copied from a page that is being emptied may exceed `LONGEST_BACKLOG` by this much, so
+/// that new values cannot hold them up.
 const BACKLOG_FOR_KEEPING: usize = 1 << 20;
 
 /// A part-filled chunk is written after this long without a full one, and a failed write is tried
 /// again.
 const PAUSE: Duration = Duration::from_millis(500);
 
-/// After so many failures in a row, the rest of the page is given up and the next is tried.
+/// After this many failures in a row, the rest of the page is given up and the next is tried.
 const MOST_TRIES: u32 = 20;
 
 #[derive(Default)]
@@ -80,7 +83,7 @@ impl Backlog {
         }
     }
 
-    /// Returns the address after it.
+    /// Removes the oldest full chunk, and returns the address of its end.
     fn remove_first(&mut self) -> Option<Address> {
         let chunk = self.full.pop_front()?;
         let end = chunk.start.plus(chunk.bytes.len());
@@ -94,7 +97,7 @@ impl Backlog {
         Some(end)
     }
 
-    /// Copies what it has of the bytes at `start`.
+    /// Copies into `buffer` those of the bytes at `start` that are still in the backlog.
     pub(super) fn copy_to(&self, buffer: &mut [u8], start: Address) {
         let chunks = self.full.iter().map(|it| &**it).chain([&self.filling]);
         for chunk in chunks.filter(|it| it.start.is_beside(start)) {
@@ -199,7 +202,7 @@ impl Flash {
     }
 
     /// Writes the next part of the backlog, or waits a moment for one and returns false. One thread
-    /// calls it over and over.
+    /// calls this in a loop.
     ///
     /// While writes fail, no value is taken, and those in the backlog can still be read.
     pub fn write_next(&self) -> io::Result<bool> {
@@ -249,7 +252,7 @@ impl Flash {
             .map_err(|cause| io::Error::other(disk.error(cause)))
     }
 
-    /// The values that are not written will fail their checks.
+    /// Drops a page's unwritten chunks. Reads of their values will fail the checksum.
     fn give_up_page(&self, state: &mut State, page: Address) {
         state.next.take_if(|next| next.is_beside(page));
         state.backlog.end_chunk();

@@ -1,4 +1,5 @@
-//! The pages of all files as one ring. Its parts append, read, reclaim, and outlast a restart.
+//! The pages of all files as one ring. The submodules append values, read them, reclaim pages, and
+//! save the ring for a restart.
 
 mod append;
 mod read;
@@ -47,9 +48,10 @@ struct State {
     next: Option<Address>,
     last_number: u64,
     backlog: Backlog,
-    /// The bytes that may be written again to keep values that are in use.
+    /// How many bytes of recently used values may be copied out of the oldest page, rather than
+    /// dropped with it. Appending new values earns this credit.
     credit: usize,
-    /// Only the counts of events are kept up.
+    /// Only the event counters are kept here. `Flash::stats` computes the other fields.
     stats: Stats,
 }
 
@@ -89,7 +91,7 @@ impl Flash {
         })
     }
 
-    /// Takes the files over. What a clean stop has saved of them is void from here on.
+    /// Takes the files over for writing. What `Flash::save` last returned no longer matches them.
     pub fn start(&self) -> Result<(), OpenError> {
         for disk in &self.disks {
             disk.take_over().map_err(|cause| disk.error(cause))?;
@@ -101,14 +103,14 @@ impl Flash {
         Ok(())
     }
 
-    /// Ends every wait, now and later.
+    /// Wakes the threads that wait for work or for the writer, and keeps them from waiting again.
     pub fn stop(&self) {
         self.state.lock().is_stopped = true;
         self.backlog_changed.notify_all();
         self.room_is_low.notify_all();
     }
 
-    /// Lets others have the files. They must not be used after this.
+    /// Unlocks the files for another server. This `Flash` must not be used afterwards.
     pub fn unlock(&self) {
         self.disks.iter().for_each(Disk::unlock);
     }
@@ -118,12 +120,12 @@ impl Flash {
         self.page_len
     }
 
-    /// Whether a page can hold a value.
+    /// Whether a key and a value of these lengths fit in one page.
     pub fn fits(&self, key_len: usize, value_len: usize) -> bool {
         key_len <= u8::MAX.into() && MARGIN + entry::len(key_len, value_len) <= self.page_len
     }
 
-    /// Notes that a value's item is gone.
+    /// Marks a value as dead, because its item is gone.
     pub fn release(&self, address: Address, key_len: usize, value_len: usize) {
         let mut usage = self.pages[address.page()].usage.lock();
         if usage.holds(address) {

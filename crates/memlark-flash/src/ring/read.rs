@@ -11,20 +11,20 @@ use crate::{Address, Pin};
 /// Whether a read may wait for the disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Wait {
-    /// It may.
+    /// The read may block.
     Yes,
-    /// It gives [`ReadError::WouldWait`] instead.
+    /// The read returns [`ReadError::WouldWait`] rather than block.
     No,
 }
 
 /// Why a read has given no value.
 #[derive(Debug)]
 pub enum ReadError {
-    /// The page cache does not have all of it.
+    /// Part of the value is not in the kernel's page cache.
     WouldWait,
-    /// Its page has been written again.
+    /// The value's page has been reused.
     Gone,
-    /// The file has something else.
+    /// The bytes in the file have the wrong checksum, key or length.
     Damaged,
     /// The disk has failed.
     Failed(io::Error),
@@ -41,14 +41,14 @@ impl fmt::Display for ReadError {
     }
 }
 
-/// A value that has passed its check.
+/// A value whose checksum has been verified.
 pub struct Loaded {
     entry: Vec<u8>,
     value_start: usize,
 }
 
 impl Loaded {
-    /// Its bytes.
+    /// The value's bytes.
     pub fn value(&self) -> &[u8] {
         &self.entry[self.value_start..]
     }
@@ -84,8 +84,8 @@ impl Flash {
         Ok(Loaded { entry, value_start })
     }
 
-    /// Reads a part of a value, from `offset` on. Nothing is checked, so the caller compares it with
-    /// what [`Flash::read`] gave.
+    /// Reads a part of a value, from `offset` on. The checksum covers only whole values, so the
+    /// caller must verify the part against what [`Flash::read`] returned earlier.
     pub fn read_part(
         &self,
         address: Address,
@@ -97,7 +97,7 @@ impl Flash {
         self.read_bytes(address.plus(entry::len(key_len, offset)), buffer, wait)
     }
 
-    /// Has the page of a value that still has an item stay readable for [`Flash::read_part`].
+    /// Keeps a live value's page readable for [`Flash::read_part`], even after it has been emptied.
     pub fn pin(&self, address: Address) -> Pin {
         self.pages[address.page()].pin()
     }

@@ -1,4 +1,8 @@
-//! Keeping a page free: one that is dead, or else one that is mostly so, or else the oldest.
+//! Keeping a page free for new values.
+//!
+//! A dead page is freed at once. If room is still short, the page with the largest share of dead
+//! bytes is *compacted*: all its live values are appended again. If too little is dead for that,
+//! the oldest page is evicted, and only values that were used lately may be appended again.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -12,22 +16,22 @@ use crate::page::Usage;
 /// Dead pages are looked for this often while there is room.
 const INTERVAL: Duration = Duration::from_secs(1);
 
-/// A page is gone through in reads of this length, or of a longer entry's.
+/// A page is read in pieces of this length, or longer if one entry needs that.
 const READ_LEN: usize = 1 << 20;
 
-/// Keeping values that are in use adds at most this part to what is written.
+/// Appending 5 bytes of new values earns the credit to copy 1 byte out of an evicted page.
 const CREDIT_DIVISOR: usize = 5;
 
-/// At most this part of the pages is kept from use by pins.
+/// Pins keep at most 1/8 of the pages from being reused.
 const PINNED_DIVISOR: usize = 8;
 
 /// An entry of a page that is being emptied. Its item may be gone.
 pub struct Found<'a> {
-    /// Where it is.
+    /// Where the entry is.
     pub address: Address,
-    /// Its key, if it is intact. Otherwise what is left of that.
+    /// The key, which may be garbled if the entry is damaged.
     pub key: &'a [u8],
-    /// Its value, if it is intact.
+    /// The value, or `None` if the entry is damaged.
     pub value: Option<&'a [u8]>,
 }
 
@@ -40,7 +44,8 @@ pub struct Emptying<'a> {
 }
 
 impl Flash {
-    /// Emptying starts when the last free page is half a page away, which then takes what is kept.
+    /// Room is low once only one page is free and the open page is half full. The values kept from
+    /// the emptied page then still have somewhere to go.
     pub(super) fn is_room_low(&self, state: &State) -> bool {
         let is_half_full = || state.next.is_none_or(|it| it.offset() > self.page_len / 2);
         state.takes_values() && (state.free.is_empty() || (state.free.len() == 1 && is_half_full()))
@@ -54,8 +59,8 @@ impl Flash {
         state.credit = (state.credit + len / CREDIT_DIVISOR).min(self.most_credit());
     }
 
-    /// Frees the dead pages, and gives one to empty if that leaves too little room. Otherwise it
-    /// waits a moment. One thread calls it over and over.
+    /// Frees the dead pages, and returns a page to empty if room is still low. Otherwise it waits a
+    /// moment and returns `None`. One thread calls this in a loop.
     pub fn next_to_empty(&self) -> Option<Emptying<'_>> {
         let open = self.state.lock().next;
         let mut candidates = Vec::new();
@@ -127,8 +132,8 @@ impl Flash {
     }
 }
 
-/// The page to empty, and whether all its values are to be kept. That is worth while if half of it
-/// is dead, or a quarter of all pages.
+/// The page to empty, and whether to compact it. Compaction is worth while if 50% of that page is
+/// dead, or 25% of all the pages together.
 fn choose(pages: &[(Address, Usage)]) -> Option<(Address, Usage, bool)> {
     let sum =
         |figure: fn(&Usage) -> usize| pages.iter().map(|it| figure(&it.1) as u64).sum::<u64>();
@@ -153,18 +158,19 @@ impl Emptying<'_> {
         self.start.is_beside(address)
     }
 
-    /// Whether all its values have been released.
+    /// Whether all the page's values have been released.
     pub fn is_empty(&self) -> bool {
         self.flash.pages[self.start.page()].usage.lock().live_values == 0
     }
 
-    /// Whether values can be kept now. If not, the page should be left as it is.
+    /// Whether values can be appended at present. If not, the page should not be freed.
     pub fn can_go_on(&self) -> bool {
         let state = self.flash.state.lock();
         state.takes_values() && !state.is_stopped
     }
 
-    /// Shows `visit` its entries until it is empty. Damage can hide some.
+    /// Calls `visit` for each entry, until the page has no live values. Entries after a damaged one
+    /// may be missed.
     pub fn walk(&self, mut visit: impl FnMut(Found<'_>)) -> Result<(), ReadError> {
         let (flash, mut at, mut wanted) = (self.flash, self.start, READ_LEN);
         let (mut buffer, salt) = (Vec::new(), flash.salt.load(Relaxed));
@@ -198,8 +204,11 @@ impl Emptying<'_> {
         Ok(())
     }
 
-    /// Appends a value again if it is to be kept, given how often it has been used lately. Those
-    /// used once leave half of the credit to those used more.
+    /// Appends a value again if it is worth keeping, and returns its new address. `uses` is how
+    /// often it has been used lately.
+    ///
+    /// A compaction keeps every value. An eviction keeps only used values, within a budget for
+    /// copying, half of which is reserved for values that were used more than once.
     pub fn keep(&self, key: &[u8], value: &[u8], uses: u8) -> Option<Address> {
         let flash = self.flash;
         let reserved = match uses {

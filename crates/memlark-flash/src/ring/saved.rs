@@ -1,8 +1,9 @@
-//! What a clean stop saves of the files, so that a start can go on with them unread.
+//! The state that a clean stop saves, so that the next start can use the files without reading
+//! them.
 //!
-//! It is a list of 8-byte numbers: the seal, the salt, the length of a page, and then for each page
-//! its generation, its number and the bytes in it. A file's header has the seal plus twice the
-//! file's place in the list.
+//! The state is a list of 8-byte numbers: the seal, the salt, the length of a page, and then each
+//! page's generation, number and filled bytes. The header of file `n` holds `seal + 2 * n`, so
+//! files that have changed places do not match.
 
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
@@ -21,8 +22,8 @@ fn seal_of_disk(seal: u64, disk: usize) -> u64 {
 }
 
 impl Flash {
-    /// Puts every value on its disk and seals the files. Returns what [`Flash::resume`] needs.
-    /// Nothing else may use them meanwhile.
+    /// Writes the backlog, syncs the files and marks them as cleanly stopped. Returns what
+    /// [`Flash::resume`] needs. Nothing else may use the files meanwhile.
     pub fn save(&self) -> io::Result<Vec<u8>> {
         self.stop();
         while self.write_first()? {}
@@ -90,7 +91,8 @@ impl Flash {
         true
     }
 
-    /// Notes that a saved item has its value at `address`. Returns false if it cannot be there.
+    /// Marks the value at `address` as live, for a restored item. Returns false if the address lies
+    /// outside what its page holds.
     pub fn claim(&self, address: Address, key_len: usize, value_len: usize) -> bool {
         let Some(page) = self.pages.get(address.page()) else {
             return false;
