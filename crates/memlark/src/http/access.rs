@@ -14,12 +14,12 @@ use crate::auth::Users;
 use crate::config::{ClientAuth, HttpOptions, Listen, Settings};
 
 pub(crate) struct AccessPolicy {
-    /// Why no one is let in, if so.
+    /// Why keys are hidden from everyone, if they are.
     closed: Option<&'static str>,
     users: Option<Arc<Users>>,
-    /// Names may have a realm, as in SASL.
+    /// A user's name may have a realm, as in SASL: `user@host`.
     takes_sasl: bool,
-    /// The names that this server goes by.
+    /// The host names that a request may use for this server.
     names: Vec<String>,
     /// Where the cache is served over TCP or UDP.
     interfaces: Vec<IpAddr>,
@@ -89,8 +89,8 @@ impl AccessPolicy {
         }
     }
 
-    /// Any site can point a name of its own at this server, and then read it as its own. It cannot
-    /// do that with an IP address.
+    /// Guards against DNS rebinding: a web site can point its own host name at this server, and
+    /// then read the replies as its own. It cannot do that with an IP address.
     fn is_addressed_here(&self, head: &Parts) -> bool {
         let mut hosts = head.headers.get_all(header::HOST).iter();
         let (Some(host), None) = (hosts.next(), hosts.next()) else {
@@ -110,7 +110,8 @@ impl AccessPolicy {
         !authority.as_str().contains('@') && (is_address || self.names.iter().any(is_named))
     }
 
-    /// Opening the metrics to a network must not open a cache that is kept from it.
+    /// Whether the cache can be reached at `local` too. Opening the metrics to a network must not
+    /// show keys to a network that the cache does not listen on.
     fn reaches_cache(&self, local: IpAddr) -> bool {
         let serves = |ip: &IpAddr| *ip == local || ip.is_unspecified();
         local.is_loopback() || self.interfaces.iter().any(serves)
@@ -133,7 +134,8 @@ fn has_credentials(head: &Parts, users: &Users, takes_sasl: bool) -> bool {
     check() == Some(true)
 }
 
-/// The dashboard has a form of its own, and a browser would cover that with a prompt for `Basic`.
+/// The dashboard has its own login form, which a browser would cover with a prompt if the scheme
+/// were `Basic`.
 fn challenge(head: &Parts) -> Reply {
     let scheme = match head.headers.contains_key("x-requested-with") {
         true => "Form realm=\"Memlark\"",

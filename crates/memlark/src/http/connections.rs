@@ -17,7 +17,8 @@ use tokio::time::{sleep, timeout};
 
 use super::{Site, routes};
 
-/// One more closes the oldest, so that idle clients cannot keep a health check out.
+/// A connection beyond this limit closes the oldest one, so that idle clients cannot keep a health
+/// check out.
 pub(super) const MOST_CONNECTIONS: usize = 64;
 
 /// A request's line and headers. Browsers send the cookies of every other port on the host.
@@ -49,7 +50,8 @@ pub(super) async fn accept(site: Arc<Site>, listeners: Vec<TcpListener>) {
             open.pop_front().inspect(JoinHandle::abort);
         }
         open.push_back(task::spawn(serve(Arc::clone(&site), stream)));
-        // The old one closes, and the new one is read, before a crowd can push it out.
+        // Lets the oldest connection close and the new one be read, before a burst of further
+        // connections can push the new one out.
         task::yield_now().await;
     }
 }

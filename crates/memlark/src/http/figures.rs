@@ -16,7 +16,7 @@ impl Table {
         self.0.get(name).map(String::as_str)
     }
 
-    /// As exact as Prometheus and JavaScript keep it.
+    /// The statistic as an `f64`, which is how Prometheus and JavaScript keep numbers.
     pub(super) fn number(&self, name: &str) -> Option<f64> {
         match self.text(name)? {
             "yes" => Some(1.0),
@@ -25,7 +25,7 @@ impl Table {
         }
     }
 
-    /// Counts what is not reported as 0.
+    /// A statistic that is not reported counts as 0.
     pub(super) fn sum(&self, names: &[&str]) -> f64 {
         let numbers = names.iter().filter_map(|name| self.number(name));
         numbers.fold(0.0, |sum, number| sum + number)
@@ -53,7 +53,7 @@ impl Figures {
     pub(super) fn read(reporter: &Reporter, cache: &Cache) -> Self {
         use StatsRequest::{General, Items, Settings, Slabs};
 
-        // Of two with one name the later counts: `evictions` is a setting too.
+        // If two topics use one name, the later topic wins: `evictions` is a setting too.
         Self::read_topics(&[Settings, General, Items, Slabs], reporter, cache)
     }
 

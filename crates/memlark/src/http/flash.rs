@@ -6,14 +6,14 @@ use crate::spill::Spill;
 
 /// `None` if the disk fails or is too slow, or if the value's page has been freed meanwhile.
 ///
-/// A reader thread waits for the disk, so that metrics and health checks do not. Reading a part
+/// A reader thread waits for the disk, so metrics and health checks are not held up. The read
 /// counts in no statistic and brings nothing back to memory.
 #[cfg(feature = "flash")]
 pub(super) async fn read(spill: &Spill, key: &[u8], place: Place, len: usize) -> Option<Vec<u8>> {
     use std::task::Poll;
     use std::time::Duration;
 
-    /// Less than the dashboard waits for an answer.
+    /// Shorter than the dashboard's own time-out for a request.
     const PATIENCE: Duration = Duration::from_secs(3);
 
     let part = Some((0, len.min(place.value_len())));

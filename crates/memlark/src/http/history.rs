@@ -1,5 +1,5 @@
-//! The server's figures of the last quarter of an hour, so that the charts are full when someone
-//! comes to look.
+//! The server's figures for the last 15 minutes, so that the charts are full as soon as the
+//! dashboard is opened.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -74,13 +74,13 @@ struct Errors {
     total: u64,
     /// Since the sample before.
     new: u64,
-    /// The time of the last sample that had a new one.
+    /// The time of the last sample with a new error.
     last_seen: u64,
 }
 
 impl Errors {
     fn followed_by(self, total: u64, time: u64) -> Self {
-        // A count that has fallen was reset, so all that it has now are new.
+        // A total that has fallen was reset, so all the errors in it are new.
         let new = total.checked_sub(self.total).unwrap_or(total);
         let last_seen = if new > 0 { time } else { self.last_seen };
         Self {
@@ -92,7 +92,8 @@ impl Errors {
 }
 
 pub(super) struct History {
-    /// Times are counted on from here, so that setting the system's clock bends no rate.
+    /// The Unix time and the monotonic time at the start. Samples are timed from these, so that
+    /// setting the system's clock does not distort the rates.
     origin: (Duration, Instant),
     samples: Mutex<VecDeque<Sample>>,
 }
@@ -139,7 +140,7 @@ impl History {
         later.map(describe).collect()
     }
 
-    /// The kinds of error that there have been. `recent` covers all the samples.
+    /// The kinds of error that have occurred. `recent` is the count over all the kept samples.
     pub(super) fn errors(&self) -> Vec<Value> {
         let samples = self.samples.lock();
         let describe = |(kind, &(name, _)): (usize, &Column)| {
@@ -178,7 +179,8 @@ mod tests {
     fn every_column_is_made_of_real_statistics_and_old_samples_go() {
         let (reporter, cache) = Reporter::of_unused_server();
         let server = Figures::of_server(&reporter, &cache);
-        // Those of flash and TLS are there only with them, and have tests that start a server.
+        // The statistics of flash and TLS exist only when those features are in use, so tests that
+        // start a server cover them.
         let is_optional = |name: &str| name.starts_with("flash") || name.starts_with("tls");
         let of_any_server = CHARTED.iter().chain(ERRORS).filter(|it| !is_optional(it.0));
         for name in of_any_server.flat_map(|(_, names)| *names) {

@@ -1,4 +1,4 @@
-//! `/api/item` and `/api/hotkeys`. Looking at an item here is no use of it.
+//! `/api/item` and `/api/hotkeys`. Looking at an item here does not count as using the item.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use hyper::StatusCode;
@@ -11,7 +11,7 @@ use super::reply::Reply;
 use super::{Site, flash};
 use crate::cache::Cache;
 
-/// No more of a value is copied, since its shard is locked meanwhile.
+/// At most this much of a value is copied, since its shard is locked during the copy.
 const SHOWN_LEN: usize = 16 << 10;
 
 /// All of an item but its key and its value's bytes.
@@ -22,7 +22,7 @@ pub(super) struct Summary {
 }
 
 impl Summary {
-    /// `None` for an old release's hold on a deleted key.
+    /// `None` for the marker that `delete KEY SECONDS` leaves when an old release is emulated.
     pub(super) fn of(item: &Item<'_>, cache: &Cache) -> Option<Self> {
         (!cache.is_hold(item)).then(|| Self {
             len: item.value.len(),

@@ -1,4 +1,4 @@
-//! `--http`: metrics, health and a read-only dashboard, served by one thread that is no worker.
+//! `--http`: metrics, health and a read-only dashboard, served by a thread of their own.
 //!
 //! `connections` keeps clients within limits, and `routes` picks the answer to each request.
 //! Whatever shows a key is in `keys`, `search` or `usage`, behind `access`.
@@ -62,14 +62,14 @@ pub(crate) fn listen(options: &HttpOptions) -> Result<(Vec<TcpListener>, Vec<Add
 pub(crate) struct Site {
     cache: Arc<Cache>,
     statistics: Arc<Statistics>,
-    /// Until this is set, the store belongs to whatever is loading it.
+    /// Set once saved items are loaded. Until then, requests must leave the store alone.
     reporter: OnceLock<Arc<Reporter>>,
     flash: OnceLock<Option<Arc<Spill>>>,
     access: AccessPolicy,
     history: history::History,
     searches: Passes<search::Search>,
     usage_walks: Passes<UsageWalk>,
-    /// Held for the whole of a step, so that one pass runs at a time.
+    /// Held for each step of a pass over the items, so that only one pass runs at a time.
     pass_turn: tokio::sync::Mutex<()>,
 }
 
@@ -92,7 +92,7 @@ impl Site {
         }
     }
 
-    /// Gives it the flash tier, if there is one, which is opened after HTTP has started.
+    /// Sets the flash tier, if there is one. The tier is opened after HTTP has started.
     pub(crate) fn set_flash(&self, spill: Option<Arc<Spill>>) {
         self.flash.get_or_init(|| spill);
     }
@@ -106,7 +106,7 @@ impl Site {
         self.reporter.get_or_init(|| reporter);
     }
 
-    /// `None` until it is ready.
+    /// `None` until the server is ready.
     fn reporter(&self) -> Option<&Reporter> {
         self.reporter.get().map(Arc::as_ref)
     }

@@ -8,7 +8,7 @@ use super::reply::Reply;
 use super::{Site, sizing};
 use crate::address::Address;
 
-/// The samples are those `after` a time, or all.
+/// The reply has the samples later than the query's `after`, or all samples without it.
 pub(super) fn page(site: &Site, figures: Figures, query: Query<'_>) -> Result<Reply, Reply> {
     let after = query.number("after")?.unwrap_or(0);
     let Figures { server, bands } = &figures;
@@ -32,7 +32,7 @@ pub(super) fn page(site: &Site, figures: Figures, query: Query<'_>) -> Result<Re
     })))
 }
 
-/// Each is given once, though every worker may have a socket for it.
+/// Lists each address once, though every worker may have a socket for it.
 fn addresses(listeners: &[Address]) -> Vec<String> {
     let mut addresses = Vec::new();
     for listener in listeners {

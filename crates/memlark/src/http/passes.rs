@@ -1,7 +1,7 @@
 //! Passes over all items, for answers that the store keeps no index for.
 //!
-//! A request takes its pass one step on. If that is not the end, the reply has what is known so far
-//! and says how to resume. So a pass that nobody waits for costs nothing more.
+//! Each request advances its pass by one step. If the pass is not complete, the reply has the
+//! results so far and an id to resume with. So a pass that nobody waits for costs nothing more.
 
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
@@ -18,10 +18,11 @@ use super::query::Query;
 use super::reply::Reply;
 use crate::cache::Cache;
 
-/// A pass rests for as long as it works, so it takes at most half of a core from the workers.
+/// A pass alternates this much work with this much sleep, so it takes at most half of a core from
+/// the workers.
 const BURST: Duration = Duration::from_millis(1);
 
-/// One more unfinished pass ends the one that has waited longest.
+/// Beyond this many unfinished passes, the one that has waited longest is dropped.
 const MOST_UNFINISHED: usize = 16;
 
 pub(super) trait Pass: Sized {
@@ -35,7 +36,7 @@ pub(super) trait Pass: Sized {
 
     fn examined(&self) -> u64;
 
-    /// What it has found so far, as an object.
+    /// The results so far, as a JSON object.
     fn describe(&self, site: &Site) -> Value;
 }
 
@@ -73,7 +74,7 @@ impl<P: Pass> Passes<P> {
     }
 }
 
-/// Random, so that none is taken for one of a server that has since restarted.
+/// Random, so that an id from before a restart does not resume an unrelated pass.
 fn new_id() -> u64 {
     // JavaScript's numbers have only 53 bits.
     RandomState::new().hash_one(()) >> 11

@@ -15,8 +15,8 @@ impl<'a> Query<'a> {
         pairs.find(|&(it, _)| it == name).map(|(_, value)| value)
     }
 
-    /// A key or the start of one, which may be any bytes, and is empty if it is not given.
-    /// A `+` is itself: keys hold that far more often than a space.
+    /// A key or a key prefix, which may be any bytes, and is empty if the parameter is absent. A
+    /// `+` is not decoded to a space, since keys contain `+` far more often than spaces.
     pub(super) fn key(self, name: &str) -> Result<Vec<u8>, Reply> {
         let key: Vec<_> = percent_decode_str(self.get(name).unwrap_or_default()).collect();
         match key.len() {

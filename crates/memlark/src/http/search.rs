@@ -15,17 +15,17 @@ use crate::cache::Cache;
 
 const PAGE_LEN: usize = 25;
 
-/// Items for each hold of a shard's lock: a few microseconds.
+/// Items examined each time a shard is locked: a few microseconds of work.
 const ITEMS_PER_SLICE: usize = 64;
 
 pub(super) struct Search {
     prefix: Vec<u8>,
     after: Vec<u8>,
     scan: Scan,
-    /// The first of the keys that have the prefix and come after `after`.
+    /// The first `PAGE_LEN` keys that have the prefix and come after `after`.
     page: BTreeMap<Vec<u8>, Summary>,
     examined: u64,
-    /// Items with the prefix, and those of them on earlier pages.
+    /// How many items have the prefix, and how many of those are on earlier pages.
     matches: u64,
     skipped: u64,
 }

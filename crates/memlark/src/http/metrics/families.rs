@@ -2,7 +2,7 @@
 //!
 //! Names, labels and types that start with `memcached_` are those of prometheus/memcached_exporter
 //! 0.16, even where they break Prometheus's conventions: dashboards and alerts depend on them.
-//! Those for mechanisms that Memlark lacks are left out, since a 0 would be taken for a reading.
+//! Metrics for mechanisms that Memlark lacks are left out, since a 0 would be taken for a reading.
 
 use Source::{Commands, Given, Plain, Version};
 

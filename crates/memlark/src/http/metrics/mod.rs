@@ -13,7 +13,8 @@ use super::figures::{Figures, Table};
 use super::reply::Reply;
 use super::{Site, sizing};
 
-/// With no figures the server is loading, and is down as far as any client can tell.
+/// `figures` is `None` while saved items are loading. Clients cannot connect yet, so the server is
+/// reported as down.
 pub(super) fn page(site: &Site, figures: Option<Figures>) -> Reply {
     let mut page = String::new();
     UP.write(&mut page, [(String::new(), figures.is_some().into())]);
