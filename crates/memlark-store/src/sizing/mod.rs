@@ -142,7 +142,7 @@ impl Sizing {
         if self.sieve.may_have_picked(mark)
             && let Some(simulation) = &mut self.state.lock().simulation
         {
-            simulation.remove(mark);
+            simulation.delete(mark);
             self.sieve.note_change(mark);
         }
     }
@@ -168,7 +168,7 @@ impl Sizing {
         let (mark, stored) = (Mark::of(key.hash), inspect(store, key, now));
         self.simulate(store, mark, now, |simulation, _| match stored {
             Some(stored) => simulation.write(mark, stored, &self.sieve),
-            None => simulation.remove(mark),
+            None => simulation.delete(mark),
         });
     }
 

@@ -4,8 +4,8 @@ use super::refills::Refills;
 use super::sample::{Entry, MOST_KEYS, Sample};
 use super::sieve::{Mark, Rate, Sieve};
 use super::window::Hits;
-use super::{HALVES, PerSize, limits};
-use crate::eviction::{Id, Miniature};
+use super::{HALVES, PerSize, REAL, limits};
+use crate::eviction::{Id, Miniature, Specimen};
 use crate::{Expiry, Time};
 
 /// The keys that fill the largest size. The rest of the table is for what only others hold.
@@ -103,6 +103,8 @@ impl Simulation {
 
     /// Follows the real store's limit, and the share of it that items have.
     pub(super) fn adjust(&mut self, limit: usize, efficiency: Option<f64>, sieve: &Sieve) {
+        let live_share = self.models[REAL].policy.live_share();
+        let efficiency = efficiency.map(|real| real / live_share);
         self.efficiency += (efficiency.unwrap_or(self.efficiency) - self.efficiency) / 2.0;
         if std::mem::replace(&mut self.limit, limit) != limit {
             self.resample(sieve);
@@ -147,6 +149,7 @@ impl Simulation {
         };
         let hits = Hits {
             at: self.models.each_ref().map(|it| it.policy.holds(id)),
+            really: found.is_some(),
             weight: self.sample[id].weight,
         };
         let touch = touch.map(|expiry| self.ttl(expiry));
@@ -171,6 +174,8 @@ impl Simulation {
                 touch.inspect(|_| self.renew(size, id));
             } else if is_refilled {
                 self.store(size, id, 0);
+            } else {
+                self.models[size].policy.note_miss(entry.specimen());
             }
         }
         if found.is_some() && self.models.iter().all(|it| it.policy.is_saturated(id)) {
@@ -202,10 +207,19 @@ impl Simulation {
         }
     }
 
-    pub(super) fn remove(&mut self, mark: Mark) {
+    pub(super) fn delete(&mut self, mark: Mark) {
+        self.for_each_size(mark, Miniature::delete);
+    }
+
+    /// Takes a key out of the sample.
+    fn remove(&mut self, mark: Mark) {
+        self.for_each_size(mark, Miniature::remove);
+    }
+
+    fn for_each_size(&mut self, mark: Mark, change: fn(&mut Miniature, Id, Specimen)) {
         if let Some(id) = self.sample.find(mark) {
             for model in &mut self.models {
-                model.policy.remove(id, self.sample[id].specimen());
+                change(&mut model.policy, id, self.sample[id].specimen());
             }
         }
     }

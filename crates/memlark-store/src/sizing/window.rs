@@ -21,10 +21,18 @@ const FEWEST_READS: u64 = 1000;
 /// A wider one comes from hot keys, which do not affect the differences between sizes.
 const PLAUSIBLE_ERROR: f64 = 0.06;
 
+/// A simulation of the real size that is further than this from the sampled keys' real hit ratio
+/// has taken another course, as it may in a loop. Its error then says nothing about other sizes.
+const LARGEST_SHARED_ERROR: f64 = 0.1;
+
+const LARGEST_FALL_BY_CHANCE: f64 = 0.02;
+
 /// The sizes at which a sampled read hits, and how many reads it stands for.
 #[derive(Clone, Copy)]
 pub(super) struct Hits {
     pub(super) at: PerSize<bool>,
+    /// It hit in the store.
+    pub(super) really: bool,
     pub(super) weight: f32,
 }
 
@@ -34,6 +42,8 @@ struct Period {
     reads_before: Reads,
     samples: u32,
     hits: PerSize<f64>,
+    /// The same for the store itself.
+    real_hits: f64,
 }
 
 pub(super) struct Window {
@@ -55,7 +65,8 @@ impl Window {
 
     pub(super) fn add(&mut self, hits: Hits) {
         self.present.samples = self.present.samples.saturating_add(1);
-        for (sum, is_hit) in self.present.hits.iter_mut().zip(hits.at) {
+        let real = (&mut self.present.real_hits, hits.really);
+        for (sum, is_hit) in self.present.hits.iter_mut().zip(hits.at).chain([real]) {
             *sum += if is_hit { hits.weight.into() } else { 0.0 };
         }
     }
@@ -105,17 +116,25 @@ impl Window {
             return None;
         }
         let simulated = |size: usize| periods().map(|it| it.hits[size]).sum::<f64>();
-        let scale = Some(hits as f64 / simulated(REAL));
+        let real = periods().map(|it| it.real_hits).sum::<f64>();
+        let is_astray = (simulated(REAL) - real).abs() > LARGEST_SHARED_ERROR * lookups as f64;
+        let base = if is_astray { real } else { simulated(REAL) };
+        let scale = Some(hits as f64 / base);
         let scale = scale.filter(|scale| (scale - 1.0).abs() < PLAUSIBLE_ERROR);
         let mut ratios: PerSize<f64> = std::array::from_fn(|size| {
             let scale = scale.filter(|_| size < REAL).unwrap_or(1.0);
-            let gain = (simulated(size) - simulated(REAL)) * scale;
+            let gain = match size {
+                REAL => 0.0,
+                _ => (simulated(size) - base) * scale,
+            };
             ((hits as f64 + gain) / lookups as f64).clamp(0.0, 1.0)
         });
-        // Chance must not make more memory look worse.
-        ratios[0] = ratios[0].min(ratios[REAL]);
-        for size in REAL + 1..ratios.len() {
-            ratios[size] = ratios[size].max(ratios[size - 1]);
+        // Chance must not make more memory look worse, though in a loop it can really be so.
+        let is_chance = |fall: f64| (0.0..LARGEST_FALL_BY_CHANCE).contains(&fall);
+        for (size, next) in [(0, REAL), (2, REAL), (3, 2)] {
+            if is_chance(ratios[size.min(next)] - ratios[size.max(next)]) {
+                ratios[size] = ratios[next];
+            }
         }
         Some(ratios)
     }

@@ -7,6 +7,7 @@ mod memory;
 mod model;
 mod restoration;
 mod scan;
+mod sizing;
 mod threads;
 mod transit;
 

@@ -1,11 +1,13 @@
 //! The keys that a miniature has evicted lately: like the index, six for about every ten items.
 
+use crate::key::KeyHash;
 use crate::log::Queue;
 
 const PER_BUCKET: usize = 6;
 const ITEMS_PER_BUCKET: usize = 10;
 
-/// A ghost is `| fingerprint: 14 | queue + 1: 2 |`, and an unused place is 0. The newest come first.
+/// A ghost is `| fingerprint | queue + 1: 2 |`, and an unused place is 0. The newest come first.
+/// Fingerprints are as short as the index's, since the policy allows for their false matches.
 pub(super) struct Ghosts {
     buckets: Box<[[u16; PER_BUCKET]]>,
     in_use: usize,
@@ -20,7 +22,7 @@ impl Ghosts {
 
     fn bucket_and_fingerprint(&mut self, hash: u32) -> (&mut [u16; PER_BUCKET], u16) {
         let bucket = &mut self.buckets[(hash >> 14) as usize % self.in_use];
-        (bucket, (hash << 2) as u16)
+        (bucket, (hash as u16 % (1 << KeyHash::GHOST_BITS)) << 2)
     }
 
     /// `items` is how many the miniature holds. A great change in that loses the older ghosts.
@@ -37,8 +39,10 @@ impl Ghosts {
     /// The queue that let a key go, if that is remembered. It is then forgotten.
     pub(super) fn take(&mut self, hash: u32) -> Option<Queue> {
         let (bucket, fingerprint) = self.bucket_and_fingerprint(hash);
-        let ghost = bucket.iter_mut().find(|it| **it & !3 == fingerprint)?;
-        Some(Queue::ALL[usize::from(std::mem::take(ghost) & 3).checked_sub(1)?])
+        let at = bucket.iter().position(|it| it & !3 == fingerprint)?;
+        let ghost = std::mem::take(&mut bucket[at]);
+        bucket[at..].rotate_left(1);
+        Some(Queue::ALL[usize::from(ghost & 3).checked_sub(1)?])
     }
 
     #[cfg(test)]

@@ -25,6 +25,11 @@ use crate::{Attributes, Band, Uses};
 /// The clock ticks, and the policy learns, so many times while a memory's worth is written.
 const TICKS_PER_MEMORY: usize = 256;
 
+/// The dead space that compaction leaves, as a share of the memory: so much for each byte deleted
+/// per byte written, up to a limit. Both were measured, with random deletes.
+const WASTE_PER_DELETION: f64 = 0.2;
+const MOST_WASTE: f64 = 0.09;
+
 /// An item of the sample.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Specimen {
@@ -53,7 +58,7 @@ impl Specimen {
 
 pub(crate) struct Miniature {
     limit: usize,
-    /// The part of the limit that is left for live items.
+    /// The part of the limit that is left for items, live or dead.
     capacity: usize,
     lines: Lines,
     bytes: PerQueue<usize>,
@@ -61,6 +66,8 @@ pub(crate) struct Miniature {
     /// What has been written since the last tick.
     unticked: usize,
     ticks: u16,
+    /// Bytes deleted for each byte written, over about a memory's worth of writes.
+    deletion_rate: f64,
     ghosts: Ghosts,
     outcomes: Outcomes,
     balance: Balance,
@@ -79,6 +86,7 @@ impl Miniature {
             written: 0,
             unticked: 0,
             ticks: 0,
+            deletion_rate: 0.0,
             ghosts: Ghosts::new(usual_len),
             outcomes: Outcomes::default(),
             balance: Balance::default(),
@@ -89,6 +97,11 @@ impl Miniature {
 
     pub(crate) fn set_limit(&mut self, limit: usize, capacity: usize) {
         (self.limit, self.capacity) = (limit, capacity);
+    }
+
+    /// The share of its capacity that is not dead space.
+    pub(crate) fn live_share(&self) -> f64 {
+        1.0 - (self.deletion_rate * WASTE_PER_DELETION).min(MOST_WASTE)
     }
 
     pub(crate) fn holds(&self, id: Id) -> bool {
@@ -106,13 +119,27 @@ impl Miniature {
         }
     }
 
+    /// A miss on a key that was evicted lately is held against the queue that let it go, once.
+    pub(crate) fn note_miss(&mut self, item: Specimen) {
+        self.outcomes.misses += item.weighted(1);
+        if let Some(queue) = self.ghosts.take(item.hash) {
+            self.outcomes.regrets[queue] += item.weighted(1);
+            // No regret counts against this queue.
+            self.ghosts.add(item.hash, Queue::Small, self.lines.len());
+        }
+    }
+
     /// Stores an item. If it is held already, it has been [resized](Self::resize) from `old_len`.
     pub(crate) fn write(&mut self, id: Id, item: Specimen, old_len: usize) {
         self.advance_clock(item);
         let uses = match self.lines.place(id) {
             Some(_) if item.len == old_len && item.len < PAGE_LEN => return self.note_use(id),
             Some((_, uses)) => uses.more(),
-            None => self.note_miss(item),
+            None => {
+                self.note_miss(item);
+                let is_back = self.ghosts.take(item.hash).is_some();
+                Uses::new(u8::from(is_back && self.balance.trusts_ghosts()))
+            }
         };
         self.remove(id, item);
         self.sizes.add(item.band().index(), item.bytes() as i64, 0);
@@ -127,6 +154,14 @@ impl Miniature {
         }
     }
 
+    /// Like [`Miniature::remove`], but a short item leaves a gap among its neighbours.
+    pub(crate) fn delete(&mut self, id: Id, item: Specimen) {
+        if self.holds(id) && item.len < PAGE_LEN {
+            self.deletion_rate += item.bytes() as f64 / self.limit as f64;
+        }
+        self.remove(id, item);
+    }
+
     pub(crate) fn remove(&mut self, id: Id, item: Specimen) {
         if self.leave(id, item) {
             let growth = -(item.bytes() as i64);
@@ -136,8 +171,8 @@ impl Miniature {
 
     /// Evicts until the items fit, and says whether there was any need.
     pub(crate) fn make_room(&mut self, items: impl Fn(Id) -> Specimen + Copy) -> bool {
-        let is_over =
-            |it: &Self| Queue::ALL.map(|q| it.bytes[q]).iter().sum::<usize>() > it.capacity;
+        let room = (self.capacity as f64 * self.live_share()) as usize;
+        let is_over = |it: &Self| Queue::ALL.map(|q| it.bytes[q]).iter().sum::<usize>() > room;
         let was_over = is_over(self);
         while is_over(self) {
             self.evict_one(items);
@@ -194,16 +229,6 @@ impl Miniature {
         queue.is_some()
     }
 
-    /// Gives the uses that a new item starts with.
-    fn note_miss(&mut self, item: Specimen) -> Uses {
-        self.outcomes.misses += item.weighted(1);
-        let Some(queue) = self.ghosts.take(item.hash) else {
-            return Uses::NONE;
-        };
-        self.outcomes.regrets[queue] += item.weighted(1);
-        Uses::new(self.balance.trusts_ghosts().into())
-    }
-
     fn note_eviction(&mut self, from: Queue, item: Specimen) {
         let bytes = item.bytes() as i64;
         self.sizes.add(item.band().index(), -bytes, bytes);
@@ -217,7 +242,9 @@ impl Miniature {
         self.written += item.weighted(item.len);
         self.unticked += item.weighted(item.len);
         if self.unticked >= tick {
-            self.ticks = self.ticks.wrapping_add((self.unticked / tick) as u16);
+            let ticks = self.unticked / tick;
+            self.ticks = self.ticks.wrapping_add(ticks as u16);
+            self.deletion_rate /= 1.0 + ticks as f64 / TICKS_PER_MEMORY as f64;
             self.unticked %= tick;
             (self.balance).learn(&mem::take(&mut self.outcomes), self.limit);
             self.small_bands = (self.sizes).small_bands(Stamp(self.written as u64), self.limit, 1);
