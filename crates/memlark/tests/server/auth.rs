@@ -112,6 +112,7 @@ fn no_text_command_works_before_logging_in() {
     let requests = "get k; gets k; gat 1 k; touch k 1; delete k; incr k 1; decr k 1; flush_all
         add n 0 0 1|x; replace k 0 0 1|x; append k 0 0 1|x; prepend k 0 0 1|x; cas k 0 0 1 9|x
         mg k v; ms k 1|x; md k; ma k; me k; mn; stats; stats reset; stats cachedump 1 0; version
+        stats usage; stats sizing; stats hotkeys; peek on
         lru_crawler metadump all; watch; cache_memlimit 8; verbosity 2; debugtime 9; shutdown";
     for request in requests.split([';', '\n']) {
         let reply = client.ask(&request.trim().replace('|', "\r\n"));

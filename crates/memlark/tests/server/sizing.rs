@@ -33,12 +33,38 @@ fn it_says_what_each_size_would_have_held() {
 #[test]
 fn what_is_removed_is_gone_at_every_size() {
     let deletes: String = (0..1200).map(|n| format!("md k{n} q\r\n")).collect();
-    for removal in ["flush_all\r\n", "debugtime 100\r\n", &deletes] {
+    let removals = [
+        "flush_all\r\n",
+        "flush_all 5\r\ndebugtime 5\r\n",
+        "debugtime 100\r\n",
+        &deletes,
+    ];
+    for removal in removals {
         let (_server, mut client) = start("-m 8");
         overfill(&mut client);
         client.list(&format!("{removal}mn"), "MN");
         assert_eq!(hit_ratios(&mut client), [0.0; 4]);
     }
+}
+
+#[test]
+fn a_touch_keeps_an_item_at_the_sizes_that_hold_it() {
+    let (_server, mut client) = start("-m 8");
+    overfill(&mut client);
+    let touches: String = (0..1200).map(|n| format!("mg k{n} T900\r\n")).collect();
+    client.list(&format!("{touches}debugtime 100"), "OK");
+    assert_eq!(hit_ratios(&mut client)[2..], [1.0; 2]);
+}
+
+#[test]
+fn a_reset_forgets_the_reads() {
+    let (_server, mut client) = start("-m 8");
+    overfill(&mut client);
+    hit_ratios(&mut client);
+    client.play(
+        "stats reset  => RESET
+         stats sizing => STAT status too_little_traffic|STAT lookups 0|STAT window_seconds 0|END",
+    );
 }
 
 #[test]

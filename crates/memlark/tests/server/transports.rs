@@ -167,7 +167,11 @@ fn a_broken_datagram_does_not_affect_the_next() {
 #[test]
 fn streams_are_refused_over_udp() {
     let (server, _) = start("-U -1");
-    for request in ["watch\r\n", "lru_crawler metadump all\r\n"] {
+    for request in [
+        "watch\r\n",
+        "lru_crawler metadump all\r\n",
+        "stats usage\r\n",
+    ] {
         let reply = Datagrams::to(&server).ask(1, request);
         assert_eq!(reply, b"CLIENT_ERROR not available over UDP\r\n");
     }

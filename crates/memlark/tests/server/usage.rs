@@ -63,6 +63,63 @@ fn a_prefix_narrows_it_to_the_next_level() {
 }
 
 #[test]
+fn hashes_and_uuids_are_folded_as_numbers_are() {
+    let (_server, mut client) = start("");
+    for n in 1..=40_u64 {
+        let hash = n.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        client.set(&format!("views/posts/{n}-2024/{hash:016x}"), &[b'x'; 900]);
+        client.set(&format!("job:{n:08x}-abcd-4bcd-abcd-{n:012x}:log"), b"x");
+    }
+    client
+        .stats("usage")
+        .expect("1:prefix=views/posts/*/* 1:items=40 2:prefix=job:*:log 2:items=40 total:items=80");
+}
+
+#[test]
+fn the_times_to_live_are_those_that_are_left() {
+    let (_server, mut client) = start("");
+    for (n, ttl) in [30, 90, 3000, 80_000, 90_000, 0].into_iter().enumerate() {
+        client.play(&format!("ms k{n} 1 T{ttl}|x => HD"));
+    }
+    let longer = "1:ttl_1h=1 1:ttl_1d=1 1:ttl_longer=1 1:ttl_none=1 1:ttl_1m=1";
+    (client.stats("usage")).expect(&format!("1:items=6 1:ttl_10m=1 {longer}"));
+    client.play("debugtime 30 => OK");
+    (client.stats("usage")).expect(&format!("1:items=5 1:ttl_10m=0 {longer}"));
+}
+
+#[test]
+fn the_ten_biggest_keys_come_in_order() {
+    let (_server, mut client) = start("");
+    for n in 0..30 {
+        client.set(&format!("k{n}"), &vec![b'x'; n * 1000]);
+    }
+    let biggest = usage(&mut client, "").biggest;
+    let keys: Vec<_> = biggest.iter().map(|it| it.key.clone()).collect();
+    let expected: Vec<_> = (20..30)
+        .rev()
+        .map(|n| format!("k{n}").into_bytes())
+        .collect();
+    assert_eq!(keys, expected);
+    assert!((29_000..29_500).contains(&biggest[0].bytes), "{biggest:?}");
+}
+
+#[test]
+fn keys_with_nothing_in_common_leave_the_totals_exact_and_the_reply_short() {
+    let (_server, mut client) = start("");
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut requests = String::new();
+    for n in 0..10_000 {
+        let key: String = (0..250).map(|_| random.char('!'..='~')).collect();
+        requests += &format!("mg {key} q\r\nms {key} 0 q\r\n\r\nms user:{n} 0 q\r\n\r\n");
+    }
+    client.expect(requests + "mn\r\n", "MN\r\n");
+    let usage = usage(&mut client, "");
+    assert_eq!((usage.total.items, usage.total.misses), (20_000, 10_000));
+    assert_eq!(row(&usage, "user:*").items, 10_000);
+    assert!(usage.rows.len() <= 50, "{}", usage.rows.len());
+}
+
+#[test]
 fn no_key_can_break_a_line() {
     let (_server, mut client) = start("");
     client.play("ms YSBiDQpFTkQl 2 b|xx|ms YyBk 1 b|x => HD|HD");
@@ -126,4 +183,11 @@ fn after_peek_on_a_read_that_leaves_no_trace_is_not_counted() {
     server.connect().play("mg k u => HD");
     client.play("mg k|peek off|mg k u => HD|OK|HD");
     assert_eq!(client.stat("get_hits"), 3);
+}
+
+#[test]
+fn a_read_that_may_change_the_item_is_no_peek() {
+    let (_server, mut client) = start("");
+    client.play("peek on|ms k 1|x|mg k u T60|mg new u N60 => OK|HD|HD|HD W");
+    client.stats("").expect("touch_hits=1 cmd_get=1");
 }

@@ -56,6 +56,7 @@ const CHANGES: &[(&str, usize, &str, &str)] = &[
     ("me absent|", 3, "ERROR|", "EN|"),
     ("mn|", 3, "ERROR|", "MN|"),
     ("delete_prefix k noreply|", 3, "ERROR|", ""),
+    ("peek on|", 3, "ERROR|", "OK|"),
     ("delete k 0|add k 0 0 1|v|", 0, "", "DELETED|STORED|"),
 ];
 
