@@ -30,6 +30,7 @@ pub(crate) fn run(
         contestants.push((program, runner, Vec::new()));
     }
 
+    let rounds = rounds.min(case.workload.most_rounds());
     let headline = case.targets[0].0;
     for number in 1..=rounds {
         let round = Round {

@@ -14,8 +14,10 @@ pub(crate) enum Metric {
     Items,
     ItemsHeld,
     MissRatio,
+    /// How far an estimated hit ratio is from the measured one.
+    EstimateError,
     HitRatio,
-    /// Of one kind of traffic.
+    /// Of one kind of traffic, or at one size.
     HitRatioOf(&'static str),
     ShareKept,
     PeakResident,
@@ -67,6 +69,7 @@ impl Metric {
             Self::Items => "Items readable",
             Self::ItemsHeld => "Items held",
             Self::MissRatio => "Miss ratio",
+            Self::EstimateError => "Largest error",
             Self::HitRatio => "Hit ratio",
             Self::HitRatioOf(kind) => kind,
             Self::ManyShards => "`-t 16` against `-t 1`",
@@ -128,6 +131,7 @@ impl Metric {
                 format!("{:.2}%", value * 100.0)
             }
             Self::MissRatio => format!("{value:.4}"),
+            Self::EstimateError => format!("{:.1} points", value * 100.0),
             Self::HitRatio | Self::HitRatioOf(_) => format!("{:.1}%", value * 100.0),
             Self::Speedup
             | Self::SeparateSpeedup

@@ -7,6 +7,7 @@ use crate::suite::{Group, groups};
 /// Groups that take too long or too much memory to run unless they are named.
 const ON_REQUEST: &[&str] = &[
     "applications",
+    "sizing",
     "shards",
     "making-room",
     "flash",

@@ -5,8 +5,8 @@ use crate::target::{Bound, Target};
 use crate::wire::Protocol::{self, Binary, Meta};
 use crate::workloads::{
     Append, Connections, Density, Evicting, Flash, Growth, Idle, Latency, Misses, Mixed, Overload,
-    Overwrite, Persistence, Retention, Scaling, Setup, Soak, Speed, TestServers, Transfers,
-    Workload,
+    Overwrite, Pattern, Persistence, Retention, Scaling, Setup, Sizing, Soak, Speed, TestServers,
+    Transfers, Workload,
 };
 
 pub(crate) struct Group {
@@ -146,6 +146,7 @@ pub(crate) fn groups() -> Vec<Group> {
         )
     };
     let as_many_hits = [Target(Metric::HitRatio, Bound::TimesPeerAtLeast(1.0))];
+    let sizing = |name, workload| case(name, workload, &[at_most(Metric::EstimateError, 0.03)]);
     let a_million = |metric| Target(metric, Bound::AtLeast(1e6));
     let all_kept = Target(Metric::ShareKept, Bound::AtLeast(1.0));
     let on_flash = |name, workload, share| {
@@ -276,6 +277,24 @@ pub(crate) fn groups() -> Vec<Group> {
             cases: (MIXES.into_iter().zip(1..))
                 .map(|(name, shape)| case(name, Mixed(shape), &as_many_hits))
                 .collect(),
+        },
+        Group {
+            name: "sizing",
+            method: "`stats sizing` is asked at `-m 16`, and the same traffic is then run at `-m 8`, `-m 32` and `-m 64`. The reads that the estimate covers count. One round, with default threads and a test clock.",
+            cases: vec![
+                sizing("sizing-uniform", Sizing::Pattern(Pattern::UNIFORM)),
+                sizing("sizing-zipf", Sizing::Pattern(Pattern::ZIPF)),
+                sizing("sizing-small", Sizing::Pattern(Pattern::SMALL_VALUES)),
+                sizing("sizing-varied", Sizing::Pattern(Pattern::VARIED_VALUES)),
+                sizing("sizing-scan", Sizing::Pattern(Pattern::SCAN)),
+                sizing("sizing-drift", Sizing::Pattern(Pattern::DRIFT)),
+                sizing("sizing-loop", Sizing::Pattern(Pattern::LOOP)),
+                sizing("sizing-expiry", Sizing::Pattern(Pattern::EXPIRY)),
+                sizing("sizing-deletes", Sizing::Pattern(Pattern::DELETES)),
+                sizing("sizing-mix-1", Sizing::Applications(1)),
+                sizing("sizing-mix-2", Sizing::Applications(2)),
+                sizing("sizing-mix-3", Sizing::Applications(3)),
+            ],
         },
         Group {
             name: "shards",

@@ -15,6 +15,7 @@ mod overwrite;
 mod persistence;
 mod retention;
 mod scaling;
+mod sizing;
 mod soak;
 mod speed;
 mod test_server;
@@ -39,6 +40,7 @@ pub(crate) use overwrite::Overwrite;
 pub(crate) use persistence::Persistence;
 pub(crate) use retention::Retention;
 pub(crate) use scaling::Scaling;
+pub(crate) use sizing::{Pattern, Sizing};
 pub(crate) use soak::Soak;
 pub(crate) use speed::{Setup, Speed};
 pub(crate) use test_server::TestServers;
@@ -76,6 +78,11 @@ pub(crate) trait Workload {
     }
 
     fn prepare<'a>(&'a self, program: &'a Program) -> Result<Runner<'a>>;
+
+    /// A long workload takes fewer rounds than were asked for.
+    fn most_rounds(&self) -> u32 {
+        u32::MAX
+    }
 
     /// Whether another server could do this work too.
     fn suits_a_peer(&self) -> bool {
