@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 /// One end of a socket. It is shown as in `stats conns`: `tcp:127.0.0.1:11211`, `udp6:[::1]:11211`
-/// or `unix:/run/memlark.sock`, and that of `--http` as a URL.
+/// or `unix:/run/memlark.sock`, and the address of `--http` is shown as a URL.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Address {

@@ -1,8 +1,8 @@
 //! A memcached server.
 //!
-//! A [`Config`] is made from memcached's flags, and a [`Server`] runs it on threads of its own.
-//! The library logs through `tracing`; it never prints, exits or handles a signal.
-//! For tests, [`testing::TestServer`] starts one in a line.
+//! A [`Config`] is made from memcached's flags, and a [`Server`] runs it on threads of its own. The
+//! library logs through `tracing`; it never prints, exits or handles a signal. For tests,
+//! [`testing::TestServer`] starts a server in one line.
 //!
 //! ```
 //! # #[cfg(feature = "cli")] {
@@ -20,7 +20,7 @@
 // Only flags ask for some of the options, such as UDP and passwords.
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
-// `docs/architecture.md` shows the layers that these form, and `tests/layers.rs` keeps them.
+// `docs/architecture.md` shows the layers that these modules form. `tests/layers.rs` enforces them.
 mod address;
 mod auth;
 mod buffers;
@@ -58,7 +58,8 @@ pub use config::args::{ArgsError, ProcessOptions};
 pub use error::Error;
 pub use server::{Config, Handle, Server};
 
-/// Runs the examples of the manual, by way of a link that puts it in the packaged crate too.
+/// Runs the examples in `docs/testing.md`, through a symbolic link that also puts the page in the
+/// packaged crate.
 #[cfg(doctest)]
 #[doc = include_str!("../testing.md")]
 struct TestingManual;

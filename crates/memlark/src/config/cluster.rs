@@ -7,7 +7,7 @@ use std::path::PathBuf;
 pub(crate) enum NodeList {
     Given(Vec<String>),
     File(PathBuf),
-    /// Those of a test cluster, which starts with this many.
+    /// The nodes of a test cluster, which starts with this many.
     OfTest(usize),
 }
 
@@ -19,7 +19,7 @@ pub(crate) const MOST_TEST_NODES: usize = 64;
 pub(crate) struct TestCertificates(pub(crate) PathBuf);
 
 impl TestCertificates {
-    /// The certificate that has signed the other two.
+    /// The CA certificate, which signs the server's and the client's.
     pub(crate) fn authority(&self) -> PathBuf {
         self.0.join("ca.pem")
     }

@@ -4,7 +4,7 @@ use memlark_protocol::MEMCACHED_VERSION;
 use memlark_protocol::text::Variant;
 use memlark_store::Arithmetic;
 
-/// An old release of memcached that a server can behave like.
+/// An old release of memcached that a server can emulate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Release {
@@ -21,7 +21,7 @@ pub enum Release {
 pub(crate) enum Hold {
     Ignored,
     Refused,
-    /// For that long the key misses, and only `set` can store it.
+    /// For that many seconds the key is on hold: reads miss, and only `set` can store it.
     Kept,
 }
 

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 #[derive(Clone, Debug)]
 pub(crate) struct FlashOptions {
-    /// Each with its length. Without any, there is no flash tier.
+    /// Each file's path and length. With no files, there is no flash tier.
     pub(crate) files: Vec<(PathBuf, u64)>,
     pub(crate) page_len: Option<u64>,
-    /// Only larger items move, by memcached's measure of their size.
+    /// Only items larger than this move to flash. Sizes are measured as memcached measures them.
     pub(crate) item_size: usize,
-    /// A value that has been idle for so many seconds moves even if memory has room.
+    /// A value that has been idle for this many seconds moves to flash even if memory has room.
     pub(crate) item_age: u64,
     /// Values that are read often return to memory.
     pub(crate) recaches: bool,
@@ -22,7 +22,7 @@ impl Default for FlashOptions {
         Self {
             files: Vec::new(),
             page_len: None,
-            // From about here on, moving a value frees most of its item.
+            // From about this size, moving a value to flash frees most of its item's memory.
             item_size: 200,
             // memcached's way to say never.
             item_age: u32::MAX.into(),

@@ -1,6 +1,6 @@
 //! What a server is told at start-up, as plain, checked data. It holds nothing live.
 //!
-//! [`Settings`] has it all, and `args` makes those from a command line.
+//! `args` turns a command line into [`Settings`].
 
 #[cfg(feature = "cli")]
 pub(crate) mod args;

@@ -20,7 +20,8 @@ pub(crate) struct Settings {
     pub(crate) requests_per_turn: usize,
     pub(crate) idle_timeout: Option<Duration>,
     pub(crate) protocol: Protocol,
-    /// For partial requests and unsent replies, unless a value needs more.
+    /// The memory for partial requests and unsent replies. It is raised if the longest value needs
+    /// more.
     pub(crate) buffer_limit: Option<usize>,
 
     pub(crate) memory_limit: usize,
@@ -55,7 +56,8 @@ pub(crate) struct Settings {
     pub(crate) http: Option<HttpOptions>,
 }
 
-/// How workers wait for their sockets. Where there is no epoll, that stands for the system's poller.
+/// How workers wait for their sockets. On a system without epoll, `Epoll` means the system's own
+/// poller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum EventLoop {
     /// With io_uring if the system allows it.
@@ -82,7 +84,7 @@ pub(crate) enum Fsync {
     Never,
 }
 
-/// Who may connect, and how they prove it. A protocol with no way to is not served at all.
+/// Who may connect, and how they log in. A protocol that has no way to log in is not served.
 #[derive(Clone, Default)]
 pub(crate) struct Auth {
     pub(crate) password_files: Vec<PathBuf>,
@@ -128,7 +130,7 @@ impl Settings {
             max_connections: 1024,
             threads: 4,
             event_loop: EventLoop::Auto,
-            // memcached's 20 take about as long as this many do here.
+            // This many requests take about as long as memcached's default of 20 take there.
             requests_per_turn: 256,
             idle_timeout: None,
             protocol: Protocol::Auto,

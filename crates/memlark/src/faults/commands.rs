@@ -50,7 +50,7 @@ impl Command {
         self.0
     }
 
-    /// Whether the settling before it is to close idle connections.
+    /// Whether this command closes idle connections once the server has settled.
     pub(crate) fn closes_idle(self, words: Words<'_>) -> bool {
         self.0 == "connections" && words.eq([b"close"])
     }
@@ -119,7 +119,7 @@ fn on_item(action: &[u8], mut words: Words<'_>, contents: &Contents, out: &mut V
     let key = next_decoded(&mut words)?;
     match (action, words.count()) {
         (b"set", _) => contents.insert(&key, &words.try_fold(Item::new(""), with_option)?)?,
-        // A value that is too long for one command line comes in pieces.
+        // With `append`, a value that is too long for one command line can be sent in pieces.
         (b"append", 1) => {
             let Some(mut item) = contents.item(&key)? else {
                 return Ok("NOT_FOUND");
@@ -162,7 +162,7 @@ fn seconds(word: &[u8]) -> Option<Duration> {
     Duration::try_from_secs_f64(word::parsed(word)?).ok()
 }
 
-/// To the microsecond, since further digits of so large a number are only its rounding.
+/// Reads a Unix time to the microsecond. Further digits are only floating-point rounding.
 fn unix_time(word: &[u8]) -> Option<Duration> {
     let time = seconds(word)?.checked_add(Duration::from_nanos(500))?;
     Some(Duration::new(time.as_secs(), time.subsec_micros() * 1000))

@@ -1,4 +1,5 @@
-//! A server's items as a test reaches them: past the faults, the log and the statistics.
+//! A test's direct access to a server's items, which bypasses faults, the request log and the
+//! statistics.
 
 use memlark_store::{Key, MAX_KEY_LEN, Scan, SetError, Time};
 
@@ -11,7 +12,7 @@ pub(crate) struct Contents<'a> {
 }
 
 impl<'a> Contents<'a> {
-    /// The caller must have the cache [exclusively](Cache::exclusively) while it uses them.
+    /// The caller must hold the cache [exclusively](Cache::exclusively) while it uses the result.
     pub(crate) fn of(cache: &'a Cache) -> Self {
         let now = cache.clock.now();
         Self { cache, now }

@@ -34,7 +34,7 @@ const KINDS: [(FaultKind, &str); 9] = [
     (FaultKind::NotStored, "not-stored"),
 ];
 
-/// The commands whose answer shows whether their key has an item, and then the others.
+/// The commands whose reply shows whether their key has an item.
 const CAN_MISS: &str =
     "get gets gat gats touch delete incr decr replace append prepend cas mg md ma";
 const CANNOT_MISS: &str = "set add ms me mn noop flush_all delete_prefix version stats config";
@@ -48,7 +48,8 @@ const LONGEST_MESSAGE: usize = 500;
 const DEFAULT_DELAY: Duration = Duration::from_secs(1);
 const LONGEST_DELAY: Duration = Duration::from_secs(3600);
 
-/// A way to fail, and the requests that it strikes: all of them, unless it is narrowed.
+/// A way to fail, and the requests that it strikes. A fault strikes every request that it can,
+/// unless methods such as `command`, `prefix` and `count` narrow it.
 ///
 /// ```
 /// use memlark::testing::Fault;
@@ -94,12 +95,14 @@ impl Fault {
         Self::new(FaultKind::Error)
     }
 
-    /// The key seems absent, though its item stays. Unless a command is named, it strikes reads.
+    /// The key seems absent, though its item stays. Unless `command` names another command, only
+    /// reads are struck.
     pub fn miss() -> Self {
         Self::new(FaultKind::Miss)
     }
 
-    /// The request is executed after this much real time, up to an hour. Other connections go on.
+    /// The request is executed after this much real time, up to an hour. Other connections are not
+    /// held up.
     pub fn delay(delay: Duration) -> Self {
         Self::new(FaultKind::Delay).after(delay)
     }
@@ -135,8 +138,8 @@ impl Fault {
         Self::new(FaultKind::NotStored)
     }
 
-    /// Gives an [error](Self::error) this text. It follows `SERVER_ERROR`, unless its first word
-    /// is that, `CLIENT_ERROR` or `ERROR`.
+    /// Sets the text of an [error](Self::error). `SERVER_ERROR` is put in front of the text, unless
+    /// its first word is `SERVER_ERROR`, `CLIENT_ERROR` or `ERROR`.
     pub fn message(self, message: &str) -> Self {
         Self {
             message: Some(message.into()),
@@ -144,7 +147,8 @@ impl Fault {
         }
     }
 
-    /// Lets this many of the requests that it would strike pass first.
+    /// Lets the first `skip` matching requests through: with `skip(2)`, the third is the first to
+    /// be struck.
     pub fn skip(self, skip: u64) -> Self {
         Self { skip, ..self }
     }
@@ -157,7 +161,7 @@ impl Fault {
         }
     }
 
-    /// Strikes only requests with a key that starts so.
+    /// Strikes only requests with a key that starts with `prefix`.
     pub fn prefix(self, prefix: impl AsRef<[u8]>) -> Self {
         Self {
             prefix: prefix.as_ref().into(),
@@ -181,7 +185,7 @@ impl Fault {
         }
     }
 
-    /// Picks another sequence of chances. The same seed always gives the same one.
+    /// Seeds the random choices of `chance`. The same seed always gives the same choices.
     pub fn seed(self, seed: u64) -> Self {
         Self {
             seed: Some(seed),
@@ -189,7 +193,7 @@ impl Fault {
         }
     }
 
-    /// Waits this long before it acts, as for an error that is slow in coming.
+    /// Waits this long before the fault acts, for example to make an error arrive slowly.
     pub fn after(self, delay: Duration) -> Self {
         Self { delay, ..self }
     }
@@ -222,7 +226,7 @@ impl Fault {
         })
     }
 
-    /// An error names the option that can never be meant.
+    /// Refuses an option that makes no sense, such as `count=0`, and names it in the error.
     pub(super) fn check(&self) -> Result<(), String> {
         let is_one_line = |text: &str| {
             (1..=LONGEST_MESSAGE).contains(&text.len()) && !text.contains(['\r', '\n'])
@@ -277,7 +281,7 @@ impl Fault {
         is_command && can_suffer && (self.prefix.is_empty() || has_prefix())
     }
 
-    /// Whether a request that matches is one of those to skip, which it then counts as.
+    /// Whether a matching request is to be skipped. If so, it uses up one of the skips.
     pub(super) fn lets_pass(&mut self) -> bool {
         let left = self.skip.checked_sub(1);
         self.skip = left.unwrap_or(0);

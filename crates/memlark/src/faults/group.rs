@@ -11,8 +11,8 @@ use crate::clock::Clock;
 
 pub(crate) struct Group {
     clock: Arc<Clock>,
-    /// A store's time must never go back. So the clock does not either, and the Unix time that
-    /// clients see and send is this many seconds behind it.
+    /// A store's time must never go back. So when a test sets an earlier time, the clock stays, and
+    /// the Unix time that clients see and send is this many seconds behind it.
     set_back: AtomicU64,
     members: Mutex<Vec<Weak<TestMode>>>,
 }
@@ -51,15 +51,16 @@ impl Group {
         self.clock.precisely().saturating_sub(set_back)
     }
 
-    /// Puts the Unix time in a list of statistics that has the stores' time.
+    /// Replaces the stores' time in a list of statistics by the Unix time that clients see.
     pub(crate) fn correct_time(&self, statistics: &mut [(String, String)]) {
         if let Some((_, time)) = statistics.iter_mut().find(|(name, _)| name == "time") {
             *time = self.unix_time().as_secs().to_string();
         }
     }
 
-    /// A later time is reached as by waiting. An earlier one leaves items the time that they have
-    /// left. The caller must have the caches [exclusively](crate::cache::Cache::exclusively).
+    /// Setting a later time advances the clock. Setting an earlier time does not change any item's
+    /// remaining time to live. The caller must have the caches
+    /// [exclusively](crate::cache::Cache::exclusively).
     pub(crate) fn set_unix_time(&self, time: Duration) {
         let now = self.unix_time();
         let back = now.saturating_sub(time);

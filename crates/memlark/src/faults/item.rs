@@ -12,7 +12,7 @@ pub struct Item {
     pub value: Vec<u8>,
     /// The flags, in which clients note how they encoded the value.
     pub flags: u32,
-    /// The time that it has left, if it expires.
+    /// The remaining time to live, or `None` if the item never expires.
     pub ttl: Option<Duration>,
     /// The CAS value. In an item to be inserted, 0 asks for a new one.
     pub cas: u64,
@@ -35,7 +35,7 @@ impl Item {
         Self { flags, ..self }
     }
 
-    /// Makes it expire after this long, rounded up to whole seconds.
+    /// Makes the item expire after this long, rounded up to whole seconds.
     #[must_use]
     pub fn with_ttl(self, ttl: Duration) -> Self {
         Self {

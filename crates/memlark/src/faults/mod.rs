@@ -34,7 +34,7 @@ use crate::config::Settings;
 use crate::counters::Statistics;
 use crate::verbosity::Verbosity;
 
-/// What only a server in test mode has, and the parts of it that a test acts on.
+/// The state of test mode, and the parts of the server that a test acts on.
 pub(crate) struct TestMode {
     pub(crate) faults: Injector,
     pub(crate) requests: RequestLog,
@@ -75,7 +75,7 @@ impl TestMode {
         (self.requests.push(request), injection)
     }
 
-    /// Notes in the log which keys of a request have items, just before it is executed. Those that
+    /// Notes in the log which keys of a request have items, just before it is executed. Keys that
     /// start with `hidden` are to seem absent.
     pub(crate) fn note_hits(&self, entry: Entry, hidden: Option<&[u8]>) {
         let contents = Contents::of(&self.cache);
@@ -84,7 +84,7 @@ impl TestMode {
         });
     }
 
-    /// Makes the server as it was at its start, but for its connections, and for a clock that
+    /// Returns the server to its initial state, except for its connections and for a clock that
     /// other nodes share. The caller must have the cache [exclusively](Cache::exclusively).
     pub(crate) fn reset(&self) {
         match self.group.has_several() {

@@ -20,12 +20,13 @@ pub enum Protocol {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Request {
-    /// The number of its connection, which a later one may reuse.
+    /// The number of the request's connection. A later connection may reuse the number.
     pub connection: u32,
     /// Its protocol.
     pub protocol: Protocol,
-    /// Its name, such as `gets` or `mg`. A binary request has that of its text twin. A malformed
-    /// one is `invalid`, and a rare one for the server as a whole is `admin`.
+    /// The command's name, such as `gets` or `mg`. A binary request is named after the equivalent
+    /// text command. A malformed request is `invalid`, and the less common commands for the server
+    /// as a whole are all `admin`.
     pub command: &'static str,
     /// The classic command that does the same, such as `get` for both `gets` and `mg`.
     pub kind: &'static str,
@@ -58,7 +59,7 @@ impl Request {
         self.keys_found(true)
     }
 
-    /// The keys that had none, or that a fault made seem so. See [`Request::hit`].
+    /// The keys that had no item, or that a fault made seem absent. See [`Request::hit`].
     pub fn misses(&self) -> Vec<&[u8]> {
         self.keys_found(false)
     }

@@ -21,7 +21,7 @@ struct Entries {
     count: u64,
 }
 
-/// A request's place in the log, which it may have left since.
+/// A request's position in the log. The log may have dropped the request since.
 #[derive(Clone, Copy)]
 pub(crate) struct Entry(u64);
 

@@ -1,7 +1,8 @@
 //! Letting a server finish what its clients have sent, before a test acts on it.
 //!
-//! A [`Round`] goes from worker to worker, and each keeps it until its sockets have settled. It is
-//! over when it is dropped, so a server that stops leaves nobody waiting.
+//! This is called settling. A [`Round`] goes from worker to worker, and each keeps it until its
+//! sockets have no more input. A round is over when it is dropped, so a server that stops leaves
+//! nobody waiting.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
@@ -14,7 +15,7 @@ use super::TestMode;
 
 type Sender = Box<dyn Fn(Round) + Send>;
 
-/// The way to a server's first worker, once it has one.
+/// Sends rounds to a server's first worker, once that worker exists.
 #[derive(Default)]
 pub(crate) struct Traffic(Mutex<Option<Sender>>);
 
@@ -25,7 +26,7 @@ impl Traffic {
 }
 
 pub(crate) struct Round {
-    /// Present if the connections that are then idle are to be closed, and counts them.
+    /// If present, idle connections are closed after settling, and are counted here.
     closed: Option<Arc<AtomicUsize>>,
     _waiter: Arc<Waiter>,
 }
@@ -69,8 +70,8 @@ impl Settling {
 }
 
 impl TestMode {
-    /// Has every server with this clock settle, and then this one close its idle connections if
-    /// that is asked for.
+    /// Starts settling every server that shares this clock. With `closes_idle`, this server then
+    /// closes its idle connections.
     pub(crate) fn begin_settling(&self, closes_idle: bool, waker: Waker) -> Settling {
         let (waiter, closed) = (Arc::new(Waiter(waker)), Arc::default());
         for member in self.group.members() {
@@ -86,7 +87,8 @@ impl TestMode {
         Settling { waiter, closed }
     }
 
-    /// The same, and waits for it. The caller must be no worker, and must not have the cache.
+    /// Like `begin_settling`, but waits for the end. The caller must not be a worker, and must not
+    /// hold the cache exclusively.
     pub(crate) fn settle(&self, closes_idle: bool) -> Settling {
         let waker = Arc::new(Unparker(thread::current())).into();
         let settling = self.begin_settling(closes_idle, waker);

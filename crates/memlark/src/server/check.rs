@@ -1,4 +1,4 @@
-//! Looking for what would stop a start, without making one.
+//! Looking for what would stop a start, without starting a server.
 
 use std::path::Path;
 
@@ -8,8 +8,9 @@ use crate::error::{Context, Error};
 use crate::net;
 
 impl Config {
-    /// Checks that its host names resolve, and that its paths have somewhere to go. It binds, locks
-    /// and writes nothing, so it can be used beside a server that is running on the same flags.
+    /// Checks that the host names resolve, and that the paths are in places where the server could
+    /// create them. It binds, locks and writes nothing, so it can be used beside a server that is
+    /// running with the same flags.
     pub fn check(&self) -> Result<(), Error> {
         let settings = &self.settings;
         for listen in &settings.listen {
@@ -51,7 +52,7 @@ fn check_file(path: &Path) -> Result<(), &'static str> {
     }
 }
 
-/// What is missing of it is made at the start.
+/// Missing directories are no error, since the server creates them when it starts.
 fn check_directory(path: &Path) -> Result<(), String> {
     match path.ancestors().find(|it| it.exists()) {
         Some(file) if !file.is_dir() => Err(format!("{} is not a directory", file.display())),

@@ -6,10 +6,10 @@ use super::{Config, Node, Parts};
 use crate::config::{Endpoint, MOST_TEST_NODES};
 use crate::error::Error;
 
-/// What the nodes have in common. Whoever has it keeps the nodes themselves.
+/// What the nodes have in common. The owner of the `Cluster` keeps the nodes themselves.
 pub(crate) struct Cluster {
     config: Config,
-    /// Those of the first node, whose clock the others take.
+    /// The parts of the first node, whose clock the other nodes share.
     first: Option<Arc<Parts>>,
     started: usize,
 }
@@ -23,8 +23,8 @@ impl Cluster {
         }
     }
 
-    /// Starts a node beside `present` others, and gives it a number that none has had. A port that
-    /// is not left open is that much higher for it.
+    /// Starts a node beside `present` others, under a number that no node has had. The number is
+    /// added to each fixed port: with `-p 11211`, node 2 listens on 11213.
     pub(crate) fn start_node(&mut self, present: usize) -> Result<(usize, Node), Error> {
         if present >= MOST_TEST_NODES {
             let reason = format!("a test cluster has at most {MOST_TEST_NODES} nodes");
@@ -45,7 +45,7 @@ impl Cluster {
         Ok((number, node))
     }
 
-    /// Has `config get cluster` list these, under a higher version.
+    /// Makes `config get cluster` list these nodes, under a higher version.
     pub(crate) fn publish<'a>(&self, nodes: impl IntoIterator<Item = &'a Node>) {
         if let Some(discovery) = &self.config.discovery {
             discovery.publish(nodes.into_iter().filter_map(Node::tcp_address));

@@ -58,7 +58,8 @@ impl Server {
     }
 
     /// Like [`Server::start`], but first gives `ready` the server's handle, so that another thread
-    /// can stop it while it is loading. Then this returns `None`, and the saved items stay saved.
+    /// can stop it while it is loading. In that case the result is `Ok(None)`, and the saved items
+    /// stay saved.
     pub fn start_with_handle(
         config: Config,
         ready: impl FnOnce(Handle) -> io::Result<()>,
@@ -157,7 +158,7 @@ impl Server {
         Ok(())
     }
 
-    /// It starts first, to tell of a server that is still loading.
+    /// HTTP starts first, so that it can report that the server is still loading.
     #[cfg(feature = "http")]
     fn start_http(&mut self) -> Result<Option<Arc<http::Site>>, Error> {
         let Parts {
@@ -245,12 +246,12 @@ impl Server {
         Ok(())
     }
 
-    /// Where it is listening, with the ports that it got.
+    /// The addresses that the server listens on, with the ports that were actually bound.
     pub fn addresses(&self) -> &[Address] {
         &self.addresses
     }
 
-    /// Where it takes the commands for tests, with `--control`.
+    /// The address of `--control`, where the server takes the commands for tests.
     pub fn control_address(&self) -> Option<SocketAddr> {
         self.control_address
     }
@@ -287,12 +288,13 @@ impl Drop for Server {
 }
 
 impl Handle {
-    /// Tells the server to close its sockets and end its threads, and does not wait for that.
+    /// Tells the server to close its sockets and end its threads, and returns without waiting.
     pub fn stop(&self) {
         self.shutdown.request();
     }
 
-    /// Reads the password, certificate and cluster files again. What cannot be read stays as it was.
+    /// Reads the password, certificate and cluster files again. If a file cannot be read, the
+    /// server keeps what it last read from that file.
     pub fn reload(&self) -> Result<(), Error> {
         let Parts {
             users,

@@ -1,4 +1,4 @@
-//! A server under test, which can be stopped and started again where it was.
+//! A server under test, which can be stopped and started again on the same addresses.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -19,7 +19,8 @@ pub(crate) struct Node {
     running: Option<Server>,
     pub(crate) parts: Arc<Parts>,
     pub(crate) addresses: Vec<Address>,
-    /// Bound but not listening, to keep its ports from anyone else while it is stopped.
+    /// Sockets that are bound but not listening, so that no other program takes the ports while the
+    /// node is stopped.
     _reserved: Vec<Listener>,
 }
 
@@ -116,7 +117,7 @@ impl Node {
         Some(statistics)
     }
 
-    /// Has its journal, if it has one, keep what a control command has done.
+    /// Writes a control command's changes to the journal, if there is one.
     pub(super) fn write_journal(&self) {
         let saved = self.running.as_ref().and_then(|it| it.saved.as_ref());
         if let Some(journal) = saved.and_then(Saved::journal) {
@@ -130,7 +131,7 @@ fn run(parts: &Arc<Parts>) -> Result<Server, Error> {
     Server::run(parts, net::bind(&parts.settings.listen)?)
 }
 
-/// `wanted`, with the very address and port that it got.
+/// `wanted`, with the address and port that were actually bound.
 fn as_bound(wanted: &Listen, address: &Address) -> Listen {
     let mut listen = wanted.clone();
     if let (

@@ -35,7 +35,7 @@ pub(crate) struct Parts {
     pub(super) certificates: Option<Arc<Certificates>>,
     pub(super) discovery: Option<Arc<Discovery>>,
     pub(super) housekeeper: Arc<Housekeeper>,
-    /// Set at the start, if there are files for it.
+    /// Set at start-up, if `-o ext_path` names files.
     pub(crate) spill: OnceLock<Arc<Spill>>,
     budget: Arc<Budget>,
     watchers: Arc<Watchers>,
@@ -46,7 +46,7 @@ impl Parts {
         Self::beside(config, None)
     }
 
-    /// With a `peer`, they are those of another node of its test cluster.
+    /// With a `peer`, the new parts are for another node of the peer's test cluster.
     pub(super) fn beside(config: Config, peer: Option<&Self>) -> Self {
         let settings = Arc::new(config.settings);
         let clock = peer.map(|peer| Arc::clone(&peer.cache.clock));

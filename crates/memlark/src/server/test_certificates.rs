@@ -8,7 +8,7 @@ pub(super) fn make(_: &TestCertificates) -> Result<(), Error> {
     Err(Error::new("-Z needs a build with the tls feature"))
 }
 
-/// Those of an earlier start are kept, since clients trust them. No file is ever replaced.
+/// Certificates from an earlier start are kept, since clients trust them. No file is ever replaced.
 #[cfg(feature = "tls")]
 pub(super) fn make(files: &TestCertificates) -> Result<(), Error> {
     use std::fs::{self, File};
@@ -61,7 +61,7 @@ fn generate() -> Result<[String; 3], rcgen::Error> {
             .distinguished_name
             .push(DnType::CommonName, "localhost");
         params.extended_key_usages = vec![purpose];
-        // Python's default checks ask for it.
+        // Python's default certificate checks require this extension.
         params.use_authority_key_identifier_extension = true;
         let key = KeyPair::generate()?;
         Ok::<_, rcgen::Error>(params.signed_by(&key, &authority)?.pem() + &key.serialize_pem())

@@ -45,32 +45,35 @@ impl Builder {
         self
     }
 
-    /// Accepts short forms, upper-case commands, and data ended by a line feed alone.
+    /// Accepts short forms of commands, upper-case commands, and data ended by `\n` without `\r`.
+    /// memcached refuses all three.
     pub fn lenient(mut self) -> Self {
         self.lenient = true;
         self
     }
 
-    /// Sets the memory for items, in bytes. It is 64 MiB otherwise, taken only as needed.
+    /// Sets the memory for items, in bytes. The default is 64 MiB, which is allocated only as
+    /// needed.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
         self.memory_limit = bytes;
         self
     }
 
-    /// Sets the length of the longest value. It is 1 MiB otherwise, as in memcached.
+    /// Sets the length of the longest value, in bytes. The default is 1 MiB, as in memcached.
     pub fn max_value_len(mut self, bytes: usize) -> Self {
         self.max_value_len = bytes;
         self
     }
 
-    /// Has clients log in: text clients as with memcached's `-Y`, and binary ones by SASL PLAIN.
+    /// Requires clients to log in: text clients as with memcached's `-Y`, and binary clients by
+    /// SASL PLAIN.
     pub fn password(mut self, user: &str, password: &str) -> Self {
         self.login = Some((user.to_owned(), password.to_owned()));
         self
     }
 
-    /// Serves only TLS, with a new certificate for `localhost` and `127.0.0.1`. Clients are to
-    /// trust [`TestServer::ca_certificate`]. It needs the `tls` feature.
+    /// Serves only TLS, with a new certificate for `localhost` and `127.0.0.1`. Clients must trust
+    /// [`TestServer::ca_certificate`]. This needs the `tls` feature.
     #[cfg(feature = "tls")]
     pub fn tls(mut self) -> Self {
         self.tls = true;
@@ -115,7 +118,7 @@ impl Builder {
         let mut settings = Settings {
             listen: vec![Listen::tcp("127.0.0.1", 0)],
             threads: 1,
-            // A ring would cost more to set up than a test wins from it.
+            // Setting up io_uring would take longer than it saves in a test.
             event_loop: EventLoop::Epoll,
             memory_limit: self.memory_limit,
             max_value_len: self.max_value_len,

@@ -11,8 +11,8 @@ use crate::server::{Cluster, Config};
 
 /// Several [`TestServer`]s with one clock, each of which lists them all for `config get cluster`.
 ///
-/// A node has its own items, faults and log. One that is stopped stays listed, as a failed node of
-/// ElastiCache does. Adding or removing one raises the list's version.
+/// Each node has its own items, faults and request log. A stopped node stays listed, as a failed
+/// node of ElastiCache does. Adding or removing a node raises the list's version.
 ///
 /// ```
 /// use memlark::testing::{Fault, TestCluster};
@@ -55,13 +55,13 @@ impl TestCluster {
         &self.nodes
     }
 
-    /// The node at this place in [`TestCluster::nodes`].
+    /// The node at this index in [`TestCluster::nodes`].
     #[track_caller]
     pub fn node(&self, index: usize) -> &TestServer {
         &self.nodes[index]
     }
 
-    /// The same, to stop or restart it.
+    /// The node at this index, borrowed mutably so that it can be stopped or restarted.
     #[track_caller]
     pub fn node_mut(&mut self, index: usize) -> &mut TestServer {
         &mut self.nodes[index]
@@ -81,7 +81,8 @@ impl TestCluster {
         self.node(self.nodes.len() - 1)
     }
 
-    /// Stops a node for good. The later ones move up a place, and the last one left must stay.
+    /// Stops a node and removes it from the cluster. The index of each later node falls by one.
+    /// Panics if this is the only node.
     #[track_caller]
     pub fn remove_node(&mut self, index: usize) {
         assert!(self.nodes.len() > 1, "the last node cannot be removed");
@@ -90,17 +91,17 @@ impl TestCluster {
         self.publish();
     }
 
-    /// The time on its clock.
+    /// The time on the clock that the nodes share.
     pub fn now(&self) -> SystemTime {
         self.node(0).now()
     }
 
-    /// Moves its clock on. See [`TestServer::advance`].
+    /// Moves the shared clock forward. See [`TestServer::advance`].
     pub fn advance(&self, by: Duration) {
         self.node(0).advance(by);
     }
 
-    /// Sets its clock. See [`TestServer::set_time`].
+    /// Sets the shared clock. See [`TestServer::set_time`].
     #[track_caller]
     pub fn set_time(&self, time: SystemTime) {
         self.node(0).set_time(time);

@@ -21,8 +21,8 @@ use crate::server::Node;
 /// threads of its own, so it serves blocking and async clients alike. Its methods are for tests:
 /// they panic, with the reason, if what they are asked cannot be done.
 ///
-/// Each method first lets the server finish what clients have sent, so a write that asks for no
-/// reply comes before whatever the test does next.
+/// Each method first lets the server finish what clients have sent, so even a `noreply` write takes
+/// effect before the test's next step.
 pub struct TestServer {
     pub(super) node: Node,
     _files: Option<Arc<Files>>,
@@ -44,14 +44,14 @@ impl TestServer {
         Builder::new()
     }
 
-    /// Where it listens. Shown as text, that is the `HOST:PORT` that most clients take.
+    /// The server's TCP address. `to_string()` gives the `HOST:PORT` that most clients take.
     #[track_caller]
     pub fn address(&self) -> SocketAddr {
         let address = self.node.tcp_address();
         or_panic(address.ok_or("it has no port; use `socket_path`"))
     }
 
-    /// Where it listens, if that is on a [Unix socket](Builder::unix_socket).
+    /// The path of the server's [Unix socket](Builder::unix_socket).
     #[track_caller]
     pub fn socket_path(&self) -> &Path {
         match &self.node.addresses[0] {
@@ -60,7 +60,7 @@ impl TestServer {
         }
     }
 
-    /// The certificate, in PEM, that has signed the one that it shows [for TLS](Builder::tls).
+    /// The CA certificate, in PEM, that clients must trust to connect [with TLS](Builder::tls).
     #[cfg(feature = "tls")]
     #[track_caller]
     pub fn ca_certificate(&self) -> String {
@@ -69,18 +69,18 @@ impl TestServer {
         or_panic(std::fs::read_to_string(files.authority()))
     }
 
-    /// The time on its clock.
+    /// The time on the server's clock.
     pub fn now(&self) -> SystemTime {
         SystemTime::UNIX_EPOCH + self.alone(|test_mode| test_mode.group.unix_time())
     }
 
-    /// Moves its clock on. Items whose time has come are gone when this returns.
+    /// Moves the server's clock forward. Items that expire in that time are gone when this returns.
     pub fn advance(&self, by: Duration) {
         self.alone(|_| self.node.parts.cache.clock.advance(by));
     }
 
-    /// Sets its clock. A later time is reached as by [`TestServer::advance`]. An earlier one leaves
-    /// items the time that they have left.
+    /// Sets the server's clock. A later time acts like [`TestServer::advance`]. An earlier time
+    /// does not change any item's remaining time to live.
     #[track_caller]
     pub fn set_time(&self, time: SystemTime) {
         let time = time.duration_since(SystemTime::UNIX_EPOCH);
@@ -133,20 +133,20 @@ impl TestServer {
         self.settled().requests.clear();
     }
 
-    /// What `stats` would answer. Asking leaves no trace, and no fault strikes it.
+    /// The reply to `stats`. This call is not logged or counted, and no fault strikes it.
     pub fn stats(&self) -> BTreeMap<String, String> {
         self.settled();
         let statistics = self.node.stats(StatsRequest::General);
         statistics.into_iter().flatten().collect()
     }
 
-    /// Adds a fault. A request suffers at most one: the oldest that strikes it.
+    /// Adds a fault. If several faults would strike a request, only the oldest does.
     #[track_caller]
     pub fn inject(&self, fault: Fault) {
         or_panic(self.settled().faults.add(fault));
     }
 
-    /// The faults that are in force, with the counts that they have left.
+    /// The faults that are in force, each with what remains of its `count` and `skip`.
     pub fn faults(&self) -> Vec<Fault> {
         self.settled().faults.list()
     }
@@ -163,20 +163,20 @@ impl TestServer {
     }
 
     /// Drops all items, faults, statistics and logged requests, and sets the clock back to the
-    /// present unless other nodes share it. Connections stay open, but a request that is being
-    /// delayed is never executed: its connection closes when its time comes.
+    /// present unless other nodes share it. Connections stay open, with one exception: a request
+    /// that a fault is delaying is never executed, and its connection closes when the delay ends.
     pub fn reset(&self) {
         self.alone(TestMode::reset);
     }
 
-    /// Closes all connections and refuses new ones, until it is restarted. Its other methods go on
-    /// working.
+    /// Closes all connections and refuses new ones, until the server is restarted. The other
+    /// methods, such as `get` and `requests`, still work.
     pub fn stop(&mut self) {
         self.settled();
         self.node.stop();
     }
 
-    /// Stops if it is running, and starts again on the same port with its items.
+    /// Stops the server if it is running, and starts it again on the same port with the same items.
     #[track_caller]
     pub fn restart(&mut self) {
         self.settled();
@@ -195,7 +195,7 @@ impl TestServer {
         self.alone(|_| action(&Contents::of(&self.node.parts.cache)))
     }
 
-    /// Acts once the server has settled, and while it serves nobody.
+    /// Runs `action` once the server has settled, and keeps the workers out meanwhile.
     pub(super) fn alone<R>(&self, action: impl FnOnce(&TestMode) -> R) -> R {
         let test_mode = self.settled();
         let _alone = self.node.parts.cache.exclusively();

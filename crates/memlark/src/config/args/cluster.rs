@@ -39,7 +39,7 @@ fn node_count(text: &str) -> Result<usize, String> {
 }
 
 impl ClusterFlags {
-    /// The other settings must be complete.
+    /// Call this last: it depends on the other settings.
     pub(super) fn apply(&self, settings: &mut Settings) -> Result<(), Error> {
         let given = Some(self.cluster_nodes.clone()).filter(|nodes| !nodes.is_empty());
         settings.nodes = (self.nodes.map(NodeList::OfTest))

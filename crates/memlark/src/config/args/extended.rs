@@ -53,7 +53,8 @@ const ALWAYS_SO: &[&str] = &[
     "track_sizes",
 ];
 
-/// Why ignoring an option would leave an operator without something that they count on.
+/// Why an option is refused, if ignoring it would silently take away something that the operator
+/// relies on.
 fn refusal(name: &str) -> Option<&'static str> {
     Some(match name {
         "drop_privileges" => "Memlark has no system call filter; use the service manager's",
@@ -64,7 +65,7 @@ fn refusal(name: &str) -> Option<&'static str> {
     })
 }
 
-/// Applies lists of options, and returns notices of those that have no effect.
+/// Applies lists of options, and returns a notice for each option that has no effect.
 pub(super) fn apply_all(
     lists: &[String],
     settings: &mut Settings,

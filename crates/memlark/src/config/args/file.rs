@@ -13,7 +13,7 @@ use crate::config::{Settings, TlsOptions};
 use crate::error::{Context, Error};
 use crate::notation::decode_text;
 
-/// Far more than any set of flags, in case the path is that of something else.
+/// Far more than any list of flags needs. It guards against a path to the wrong file.
 const LONGEST_FILE: u64 = 1 << 20;
 
 /// The arguments that a file stands for.
@@ -52,7 +52,8 @@ fn parse_line(line: &str) -> Result<Vec<String>, Error> {
     let words = words.ok_or(Error::new("a quotation mark is not closed"))?;
     let mut words: Vec<_> = words.iter().map(|word| word.replace("\\#", "#")).collect();
     match words.first().map(String::as_str) {
-        // These are for the start script: the service manager has the process and its log.
+        // `logfile` and `-d` are meant for Debian's start script. Here the service manager runs the
+        // process and keeps its log.
         None | Some("logfile") => return Ok(Vec::new()),
         Some("-d") => drop(words.remove(0)),
         Some(word) if !word.starts_with('-') => {
@@ -66,7 +67,7 @@ fn parse_line(line: &str) -> Result<Vec<String>, Error> {
     check(&words).map(|()| words)
 }
 
-/// Finds what is wrong with a line by itself, while its number is still known.
+/// Checks one line on its own, so that an error can give the line's number.
 fn check(words: &[String]) -> Result<(), Error> {
     let arguments = ["memlark"]
         .into_iter()

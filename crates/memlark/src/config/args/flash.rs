@@ -9,7 +9,7 @@ use crate::error::Error;
 
 const EXPECTED_PATH: &str = "expected FILE:SIZE, with a size such as 512M, 64G or 1T";
 
-/// memcached can keep a file for one kind of page. Here all pages are alike.
+/// memcached can reserve a file for one of these kinds of page. Memlark has only one kind.
 const PAGE_KINDS: [&str; 6] = [
     "default",
     "compact",
@@ -21,7 +21,7 @@ const PAGE_KINDS: [&str; 6] = [
 
 const MOST_READERS: usize = 256;
 
-/// Applies one `ext_` option, and returns a notice if it is not taken as it is given.
+/// Applies one `ext_` option, and returns a notice if the option is ignored or adjusted.
 pub(super) fn apply(
     name: &str,
     value: &str,

@@ -9,7 +9,7 @@ const DESCRIPTION: &str = "\
 Memlark serves memcached's text, meta and binary protocols, and takes memcached's flags. \
 Without -l it listens on loopback only.";
 
-/// What the flags cannot say, in roff.
+/// The sections that cannot be generated from the flags, in roff.
 const CLOSING_SECTIONS: &str = r".SH ENVIRONMENT
 .TP
 .B MEMLARK_LISTEN

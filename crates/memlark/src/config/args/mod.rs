@@ -2,7 +2,7 @@
 //!
 //! `flags` declares the flags, and `values` reads each one's value. `extended` has the options of
 //! `-o`, `file` those of `--config`, and `validate` the rules that concern several at once. `words`
-//! and `numbers` let through what memcached does.
+//! and `numbers` accept the stray words and loose numbers that memcached accepts.
 
 mod cluster;
 mod extended;
@@ -33,10 +33,10 @@ use crate::error::Error;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum ArgsError {
-    /// It asks for this text, such as the help, and for no server.
+    /// The command line asks for this text, such as the help, instead of a server.
     #[error("{0}")]
     Print(String),
-    /// It, or a file that it names, is at fault.
+    /// The command line, or a file that it names, is invalid.
     #[error(transparent)]
     Invalid(#[from] Error),
 }
@@ -47,7 +47,7 @@ pub(crate) fn parse(mut args: Vec<OsString>) -> Result<(Settings, ProcessOptions
     let is_memcached = (args.first().into_iter().chain(&repeated_name)).any(words::is_memcached);
     args.iter_mut().for_each(drop_verbose_value);
 
-    // The flags need not make sense before those of the file are added.
+    // Parsed loosely, since the flags may be incomplete until the file's flags are added.
     let loosely = Flags::command()
         .ignore_errors(true)
         .try_get_matches_from(&args)
@@ -87,8 +87,8 @@ fn drop_verbose_value(arg: &mut OsString) {
     }
 }
 
-/// A fault, or the help or the version. Test harnesses read memcached's version from the first line
-/// of those.
+/// Converts clap's error, which may also be the help or the version. Test harnesses read
+/// memcached's version from the first line of `-h` or `-V`.
 fn stopped_by(error: &clap::Error, is_memcached: bool) -> ArgsError {
     let heading = format!(
         "memcached {}\nThis is Memlark {}, which stands in for it.\n",

@@ -13,8 +13,8 @@ pub(super) fn leading(text: &str) -> (&str, &str) {
     text.split_at(text.len() - rest.len())
 }
 
-/// The bytes in a number of `unit`s, or of the unit that follows it, and what follows that. A
-/// fraction counts only before a unit.
+/// Reads a size as bytes, and returns the text after it too. A bare number is multiplied by `unit`.
+/// A fraction counts only before a suffix: `1.5g` is 1.5 GiB, but `1.5` is one `unit`.
 pub(super) fn size(text: &str, unit: usize) -> Option<(usize, &str)> {
     let (whole, rest) = leading(text);
     let count: usize = whole.parse().ok()?;
@@ -45,7 +45,7 @@ pub(super) fn notice(flag: &str, rest: &str) -> Option<String> {
     (!rest.is_empty()).then(|| format!("ignoring {rest:?} in the value of {flag}"))
 }
 
-/// One for each flag whose value is not taken as it stands.
+/// A notice for each flag whose value is not used exactly as written.
 pub(super) fn notices(matches: &ArgMatches) -> Vec<String> {
     let value = |id| matches.get_raw(id)?.next_back()?.to_str();
     let plain = [

@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
-/// What the flags ask of the process. A [`Server`](crate::Server) does none of it.
+/// The flags that concern the process. A [`Server`](crate::Server) ignores them: acting on them is
+/// up to the program that starts it.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ProcessOptions {
-    /// `--check`: see that a server could start, and start none.
+    /// `--check`: check that a server could start, without starting one.
     pub check: bool,
     /// `-d`: run in the background.
     pub daemon: bool,

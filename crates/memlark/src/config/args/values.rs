@@ -18,7 +18,7 @@ pub(super) fn port(text: &str) -> Parsed<Port> {
     exact_port(leading(text).0)
 }
 
-/// What is no number, such as an empty variable or `off`, leaves UDP off.
+/// A value that is not a number, such as an empty variable or `off`, leaves UDP off.
 pub(super) fn udp_port(text: &str) -> Parsed<Port> {
     match leading(text).0 {
         "" => Ok(Port(None)),
@@ -53,7 +53,7 @@ pub(super) fn count(text: &str) -> Parsed<usize> {
     within(leading(text).0, 1..=i32::MAX as usize)
 }
 
-/// The kernel takes a negative backlog for its longest. What is no number counts as 0.
+/// The kernel treats a negative backlog as its maximum. A value that is not a number counts as 0.
 pub(super) fn backlog(text: &str) -> Parsed<usize> {
     match leading(text).0 {
         "" => Ok(0),
@@ -66,7 +66,8 @@ pub(super) fn threads(text: &str) -> Parsed<usize> {
     within(leading(text).0, 1..=1024)
 }
 
-/// More than can be had is taken as the most: memcached starts with any, even one given in bytes.
+/// A value above the store's maximum is lowered to that maximum, because memcached starts with any
+/// `-m`, even one given in bytes by mistake.
 pub(super) fn memory(text: &str) -> Parsed<usize> {
     let most = Store::MAX_MEMORY_LIMIT;
     let bytes = numbers::size(text, MIB).map(|(bytes, _)| most.min(bytes as u64) as usize);
@@ -126,7 +127,7 @@ pub(super) fn event_loop(text: &str) -> Parsed<EventLoop> {
     }
 }
 
-/// One address of `-l`, with what it says for itself.
+/// One address of `-l`, with the options written in front of it.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(super) struct Interface {
     pub(super) tls: Option<Option<ClientAuth>>,

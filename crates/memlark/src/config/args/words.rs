@@ -1,14 +1,14 @@
 //! The words of a command line that belong to no flag.
 //!
-//! memcached ignores them all, so service files carry redirections that no shell has read, and
-//! empty variables. Only a host and a port mean something here.
+//! memcached ignores them all, so service files get away with stray words, such as a literal `2>&1`
+//! or an empty variable. Only a host and a port mean something here.
 
 use std::ffi::OsString;
 use std::path::Path;
 
 use super::values::{self, Port};
 
-/// What the words come to.
+/// What the words mean.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(super) struct Words {
     /// `HOST PORT`.
@@ -17,7 +17,7 @@ pub(super) struct Words {
 }
 
 impl Words {
-    /// There is no short form where `-p` has given the port.
+    /// If `-p` has given the port, the words are not read as `HOST PORT`.
     pub(super) fn sort(words: &[OsString], has_port: bool) -> Self {
         let text = |place: usize| words[place].to_str().unwrap_or_default().trim();
         let is_redirected_to = |place: usize| place > 0 && text(place - 1).ends_with(['<', '>']);
@@ -55,8 +55,8 @@ pub(super) fn is_memcached(word: &OsString) -> bool {
     Path::new(word).file_name() == Some("memcached".as_ref())
 }
 
-/// Takes away a first word that names the program again, as in a container's command. Before a
-/// port, it is the host of the short form.
+/// Removes a first word that repeats the program's name, as in a container's command. If a port
+/// follows the word, it stays, as the host of `HOST PORT`.
 pub(super) fn take_program_name(args: &mut Vec<OsString>) -> Option<OsString> {
     let is_name = |word: &OsString| {
         is_memcached(word) || Path::new(word).file_name() == Some("memlark".as_ref())

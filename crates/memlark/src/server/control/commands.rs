@@ -1,4 +1,5 @@
-//! The commands of the control port: those of the cache's port, and those that only it can offer.
+//! The commands of the control port: the test commands that the cache's port takes too, and those
+//! that only the control port has.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -54,7 +55,7 @@ const END: Answer = Ok(Some("END"));
 
 pub(super) struct Nodes {
     cluster: Cluster,
-    /// Whether `--nodes` was given, without which there is one that clients do not discover.
+    /// Whether `--nodes` was given. Without it there is one node, which offers no discovery.
     is_cluster: bool,
     /// By number, and never empty.
     nodes: BTreeMap<usize, Node>,
@@ -88,7 +89,7 @@ impl Nodes {
         nodes.flat_map(|node| node.addresses.clone()).collect()
     }
 
-    /// Stops them all, and returns a failure of any.
+    /// Stops all nodes, and returns an error if any has failed.
     pub(super) fn stop(self) -> Result<(), Error> {
         self.nodes.into_values().try_for_each(Node::finish)
     }

@@ -25,10 +25,10 @@ use super::{Config, Server};
 use crate::error::{Context, Error};
 use crate::shutdown::Shutdown;
 
-/// Each has a thread.
+/// Each connection has a thread.
 const MOST_CONNECTIONS: usize = 128;
 
-/// With its listener, poll and waker.
+/// The connections, and the port's listener, poll and waker.
 #[cfg(feature = "cli")]
 pub(super) const OPEN_FILES: usize = MOST_CONNECTIONS + 3;
 
