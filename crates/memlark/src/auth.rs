@@ -73,7 +73,7 @@ fn describe(file: &Path) -> String {
     format!("password file {}", file.display())
 }
 
-/// Takes as long as `guess` is, so not even the secret's length shows.
+/// The time taken depends only on the length of `guess`, so not even the secret's length shows.
 fn same(guess: &[u8], secret: &[u8]) -> Choice {
     let padded = secret.iter().chain(std::iter::repeat(&0));
     let same_len = guess.len().ct_eq(&secret.len());
@@ -108,7 +108,7 @@ fn parse(contents: &[u8]) -> Result<Vec<Account>, String> {
             Some((name, _)) if name.iter().any(u8::is_ascii_whitespace) => {
                 Err("has a space in or around the user name")
             }
-            // Nobody could see why logging in fails.
+            // Spaces around a password are invisible, so nobody could see why logging in fails.
             Some((_, password)) if password != password.trim_ascii() => {
                 Err("has a space before or after the password")
             }
@@ -122,7 +122,8 @@ fn parse(contents: &[u8]) -> Result<Vec<Account>, String> {
         .filter(|(_, line)| !matches!(line.trim_ascii(), [] | [b'#', ..]))
         .map(account);
     let accounts = accounts.collect::<Result<Vec<_>, String>>()?;
-    // An empty file may be half written, but making a comment of the last user has to lock them out.
+    // An empty file may be half written, so it is an error. A file with only comments is accepted,
+    // so that commenting out the last user locks that user out.
     match contents.trim_ascii().is_empty() {
         true => Err(NO_USERS.into()),
         false => Ok(accounts),

@@ -40,18 +40,20 @@ impl Cache {
         }
     }
 
-    /// Caches with one clock need one lock, since that clock can go back.
+    /// Caches that share a test's clock need to share a lock too, since the test can set the clock
+    /// back.
     pub(crate) fn share_lock_of(&mut self, other: &Self) {
         self.test_lock.clone_from(&other.test_lock);
     }
 
-    /// Keeps other threads out of a cache under test. It does nothing in any other.
+    /// Keeps other threads out of a cache in test mode. Outside test mode it does nothing.
     #[inline]
     pub(crate) fn exclusively(&self) -> Option<MutexGuard<'_, ()>> {
         self.test_lock.as_deref().map(Mutex::lock)
     }
 
-    /// Whether an item is an old release's hold on a deleted key, which is kept as a stale item.
+    /// Whether an item is a hold: the stale item that `delete KEY SECONDS` leaves when an old
+    /// release is emulated.
     pub(crate) fn is_hold(&self, item: &Item<'_>) -> bool {
         self.keeps_holds && item.attributes.stale
     }

@@ -17,7 +17,7 @@ pub(crate) enum Clock {
 
 pub(crate) struct Reading {
     unix: Duration,
-    /// When that was, or `None` while the clock stands still.
+    /// When the reading was taken, or `None` while the clock stands still.
     taken: Option<Instant>,
 }
 

@@ -49,12 +49,12 @@ impl Housekeeper {
         }
     }
 
-    /// Has it tidy without waiting for the interval to pass.
+    /// Makes the housekeeper tidy now, without waiting for the interval to pass.
     pub(crate) fn hurry(&self) {
         self.wakeup.notify();
     }
 
-    /// Has every item that can expire looked at.
+    /// Makes the housekeeper check every item that can expire.
     pub(crate) fn crawl(&self) {
         self.crawl_wanted.store(true, Relaxed);
         self.hurry();

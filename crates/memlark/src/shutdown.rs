@@ -23,7 +23,7 @@ impl Shutdown {
         self.is_requested.load(Relaxed)
     }
 
-    /// The request may have come already, so the caller looks again after this.
+    /// Shutdown may have been requested already, so the caller must check again after this call.
     pub(crate) fn wake_on_request(&self, waker: Waker) {
         self.wakers.lock().push(waker);
     }

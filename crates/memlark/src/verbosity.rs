@@ -17,7 +17,7 @@ impl Verbosity {
         self.0.load(Relaxed)
     }
 
-    /// Charts pass `-v` and probe the port every few seconds, so this takes `-vv`.
+    /// Needs `-vv`, because Helm charts pass `-v` and probe the port every few seconds.
     #[inline]
     pub(crate) fn logs_connections(&self) -> bool {
         self.level() > 1

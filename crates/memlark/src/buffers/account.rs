@@ -1,4 +1,4 @@
-//! One connection's part of the budget, and whether it is making use of it.
+//! One connection's part of the budget, and whether its transfer is making progress.
 
 use std::mem;
 use std::task::Waker;
@@ -11,7 +11,7 @@ use super::room::{Claim, Kind, Wish};
 use super::stall::{LONG_PATIENCE, Progress, SHORT_PATIENCE};
 use crate::cache::Cache;
 
-/// More than a turn leaves behind while memory is tight.
+/// The threshold for holding much memory. While memory is tight, an ordinary turn leaves less.
 const MUCH: usize = 16 << 10;
 
 /// What a connection holds after a turn.
@@ -23,7 +23,7 @@ pub(crate) struct Held {
     pub(crate) output: usize,
     /// Its client is not reading its replies.
     pub(crate) is_blocked: bool,
-    /// Only its client can move it on. Otherwise it is the server that is keeping it waiting.
+    /// The connection is waiting for its client, and not for the server.
     pub(crate) is_waiting_for_client: bool,
     /// Bytes have come or gone in this turn.
     pub(crate) has_moved: bool,
@@ -31,7 +31,7 @@ pub(crate) struct Held {
 
 pub(crate) enum Verdict {
     Fine,
-    /// It is to be looked at again at this time.
+    /// Check the connection again at this time.
     CheckAt(Instant),
     Drop(&'static str),
 }
@@ -39,7 +39,7 @@ pub(crate) enum Verdict {
 #[derive(Default)]
 pub(crate) struct Account {
     buffered: usize,
-    /// How much of that is for replies.
+    /// How much of `buffered` is for replies.
     output: usize,
     /// For the long request that it is receiving.
     claim: Option<Box<Claim>>,
@@ -47,8 +47,9 @@ pub(crate) struct Account {
 }
 
 impl Account {
-    /// Whether its request has the room that it wishes for. If not, it waits, and `waker` is woken
-    /// when it should ask again. `has_arrived` tells whether the rest is in its socket.
+    /// Whether the connection's request has the room in `wish`. If not, the request waits, and
+    /// `waker` is woken when it should ask again. `has_arrived` tells whether the rest of the
+    /// request is already in the socket.
     pub(crate) fn has_room(
         &mut self,
         wish: Wish,
@@ -118,7 +119,8 @@ impl Account {
     ) -> Verdict {
         let buffered = held.input + held.output;
         budget.resize(mem::replace(&mut self.buffered, buffered), buffered, cache);
-        // Input is kept down by reading little, but a short request can have a long listing.
+        // Reading little at a time limits the input, but not the output: a short request can ask
+        // for a long listing.
         let has_grown = held.output > mem::replace(&mut self.output, held.output);
         if has_grown && held.output > MUCH && budget.is_spent() {
             return Verdict::Drop("the memory for connections is used up");
@@ -145,7 +147,7 @@ impl Account {
         }
     }
 
-    /// For how long its client may be still, if there is a limit to that.
+    /// How long the client may move no bytes before it is dropped, or `None` for no limit.
     fn patience(&self, held: Held, budget: &Budget, store: &Store) -> Option<Duration> {
         let claim = self.claim.as_ref().filter(|claim| claim.size() > 0);
         let is_awaited = claim.is_some_and(|claim| budget.room(claim.kind).waiting() > 0);

@@ -1,13 +1,14 @@
 //! One budget for what connections hold between turns: partial requests and unsent replies.
 //!
-//! A long value arrives in the store's pages, and a reply shares those with the cache. All else is
-//! in buffers, of which the store is told, so that it can evict for them.
+//! A long value arrives in the store's pages, and a reply shares those with the cache. Everything
+//! else is in buffers. The store is told their size, so that it can evict items to make up for
+//! them.
 //!
 //! | When | What happens |
 //! | --- | --- |
 //! | buffers take a few MiB | turns read and write little, so that little more can be left over |
 //! | long requests have their share | more of them wait in their sockets |
-//! | replies hold more of items that are gone than the store has room for | writes wait, long ones first |
+//! | unsent values of removed items exceed the store's room | writes wait, long ones first |
 //! | buffers are at the limit | a connection whose unread listings take more is closed |
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -21,25 +22,27 @@ use crate::config::Settings;
 /// Without `-o read_buf_mem_limit`.
 const DEFAULT_LIMIT: usize = 64 << 20;
 
-/// What a turn reads, and about what it writes, while memory is tight. A connection that holds
-/// less, such as a half-typed request, is never dropped for it.
+/// How much a turn reads, and about how much it writes, while memory is tight. A connection that
+/// holds less, such as a half-typed request, is never dropped to free memory.
 pub(crate) const STEP: usize = 4 << 10;
 
-/// Memory is tight once buffers take this much, or this part of a large cache.
+/// Memory is tight once buffers take this much, or `-m` divided by `TIGHT_DIVISOR` if that is more.
 const LEAST_TIGHT: usize = 4 << 20;
 const TIGHT_DIVISOR: usize = 32;
 
-/// The store hears of buffers in steps of this size, and so not at most turns.
+/// The store is told the buffers' size only when it has changed by this much, so most turns do not
+/// touch the store for it.
 const REPORTED_STEP: usize = 256 << 10;
 
-/// Writes up to this long go on until the overflow is this large.
+/// While unsent values of removed items keep the store over its limit, writes up to this long still
+/// go ahead, until the excess passes `OVERFLOW_FOR_SHORT_WRITES`.
 const SHORT_WRITE: usize = 64 << 10;
 const OVERFLOW_FOR_SHORT_WRITES: usize = 2 << 20;
 
 pub(crate) struct Budget {
     limit: usize,
-    /// The operator has set the limit, and it covers uploads and replies' values too. Otherwise
-    /// those have their share of the cache, however large that is.
+    /// Whether `limit` covers uploads and the values in replies too, as it does if the operator has
+    /// set it. Otherwise those may take a share of the cache, however large the cache is.
     covers_values: bool,
     tight_from: usize,
     buffered: AtomicUsize,
@@ -100,7 +103,8 @@ impl Budget {
         store.overflow_bytes() > 0 || (self.covers_values && self.used(store) > self.limit)
     }
 
-    /// The longest value that may be written now. Evicting one that a reply holds frees nothing.
+    /// The longest value that may be written now. Writes have to wait when unsent replies keep the
+    /// store over its limit, since evicting a value that a reply holds frees nothing.
     #[inline]
     pub(crate) fn longest_write(&self, store: &Store) -> usize {
         match store.detached_bytes() {

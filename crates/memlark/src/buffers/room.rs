@@ -1,15 +1,17 @@
 //! Room for long requests that are still arriving.
 //!
-//! A request takes room as its bytes come, but only while all the rest of it would fit too. So the
-//! last to have taken any can always finish, which returns enough for the one before it, and no set
-//! of requests can wait for each other. Only when the share is used up is room set aside: a few
-//! requests then go on side by side, rather than all of them taking turns at what comes free.
+//! The requests of one kind may together hold a certain amount of memory: their *share*. A request
+//! takes room as its bytes come, but only while all the rest of it would fit too. So the last
+//! request to take room can always finish, which frees enough for the one before it, and requests
+//! cannot deadlock. Once the share is used up, a request books all that it still needs from a
+//! *reserve*. A few requests then finish side by side, instead of all competing for what comes
+//! free.
 //!
 //! | A request | May take |
 //! | --- | --- |
 //! | that has taken long | 3/4 of the share, so that slow clients leave room for quick ones |
-//! | that has just begun | all of it |
-//! | that does not fit in those | its rest from a reserve of half as much, or what its length needs |
+//! | that has just begun | the whole share |
+//! | that does not fit there | its rest from the reserve (half the share, or more for one value) |
 //! | whose rest is in its socket | a further quarter, since it waits for nobody |
 
 use std::collections::BTreeMap;
@@ -23,7 +25,7 @@ use parking_lot::Mutex;
 /// A request counts as quick for this long after it first had room.
 const QUICK: Duration = Duration::from_millis(500);
 
-/// Even the smallest share has room for this much of requests that have arrived.
+/// The least room for requests that have fully arrived in their sockets, however small the share.
 const LEAST_FOR_ARRIVED: usize = 512 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +40,7 @@ pub(crate) enum Kind {
 #[derive(Clone, Copy)]
 pub(crate) struct Wish {
     pub(crate) kind: Kind,
-    /// The memory that it is to have in all for now, and at its end as far as that is known.
+    /// The total memory that the request needs now, and at its end as far as that is known.
     pub(crate) size: usize,
     pub(crate) final_size: usize,
 }
@@ -46,13 +48,14 @@ pub(crate) struct Wish {
 /// One request's part of a room.
 pub(super) struct Claim {
     pub(super) kind: Kind,
-    /// What it has of the share, of the reserve, and because its rest had arrived.
+    /// The bytes taken from the share, from the reserve, and from the extra room for requests that
+    /// have fully arrived.
     held: usize,
     reserved: usize,
     held_as_arrived: usize,
     began: Option<Instant>,
-    /// What all requests may take together for it to use the reserve. It never falls, even if the
-    /// share does.
+    /// This request may use the reserve only while all requests together stay within this. It never
+    /// falls, even if the share does.
     ceiling: usize,
     /// Its place in the queue, which it keeps from one wait to the next.
     ticket: Option<u64>,
@@ -73,7 +76,7 @@ impl Claim {
         }
     }
 
-    /// How much memory its request may take. With a part of the reserve, that is all it needs.
+    /// How much memory the request may take. There is no limit once it has booked from the reserve.
     pub(super) fn size(&self) -> usize {
         match self.reserved {
             0 => self.held + self.held_as_arrived,
@@ -108,7 +111,7 @@ struct Taken {
 struct Need {
     rest: usize,
     limit: usize,
-    /// What it would take of the reserve, and the size of that.
+    /// What the request would book from the reserve, and the reserve's size.
     reservation: usize,
     reserve: usize,
     ceiling: usize,
@@ -116,7 +119,7 @@ struct Need {
 
 impl Need {
     fn fits_in_share(&self, taken: Taken) -> bool {
-        // However long one value is, it leaves the last quarter of the share to quick ones.
+        // However long one value is, the last quarter of the share stays free for quick requests.
         let overrun = (taken.reserved.saturating_sub(self.reserve)).min(self.reserve / 2 * 3);
         taken.held + overrun + self.rest <= self.limit
     }
@@ -150,7 +153,7 @@ impl Room {
         let need = Need {
             rest,
             limit: if is_quick { share } else { share / 4 * 3 },
-            // There is no telling where a line ends, so one at a time has all of the reserve.
+            // A line's length is unknown, so one line at a time books the whole reserve.
             reservation: match claim.kind {
                 Kind::Upload => rest,
                 Kind::Line => share / 2,
@@ -206,8 +209,8 @@ impl State {
         }
     }
 
-    /// The oldest and the newest go first in turns, so neither a crowd that stalled earlier nor a
-    /// stream of newcomers keeps a client out.
+    /// Wakes the oldest and the newest waiting request alternately, so that neither a crowd that
+    /// stalled earlier nor a stream of newcomers keeps a client out.
     fn wake_those_that_fit(&mut self) {
         let mut taken = self.taken;
         loop {
@@ -248,7 +251,7 @@ mod tests {
         room.grow(claim, wish, SHARE, || has_arrived, || Waker::noop().clone())
     }
 
-    /// Uploads of a MiB that take half of that each, until one has to wait.
+    /// Starts uploads of 1 MiB, each of which takes 512 KiB, until one has to wait.
     fn fill(room: &Room, began: Option<Instant>) -> Vec<Claim> {
         let claims = std::iter::from_fn(|| {
             let mut claim = Claim::new(Kind::Upload);

@@ -2,8 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-/// How long a client may be still while others need the memory that it holds, and while that only
-/// costs the cache something. At no cost, it may be still for ever.
+/// How long a client may move no bytes: the short time if others need the memory that it holds, and
+/// the long time if that memory only takes room from the cache. If it costs nothing, there is no
+/// limit.
 pub(super) const SHORT_PATIENCE: Duration = Duration::from_secs(10);
 pub(super) const LONG_PATIENCE: Duration = Duration::from_secs(60);
 
@@ -30,8 +31,9 @@ impl Progress {
         self.last = now;
     }
 
-    /// If a check is due, makes it, and gives the time for which the client has been still. A
-    /// socket takes more only in large steps, so a slow reader is known by what is `under_way`.
+    /// If a check is due, makes it, and returns how long the client has moved no bytes. A full
+    /// socket accepts more only in large steps, so a slow reader's progress shows only in
+    /// `under_way`.
     pub(super) fn check(
         &mut self,
         now: Instant,

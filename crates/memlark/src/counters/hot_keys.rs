@@ -10,21 +10,23 @@ use parking_lot::Mutex;
 /// The figures cover the last period and the present one.
 const PERIOD: Time = 30;
 
-/// A period that has this many keys keeps only the busiest [`KEPT`] by each measure.
+/// A period that has this many keys keeps only the [`KEPT`] busiest by requests and the busiest by
+/// bytes.
 const MOST_KEYS: usize = 1024;
 const KEPT: usize = 128;
 
-/// How many keys are reported by each measure.
+/// How many keys are reported by requests, and how many by bytes.
 const SHOWN: usize = 20;
 
-/// One sample can stand for thousands of requests, and so make any key seem busy by chance.
+/// A key needs this many samples to be reported. One sample can stand for thousands of requests,
+/// and so make any key seem busy by chance.
 const FEWEST_SAMPLES: u64 = 3;
 
 /// Estimates, for one key.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Tally {
     pub(crate) requests: u64,
-    /// Of values, read and written.
+    /// The bytes of values that were read or written.
     pub(crate) bytes: u64,
     samples: u64,
 }

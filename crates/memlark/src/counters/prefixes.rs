@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use memlark_protocol::write_listed_key;
 use parking_lot::Mutex;
 
-/// Later prefixes are not counted, so that clients cannot fill the memory with them.
+/// Prefixes beyond this many are not counted, so that clients cannot fill the memory with them.
 const MOST_PREFIXES: usize = 10_000;
 
 #[derive(Clone, Copy)]

@@ -4,11 +4,12 @@ use std::cell::{Cell, RefCell};
 
 use memlark_store::Time;
 
-/// A thread starts each second by counting every event, and halves its rate after every so many
-/// samples. So light traffic is counted exactly, and the heaviest costs a few thousand samples.
+/// A thread starts each second by counting every event, and halves its rate each time it has taken
+/// this many samples. So light traffic is counted exactly, and the heaviest costs a few thousand
+/// samples.
 const SAMPLES_PER_RATE: u64 = 256;
 
-/// The exact counts that quiet seconds do not use are saved up for a burst, as far as this.
+/// Quiet seconds save their unused exact counts for a later burst, up to this many.
 const LONGEST_BURST: u64 = 16_384;
 
 /// Picks the events of one thread.
@@ -18,7 +19,7 @@ pub(crate) struct Sampler {
     gap: Cell<u64>,
     /// Events that may still be counted exactly.
     exact: Cell<u64>,
-    /// This second's samples since then.
+    /// The samples taken in this second since `exact` ran out.
     samples: Cell<u64>,
     random: RefCell<fastrand::Rng>,
 }
@@ -34,7 +35,7 @@ impl Sampler {
         }
     }
 
-    /// For how many events this one stands, if it is picked.
+    /// If this event is picked, returns how many events it stands for.
     #[inline]
     pub(crate) fn pick(&self, now: Time) -> Option<u64> {
         match self.gap.get() {

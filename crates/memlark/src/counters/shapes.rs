@@ -1,4 +1,5 @@
-//! Hits, misses and evictions by the shape of their key, for `stats usage`.
+//! Hits, misses and evictions by the shape of their key, for `stats usage`. A shape is a key with
+//! `*` for the parts that vary: `user:17:cart` has the shape `user:*:cart`.
 
 use std::collections::BTreeMap;
 use std::mem;
@@ -6,7 +7,7 @@ use std::mem;
 use memlark_protocol::usage::{Tally, write_shape};
 use parking_lot::Mutex;
 
-/// At this many, some of the rarest are merged.
+/// When there are this many shapes, some of the rarest are merged.
 const MOST_SHAPES: usize = 2048;
 
 #[derive(Clone, Copy)]
@@ -57,7 +58,7 @@ impl Shapes {
     pub(crate) fn tallies(&self, totals: Counts) -> Vec<(Box<[u8]>, Tally)> {
         let counts = self.0.lock().counts.clone();
         let sampled = counts.values().copied().fold([0; 3], sum);
-        // Rounding the running sums loses nothing, as rounding each count would.
+        // Running sums are rounded, since separately rounded counts would not add up to the total.
         let scaled = |so_far: Counts| -> Counts {
             let product = |at: usize| u128::from(so_far[at]) * u128::from(totals[at]);
             std::array::from_fn(|at| (product(at) / u128::from(sampled[at].max(1))) as u64)
@@ -87,7 +88,7 @@ impl Shapes {
 
 impl Table {
     /// Merges the pairs of rare shapes that start most alike, so that their counts stay under the
-    /// same prefix. Each is the likelier to keep its name, the more it has.
+    /// same prefix. The merged pair takes one of the two names at random, weighted by their counts.
     fn merge_rare(&mut self) {
         let weight = |counts: &Counts| counts.iter().sum::<u64>();
         let mut all: Vec<_> = mem::take(&mut self.counts).into_iter().collect();
@@ -120,7 +121,7 @@ fn sum(a: Counts, b: Counts) -> Counts {
     std::array::from_fn(|at| a[at] + b[at])
 }
 
-/// The value with `rank` smaller ones.
+/// The value that would be at index `rank` if the values were sorted.
 fn nth_of<T: Ord + Copy>(values: impl Iterator<Item = T>, rank: usize) -> T {
     *values.collect::<Vec<_>>().select_nth_unstable(rank).1
 }

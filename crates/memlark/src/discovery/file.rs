@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use super::node::{self, Node};
 use crate::notation::decode_text;
 
-/// Far more than any list of nodes, in case the path is that of something else.
+/// Far more than any list of nodes needs. It guards against a path to the wrong file.
 const LONGEST_FILE: u64 = 1 << 20;
 
 /// Some clients read the version as a signed 32-bit number.

@@ -18,7 +18,7 @@ pub(super) fn add(word: &str, nodes: &mut Vec<Node>) -> Result<(), String> {
     let shown = word.escape_default();
     let node = Node::parse(word)
         .ok_or_else(|| format!("expected HOST, HOST:PORT or NAME|IP|PORT, found '{shown}'"))?;
-    // Clients would give it twice its share of the keys.
+    // Clients would give a node that is listed twice a double share of the keys.
     if nodes.contains(&node) {
         return Err(format!("{shown} is listed twice"));
     }

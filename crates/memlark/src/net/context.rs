@@ -13,8 +13,8 @@ use crate::watch::Watchers;
 /// A request up to this long is kept in its connection's buffer while it arrives.
 const LONGEST_BUFFERED: usize = 16 << 10;
 
-/// What moving bytes takes: memory for them, the journal that replies wait for, and where
-/// connections are counted and logged. Serving requests takes a session's `Handler`.
+/// What a connection needs for I/O: the memory budget, the journal that replies wait for, and the
+/// counters and logs. Executing requests needs a session's `Handler` as well.
 pub(crate) struct WorkerContext<'a> {
     pub(crate) cache: &'a Cache,
     pub(crate) budget: &'a Budget,

@@ -1,4 +1,5 @@
-//! Files that are private, whole or absent, and have one server at a time.
+//! Files that only their owner can read, that appear complete or not at all, and that one server at
+//! a time can use.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
@@ -28,7 +29,7 @@ impl Drop for Lock {
     }
 }
 
-/// Locks `path`, which stands for `guarded`.
+/// Locks `path`, which is the lock file for `guarded`.
 pub(super) fn lock(path: &Path, guarded: &Path) -> Result<Lock, Error> {
     let what = format!("cannot lock {}", path.display());
     let file = File::options()
@@ -47,8 +48,8 @@ pub(super) fn lock(path: &Path, guarded: &Path) -> Result<Lock, Error> {
     }
 }
 
-/// Has `fill` write a file under another name, and then puts it at `path`, for good. If anything
-/// fails, what was at `path` stays. The file is returned open for appending.
+/// Has `fill` write a file under another name, and then renames it to `path` and syncs the
+/// directory. If anything fails, what was at `path` stays. The file is returned open for appending.
 pub(super) fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<File> {
     let file = put_in_place(path, fill)?;
     sync_parent(path).map(|()| file)

@@ -49,7 +49,8 @@ pub(super) enum Unreadable {
 }
 
 impl Unreadable {
-    /// Says what an operator can do about it. `whole` is what has to go for an empty start.
+    /// Adds what an operator can do about the error. `whole` names what to move away for an empty
+    /// start, such as "the whole directory".
     pub(super) fn advise(self, path: &Path, whole: &str) -> Error {
         let advice = match &self {
             Self::Newer(_) => format!("upgrade, or move {whole} away to start empty"),

@@ -37,7 +37,8 @@ pub(crate) type Job = (
 
 impl Saved {
     /// Fills the store, and fails as soon as `shutdown` is requested. It changes no saved data,
-    /// unless that takes up memory itself: then [`Saved::finish`] has to save it again.
+    /// except that a snapshot on a RAM disk may be freed as it is loaded. [`Saved::finish`] then
+    /// has to save the items again.
     pub(crate) fn load(
         mode: Option<&Persist>,
         cache: &Cache,
@@ -71,7 +72,7 @@ impl Saved {
         }
     }
 
-    /// The first step after serving, or after a start that has come to nothing.
+    /// The first step after serving, or after a failed start.
     pub(crate) fn finish(self, cache: &Cache) -> Result<(), Error> {
         match self {
             Self::Warm(warm) => warm.save(cache),

@@ -13,16 +13,17 @@ pub(super) enum Record<'a> {
     /// The key's item has these attributes, and these bytes added to its value.
     Join(&'a [u8], Attributes, Join, &'a [u8]),
     Remove(&'a [u8]),
-    /// Every key that starts so is gone. A flush is the empty prefix.
+    /// Every key with this prefix is gone. A flush is the empty prefix.
     RemovePrefix(&'a [u8]),
     /// The delayed flush that is waiting now.
     FlushAt(Option<Time>),
     Clock(Reading),
-    /// No CAS value above this has been made up.
+    /// No CAS value above this has been issued.
     Cas(u64),
-    /// So many more may have been made up than the file shows, should it lack its last changes.
+    /// If the file has lost its last changes, up to this many more CAS values may have been issued
+    /// than it shows.
     CasMargin(u64),
-    /// All times in earlier records are this far ahead.
+    /// The times in all earlier records are this far ahead of the clock that later records use.
     Rebase(Lead),
     /// The items of this frame were written before those of frames with a higher number.
     Recency(u64),
@@ -53,7 +54,8 @@ const RECENCY: u8 = 16;
 const PUT_ON_FLASH: u8 = 17;
 const FLASH: u8 = 18;
 
-/// The marks of an item share a byte with its uses, which are the two lowest bits.
+/// An item's fetched, stale, leased and binary-key bits share a byte with its count of uses, which
+/// takes the two lowest bits.
 const FETCHED: u8 = 1 << 2;
 const STALE: u8 = 1 << 3;
 const LEASED: u8 = 1 << 4;
@@ -77,7 +79,7 @@ impl<'a> Record<'a> {
         self.key().is_some() || matches!(self, Self::RemovePrefix(_))
     }
 
-    /// Those that it leaves an item with.
+    /// The attributes that the item has after this change.
     #[inline]
     pub(super) fn attributes(&self) -> Option<&Attributes> {
         match self {

@@ -1,8 +1,8 @@
 //! Relating the times in a file to the clock of the server that reads it.
 //!
-//! A server's clock starts at the system's time and then runs steadily, so the two part when the
-//! system's is set. A file says by how much, and the next server moves its times by as much. An item
-//! is then left with the time that it had, less the time that no server ran.
+//! A server's clock starts at the system's time and then runs steadily, so the two differ once the
+//! system's clock is set. A file records the difference, and the next server corrects the file's
+//! times by it. An item keeps its remaining time to live, less the time during which no server ran.
 
 use std::time::SystemTime;
 
@@ -36,7 +36,7 @@ impl Lead {
         Self(self.0.saturating_sub(other.0))
     }
 
-    /// What the other clock says at a time of the one that has this lead.
+    /// Converts a time on the clock that is ahead by this lead to the other clock.
     #[inline]
     pub(super) fn correct(self, time: Time) -> Time {
         time.saturating_add_signed(self.0.saturating_neg())
@@ -57,13 +57,14 @@ impl Reading {
         let millis = now.as_millis() as i64 - system.as_millis() as i64;
         Self {
             now: now.as_secs(),
-            // Rounded up, so that nothing expired comes back, unless it is only a matter of jitter.
+            // Rounded up, so that no expired item comes back. A lead under 100 ms is jitter, and
+            // counts as none.
             ahead: Lead((millis + 900).div_euclid(1000)),
         }
     }
 
-    /// How far that clock is ahead of one that now says `present`: by as much as it was ahead of the
-    /// system's, or more if the system's has gone back since.
+    /// How far the saved clock is ahead of a clock that now reads `present`: by as much as it was
+    /// ahead of the system's clock, or more if the system's clock has gone back since.
     #[inline]
     pub(super) fn lead_over(self, present: Time) -> Lead {
         let least = Lead::new(self.now.abs_diff(present), self.now < present);

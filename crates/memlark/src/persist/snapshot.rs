@@ -10,11 +10,11 @@ use super::record::Record;
 use super::saved_time::Reading;
 use crate::cache::Cache;
 
-/// Long enough that headers and system calls cost nothing, short enough that one for each recency
-/// stays in cache.
+/// Long enough that headers and system calls cost nothing, and short enough that one frame for each
+/// recency stays in the processor's cache.
 const FRAME_LEN: usize = 128 << 10;
 
-/// Items for each hold of a shard's lock.
+/// Items written each time a shard is locked.
 const ITEMS_PER_SLICE: usize = 128;
 
 /// What becomes of the items in memory.
@@ -36,7 +36,8 @@ pub(super) fn write(
 ) -> io::Result<u64> {
     let store = &cache.store;
     let expected = store.stats(cache.clock.now()).total().items;
-    // Noted first: if it falls due on the way, it still applies to the items written by then.
+    // The delayed flush is recorded first. If it falls due during the snapshot, it still applies to
+    // the items written by then.
     frame::write_records(file, &[Record::FlushAt(store.pending_flush())])?;
 
     // Each frame has items of one recency, so that a start can load the oldest first.

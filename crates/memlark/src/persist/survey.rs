@@ -14,7 +14,8 @@ use super::record::Record;
 use super::saved_time::{Lead, Reading};
 use crate::shutdown::Shutdown;
 
-/// More than a server can use. What a start adds to this still fits in a record.
+/// Saved CAS values are capped at this. No server can use so many, and the margin that a start adds
+/// cannot overflow.
 const HIGHEST_CAS: u64 = 1 << 62;
 
 /// Frames are taken together until they have this length, so that a journal's short ones are not
@@ -28,11 +29,11 @@ pub(super) struct Survey {
     pub(super) files: Vec<Surveyed>,
     /// In the order in which they were written.
     pub(super) stretches: Vec<Stretch>,
-    /// The last of each that the files have.
+    /// The last clock reading, delayed flush and CAS value in the files.
     pub(super) clock: Reading,
     flush_at: Option<Time>,
     pub(super) cas: u64,
-    /// What the last journal with any records says, if it does.
+    /// The `CasMargin` of the last journal that has any records, if it has one.
     pub(super) cas_margin: Option<u64>,
     pub(super) flash: Option<Vec<u8>>,
     /// The sum of all `Rebase` records.
@@ -50,7 +51,7 @@ pub(super) struct Surveyed {
     /// The end of its last whole frame.
     pub(super) whole_len: u64,
     pub(super) is_complete: bool,
-    /// It says that the journal before it is on disk in full.
+    /// The file has a `Settled` record: the journal before it is on disk in full.
     pub(super) is_settled: bool,
 }
 
@@ -114,7 +115,8 @@ impl Survey {
                 rebase: self.rebase,
             });
             if file.kind == Kind::Running {
-                // What follows is left of a snapshot that was being overwritten, or written.
+                // Anything after the marker is left over from a snapshot that was being overwritten
+                // or written.
                 (file.is_complete, file.len) = (true, file.whole_len);
                 break;
             }
@@ -150,7 +152,8 @@ impl Survey {
                 | Record::Join(..)
                 | Record::Remove(_)
                 | Record::RemovePrefix(_) => {
-                    // A snapshot's frames are loaded in any order.
+                    // Only a journal may have these records, since a snapshot's frames are loaded
+                    // in any order.
                     self.changes = (file.kind == Kind::Journal).then_some(self.changes + 1)?;
                 }
                 Record::FlushAt(at) => self.flush_at = at,

@@ -15,8 +15,8 @@ pub(crate) fn holds(_: &File) -> bool {
     false
 }
 
-/// Gives back the memory of these parts of a file. Neighbours go together, since only whole pages
-/// can.
+/// Gives back the memory of these parts of a file. Adjacent parts are freed together, since only
+/// whole pages can be freed.
 pub(crate) fn free(file: &File, mut parts: Vec<Range<u64>>) {
     parts.sort_by_key(|part| part.start);
     for run in parts.chunk_by(|first, next| first.end == next.start) {
@@ -24,7 +24,7 @@ pub(crate) fn free(file: &File, mut parts: Vec<Range<u64>>) {
     }
 }
 
-/// A file system that cannot do it gives the memory back at the end of the load.
+/// On a file system without hole punching, the memory is freed only at the end of the load.
 #[cfg(target_os = "linux")]
 fn punch_hole(file: &File, hole: Range<u64>) {
     use rustix::fs::{FallocateFlags, fallocate};

@@ -1,4 +1,4 @@
-//! How much a socket has taken that its peer has not. No safe library asks this.
+//! How many bytes a socket has accepted but not yet delivered. No crate has a safe call for this.
 
 #![allow(unsafe_code)]
 

@@ -28,7 +28,7 @@ const NOT_APPLICABLE: &[&str] = &[
 ];
 
 pub(super) fn items(store: &Store, counters: &Counters, now: Time, report: &mut Report) {
-    // First, so that a band without an age is one that has only just got its items.
+    // The ages are read first, so a band lacks an age only if it has just got its first items.
     let ages = store.ages(now);
     let (store, counts) = (store.stats(now), counters.totals());
     for (band, items) in Band::all()

@@ -9,7 +9,8 @@ use crate::config::MIB;
 
 const PAGE: u64 = MIB as u64;
 
-/// Up to this much, each item counts as a chunk. The store takes memory in blocks of this size.
+/// Each item counts as at least one chunk, until a band's chunks add up to this many bytes. The
+/// store takes memory in blocks of this size.
 const ONE_FOR_EACH_ITEM: u64 = 64 << 10;
 
 pub(super) struct Chunks {

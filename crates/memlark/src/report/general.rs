@@ -45,7 +45,8 @@ const NOT_APPLICABLE: &[&str] = &[
     "round_robin_fallback",
 ];
 
-/// Memlark's own version. Clients are told that of the memcached whose protocol it speaks.
+/// Memlark's own version. The `version` that clients see is that of the memcached whose protocol
+/// Memlark speaks.
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// Clients compare this with a version, so it has the form of one.

@@ -42,7 +42,7 @@ pub(crate) struct Sources {
     pub(crate) uses_io_uring: bool,
 }
 
-/// Answers requests for statistics. Those who hold one cannot reach its sources through it.
+/// Answers requests for statistics, without giving its holder access to the sources.
 pub(crate) struct Reporter(Sources);
 
 impl Reporter {
@@ -76,7 +76,7 @@ impl Reporter {
         Some(report)
     }
 
-    /// That of a server which has served nothing, and its cache.
+    /// A reporter for a server that has served nothing, and that server's cache.
     #[cfg(all(test, feature = "http"))]
     pub(crate) fn of_unused_server() -> (Self, Arc<Cache>) {
         let settings = Arc::new(Settings::standard());

@@ -7,7 +7,7 @@ use crate::address::Address;
 use crate::config::{Endpoint, Fsync, Persist, Protocol};
 use crate::notation::yes_or_no;
 
-/// memcached's tuning settings, as they truly stand here whatever the flags say.
+/// memcached's tuning settings, with the values that describe Memlark whatever the flags say.
 const FIXED: &[(&str, &str)] = &[
     ("growth_factor", "1.25"),
     ("chunk_size", "48"),

@@ -6,7 +6,7 @@ use memlark_store::{Scan, Time};
 use crate::cache::Cache;
 use crate::counters::Statistics;
 
-/// Items for each hold of a shard's lock: a few microseconds.
+/// Items examined each time a shard is locked: a few microseconds of work.
 const ITEMS_PER_SLICE: usize = 64;
 
 pub(crate) struct UsageWalk {
@@ -26,7 +26,8 @@ impl UsageWalk {
 
     /// Counts the next few items. Returns false once the pass is complete.
     pub(crate) fn slice(&mut self, cache: &Cache, now: Time) -> bool {
-        // The keys are copied, so that the shard is not locked while they are folded.
+        // The keys are copied, so that the shard is not locked while they are reduced to their
+        // shapes.
         let mut keys = Vec::with_capacity(64 * ITEMS_PER_SLICE);
         let mut items = Vec::with_capacity(ITEMS_PER_SLICE);
         let has_more = (cache.store).scan(&mut self.scan, now, ITEMS_PER_SLICE, |item| {

@@ -157,7 +157,9 @@ fn watch(session: &mut Session, kinds: Watched, context: &mut Context<'_>) -> Fl
     }
 }
 
-/// memcached refuses a stream behind other replies, so a client tested here must not rely on one.
+/// Why a streaming command such as `watch` is refused, if it is. memcached refuses one that is
+/// pipelined behind other replies, so a client tested against Memlark must not rely on that
+/// working.
 fn why_not_stream(command: &str, context: &Context<'_>) -> Option<String> {
     if context.waker.is_none() {
         return Some(NEEDS_CONNECTION.into());

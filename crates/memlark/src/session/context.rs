@@ -16,7 +16,8 @@ use crate::persist::Journal;
 use crate::spill::Spill;
 use crate::watch::Watchers;
 
-/// It has its own copy of the handler's references, so that a request reaches each in one step.
+/// The state of one turn. It copies the handler's references, which saves each request an
+/// indirection.
 pub(crate) struct Context<'a> {
     pub(super) settings: &'a Settings,
     pub(super) cache: &'a Cache,
@@ -35,17 +36,18 @@ pub(crate) struct Context<'a> {
     /// Makes a waker that asks for another turn. `None` for a datagram, which gets only one.
     pub(super) waker: Option<&'a dyn Fn() -> Waker>,
 
-    /// Set by the session, once the input has been read and it is alone if it has to be.
+    /// Set by the session after the input has been read and, in test mode, the cache has been
+    /// locked.
     pub(super) now: Time,
     /// How much of the output memcached would have sent already, because of an `mn`.
     pub(super) flushed: usize,
     /// An injected fault makes the keys with this prefix seem absent.
     pub(super) hidden: Option<Arc<[u8]>>,
     pub(super) uploaded: Option<Box<Uploaded>>,
-    /// The session's, for the length of the turn.
+    /// The session's flash reads, lent for the turn.
     #[cfg_attr(not(feature = "flash"), allow(dead_code))]
     pub(super) reads: Option<Box<flash::Reads>>,
-    /// Of those that this turn has been asked to store.
+    /// The length of the longest value that this turn has been asked to store.
     pub(crate) longest_value: usize,
 }
 
@@ -54,7 +56,7 @@ pub(crate) struct Context<'a> {
 pub(crate) struct Allowance {
     /// The turn ends once this much is waiting to be sent.
     pub(crate) output_high_water: usize,
-    /// A longer write waits, because replies hold too much of items that are gone.
+    /// A longer write waits, because unsent replies hold too many bytes of removed items.
     pub(crate) longest_write: usize,
 }
 

@@ -10,7 +10,7 @@ use super::{Context, Flow, Next, PROCEED, Session, Task};
 use crate::faults::commands::Command;
 use crate::report::Report;
 
-/// A control command is woken when the server has settled, so this only has to be long.
+/// A control command is woken when the server has settled, so any long time will do here.
 const SETTLING_SLEEP: Duration = Duration::from_secs(1);
 
 /// Control commands are neither logged nor struck by faults.

@@ -10,7 +10,8 @@ use memlark_store::{Band, Item, Scan};
 use super::{Context, Flow, Next};
 use crate::notation::{OrMinusOne, yes_or_no};
 
-/// Items for each hold of a shard's lock, and holds in a turn: a fraction of a millisecond.
+/// Items listed each time a shard is locked, and locks taken in a turn: a fraction of a millisecond
+/// in all.
 pub(super) const ITEMS_PER_SLICE: usize = 64;
 pub(super) const SLICES_PER_TURN: usize = 16;
 
@@ -32,8 +33,8 @@ pub(super) struct Dump {
 }
 
 impl Dump {
-    /// A dump of at most `limit` items, or of all with 0. `None` if the classes have none, since
-    /// tools ask for each class in turn.
+    /// A dump of at most `limit` items, or of all with 0. `None` if the classes have no items,
+    /// which saves a scan for each empty class that a tool asks about.
     pub(super) fn new(
         format: Format,
         classes: Classes,

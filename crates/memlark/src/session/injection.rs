@@ -136,7 +136,8 @@ impl Failure<'_> {
         use binary::{Command, Reply, Status};
         let (status, message) = match (self, request.command) {
             (Self::Error(message), _) => (Status::InternalError, message),
-            // This is how the protocol says that these were not stored.
+            // The binary protocol has no plain `NOT_STORED` for these commands, and uses these
+            // statuses.
             (_, Command::Store(it)) if it.mode == StorageMode::Add => (Status::Exists, None),
             (_, Command::Store(it)) if it.mode == StorageMode::Replace => (Status::NotFound, None),
             (Self::NotStored, _) => (Status::NotStored, None),

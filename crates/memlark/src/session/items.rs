@@ -104,7 +104,8 @@ impl Context<'_> {
         (self.cache.sizing).review(&self.cache.store, self.now, self.statistics.reads());
     }
 
-    /// Tells the estimate of a change that needs an item, and of the value that it leaves, if any.
+    /// Tells the estimate of `stats sizing` about a change that needs an existing item. `found` is
+    /// the length of the value that the change leaves, if any.
     #[inline]
     fn note_use(&self, key: Key<'_>, found: Option<usize>, touch: Option<Expiry>) {
         let lookup = Lookup {
@@ -115,8 +116,9 @@ impl Context<'_> {
         (self.cache.sizing).note_lookup(&self.cache.store, key, self.now, lookup);
     }
 
-    /// Whether a key is to seem absent: by an injected fault, or in an old release because it was
-    /// deleted with a hold time. Those have no stale items, so that mark stands for a hold.
+    /// Whether a key is to seem absent: because of an injected fault, or because an emulated old
+    /// release has deleted it with a hold time. Old releases have no stale items, so there the
+    /// stale bit means a hold.
     #[inline(always)]
     fn is_hidden(&self, key: Key<'_>) -> bool {
         let holds = self.settings.dialect.hold == Hold::Kept;
@@ -297,7 +299,8 @@ impl Context<'_> {
         }
     }
 
-    /// Appends or prepends to a value that may have to be brought back. An upload stays until then.
+    /// Appends or prepends to a value that may have to be read back from flash first. An uploaded
+    /// value is kept until then.
     #[cold]
     fn join_with_flash(
         &mut self,
@@ -327,7 +330,8 @@ impl Context<'_> {
         )
     }
 
-    /// Makes a change, and if that gives `on_flash`, brings the value back and makes it again.
+    /// Tries a change. If it fails with `on_flash`, reads the value back into memory and tries
+    /// again.
     #[inline]
     fn with_value<T, E: PartialEq>(
         &mut self,
@@ -347,7 +351,7 @@ impl Context<'_> {
         }
     }
 
-    /// `command` is what watchers are told did it.
+    /// `command` is the name that watchers see.
     pub(super) fn delete(
         &self,
         key: Key<'_>,

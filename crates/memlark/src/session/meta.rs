@@ -49,7 +49,7 @@ pub(super) fn execute(
     PROCEED
 }
 
-/// Whether an `mg` asks to leave no trace, and changes nothing.
+/// Whether an `mg` is a peek: it has the `u` flag, and no flag that changes the item.
 fn is_peek(flags: &Flags<'_>) -> bool {
     flags.has(b'u') && !flags.has(b'T') && !flags.has(b'N')
 }

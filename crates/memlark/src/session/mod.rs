@@ -48,8 +48,8 @@ use crate::persist::Admission;
 use crate::report::UsageWalk;
 use crate::watch::Subscription;
 
-/// Requests, or keys of one request, whose cache misses overlap. It is about as many as a
-/// processor can have under way.
+/// How many requests, or keys of one request, are prefetched together. A processor can have about
+/// this many cache misses under way.
 const BATCH: usize = 32;
 
 /// A turn ends once this much is waiting to be sent, which bounds what a client that does not read
@@ -173,7 +173,7 @@ impl Session {
         self.reads.as_ref().map_or(0, |reads| reads.size())
     }
 
-    /// What to say in place of replies that the journal could not back, before closing.
+    /// What to send before closing, in place of replies whose changes the journal has lost.
     pub(crate) fn journal_failure_reply(&self) -> &'static [u8] {
         match self.protocol {
             Protocol::Text => b"SERVER_ERROR cannot write to disk\r\n",
@@ -397,7 +397,8 @@ impl Session {
         }
     }
 
-    /// Whether parsing is worth another try. A long line is searched only once this way.
+    /// Whether parsing is worth another try. This keeps a long line from being searched for its end
+    /// again after every read.
     #[inline]
     fn has_what_it_needs(&mut self, input: &[u8]) -> bool {
         let has_it = match self.need {

@@ -16,7 +16,8 @@ pub(crate) struct Receiving {
     pub(crate) upload: Upload,
     /// The request up to its value.
     head: Vec<u8>,
-    /// What follows the pages: the rest of the value, and at least so much with its ending.
+    /// The bytes that follow the whole pages: the rest of the value, and the least that the request
+    /// still needs, with its line end.
     tail_len: usize,
     rest_len: usize,
 }
@@ -35,7 +36,8 @@ pub(super) struct Uploaded {
 }
 
 impl Session {
-    /// Its upload, while that lacks bytes. They are to go there, and not to [`Session::serve`].
+    /// The session's upload, while it lacks bytes. Those bytes must go to the upload, and not to
+    /// [`Session::serve`].
     #[inline]
     pub(crate) fn receiving(&mut self) -> Option<&mut Receiving> {
         let receiving = self.receiving.as_deref_mut();
@@ -47,8 +49,8 @@ impl Session {
         self.receiving.is_some()
     }
 
-    /// If `input` is the start of the write that it is waiting for, moves that start to the value,
-    /// and has that received apart.
+    /// If `input` starts with the write that the session is waiting for, moves `input` on to the
+    /// value, and starts receiving the value straight into the store's pages.
     pub(crate) fn begin_upload(
         &mut self,
         input: &mut &[u8],

@@ -21,7 +21,7 @@ pub(super) fn begin(session: &mut Session, prefix: &[u8], context: &mut Context<
 }
 
 pub(super) fn resume(walk: &mut UsageWalk, context: &mut Context<'_>) -> Flow {
-    // Folding a key takes longer than listing it.
+    // Half as many slices as a dump takes, since finding a key's shape is slower than listing it.
     if (0..SLICES_PER_TURN / 2).all(|_| walk.slice(context.cache, context.now)) {
         return Flow::Break(Next::Continue);
     }

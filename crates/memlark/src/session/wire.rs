@@ -53,7 +53,7 @@ pub(super) trait WireProtocol {
     /// About how many bytes the request would add to a journal, if it can change anything.
     fn change_len(request: &Self::Request<'_>, store: &Store) -> Option<usize>;
 
-    /// Answers as an injected fault has it.
+    /// Writes the reply for a request that an injected fault has failed.
     fn report_failure(request: &Self::Request<'_>, failure: Failure<'_>, context: &mut Context<'_>);
 
     /// Answers that the server cannot take a write.

@@ -1,8 +1,9 @@
 //! The threads that wait for the disk, so that workers do not.
 //!
-//! A connection waits for one read at a time. A short one needs no room, and long ones share a
-//! fixed amount, which each holds only until its connection's next turn. Reads ahead of those have
-//! room of their own, and are not made without it.
+//! A connection waits for one read at a time. Long reads share a fixed amount of memory, their
+//! *room*, and each holds its part only until its connection's next turn. A short read needs no
+//! room. Reads ahead, for a connection's later keys, have a separate room, and are skipped when it
+//! is full.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -15,11 +16,12 @@ use parking_lot::{Condvar, Mutex};
 
 use super::Spill;
 
-/// Long reads have this part of the memory, within these bounds. One may always go on.
+/// Long reads share `-m` divided by this, within the bounds of `LONG_ROOM`. One long read may
+/// always run, whatever its size.
 const LONG_DIVISOR: usize = 32;
 const LONG_ROOM: (usize, usize) = (4 << 20, 64 << 20);
 
-/// Reads ahead have this part of that.
+/// Reads ahead share the long reads' amount divided by this.
 const AHEAD_DIVISOR: usize = 2;
 
 /// Copying more from the page cache would hold up a worker's other connections.
@@ -228,7 +230,7 @@ impl Readers {
             if queue.long.front().is_some_and(has_room) {
                 let (request, len) = queue.long.pop_front()?;
                 queue.long_bytes += len;
-                // The room that was given back may do for several.
+                // The room that was given back may be enough for several reads.
                 self.has_work.notify_one();
                 return Some((request, Some(self.room(len, false))));
             }

@@ -1,4 +1,5 @@
-//! The thread that empties pages, by having each value's item follow it elsewhere or go.
+//! The thread that empties flash pages. Each live value is moved to another page, or its item is
+//! removed.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -28,7 +29,8 @@ impl Spill {
             if let Err(error) = page.walk(|found| self.settle(&page, &found, cache)) {
                 self.warn_of_loss(&error);
             }
-            // Damage has hidden some keys, so their items are found from the other side.
+            // If damage has hidden some of the page's keys, scan the store for items that still
+            // point into the page.
             let mut scan = Scan::default();
             let is_lost = |place: Place| page.holds(Address(place.address));
             while !page.is_empty() {
@@ -67,7 +69,8 @@ impl Spill {
                 (None, _) => &outcomes.lost,
             };
             outcome.fetch_add(1, Relaxed);
-            // It has to be used again to outlast another round.
+            // Unless this is a compaction, the uses are reset: the item must be used again to
+            // survive the next eviction.
             Some((
                 kept?.0,
                 if page.is_compaction() {

@@ -1,4 +1,4 @@
-//! Which values move and come back, and the threads that see to it.
+//! Which values move to flash and back to memory, and the threads that move them.
 
 use std::io;
 use std::sync::Arc;
@@ -25,12 +25,13 @@ const MEMCACHED_OVERHEAD: usize = 59;
 /// Moving a shorter value would free next to nothing.
 const SHORTEST_VALUE: usize = 2 * Place::SIZE;
 
-/// A value returns to memory when a read brings it to so many uses, within so many seconds of the last.
+/// A value returns to memory when a read brings it to this many uses, and comes within
+/// `SECONDS_TO_RETURN` of the previous access.
 const USES_TO_RETURN: u8 = 3;
 const SECONDS_TO_RETURN: Time = 60;
 
-/// Each value that returns pushes another out. So they are held to this part of the memory in a
-/// second, and to this many bytes, after a burst of a quarter of the memory.
+/// Each value that returns pushes another out, so returns are limited: each second, to `-m` divided
+/// by this, and to `MOST_RETURNED` bytes. Unused allowance adds up to at most 25% of `-m`.
 const RETURN_DIVISOR: usize = 64;
 const MOST_RETURNED: usize = 8 << 20;
 
@@ -39,7 +40,7 @@ const IDLE_INTERVAL: Duration = Duration::from_millis(500);
 const EAGER_INTERVAL: Duration = Duration::from_millis(10);
 const BUSY_PAUSE: Duration = Duration::from_millis(1);
 
-/// A disk that fails does so many times a second.
+/// A failing disk causes many errors a second, so warnings are at least this far apart.
 const WARNING_INTERVAL: Duration = Duration::from_secs(10);
 
 pub(crate) struct Spill {
@@ -177,7 +178,7 @@ impl Spill {
         self.flash.save()
     }
 
-    /// Lets another server have the files, though a handle may keep this one's parts.
+    /// Unlocks the files for another server, even if a `Handle` keeps this server's parts alive.
     pub(crate) fn close(&self) {
         self.flash.unlock();
     }

@@ -99,8 +99,8 @@ fn load(options: &TlsOptions) -> Result<Loaded, Error> {
             ),
         };
         let mut config = builder.with_cert_resolver(identity.clone());
-        // Each has keys of its own, so a ticket gets no client past another address's check, or
-        // past authorities that have been read since.
+        // Each configuration has its own ticket keys. So a ticket cannot bypass another address's
+        // check of client certificates, or authorities that have been reloaded since.
         config.ticketer = Ticketer::new().context("cannot make a key for TLS tickets")?;
         if !options.session_cache {
             config.session_storage = Arc::new(NoServerSessionStorage {});

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 const INTERVAL: Duration = Duration::from_secs(60);
 
-/// By reason. Those are a few fixed texts, with nothing of a client's in them.
+/// Refusals by reason. The reasons are a few fixed texts, so a client cannot make the map grow.
 #[derive(Default)]
 pub(crate) struct Refusals(Mutex<HashMap<String, Seen>>);
 
@@ -27,7 +27,7 @@ impl Refusals {
         tracing::warn!("TLS handshake with {client} failed: {reason}{others}");
     }
 
-    /// If this one is to be logged, says how many before it were not.
+    /// If this refusal is to be logged, returns how many before it went unlogged.
     fn count(&self, reason: &str, now: Instant) -> Option<u64> {
         let mut reasons = self.0.lock();
         if let Some(seen) = reasons.get_mut(reason)

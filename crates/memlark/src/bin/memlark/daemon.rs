@@ -10,11 +10,11 @@ use nix::unistd::ForkResult;
 
 use crate::{FAILED, Failure};
 
-/// The background process, while the one that was started still waits to hear from it.
+/// The background process's pipe to its parent, which waits to hear that the start succeeded.
 pub(crate) struct Background(PipeWriter);
 
-/// Returns only in the background process. The other exits when that is listening or has failed,
-/// so a start script learns which.
+/// Returns only in the background process. The parent exits once the server is listening or has
+/// failed, and its exit status tells a start script which.
 pub(crate) fn fork() -> Result<Background, Failure> {
     let (mut reader, writer) = io::pipe()?;
     // SAFETY: the process has started no other thread, so the child's state is whole.
@@ -36,7 +36,7 @@ pub(crate) fn fork() -> Result<Background, Failure> {
 }
 
 impl Background {
-    /// Lets go of the terminal, and lets the first process exit.
+    /// Lets go of the terminal, and lets the parent exit.
     pub(crate) fn detach(mut self, keep_log: bool) -> io::Result<()> {
         let null = File::options().read(true).write(true).open("/dev/null")?;
         rustix::stdio::dup2_stdin(&null)?;
@@ -44,7 +44,7 @@ impl Background {
         if !keep_log {
             rustix::stdio::dup2_stderr(&null)?;
         }
-        // Nobody may be waiting any more, which is no reason to stop.
+        // The parent may have gone, which is no reason to stop.
         let _ = self.0.write_all(&[0]);
         Ok(())
     }

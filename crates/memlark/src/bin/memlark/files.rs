@@ -53,8 +53,8 @@ pub(crate) fn write_ports(addresses: &[Address]) -> Result<(), Failure> {
     Ok(())
 }
 
-/// Prints the first address as a client would be given it: `HOST:PORT`, or a socket's path. That of
-/// the control port follows, if there is one.
+/// Prints the first address as a client would be given it: `HOST:PORT`, or a socket's path. The
+/// address of the control port follows, if there is one.
 pub(crate) fn print_address(server: &Server) -> Result<(), Failure> {
     let mut lines = match server.addresses().first() {
         Some(Address::Tcp(address) | Address::Udp(address)) => format!("{address}\n"),

@@ -79,7 +79,8 @@ fn run(config: Config) -> Result<(), Failure> {
         files::print_address(&server)?;
     }
 
-    // Only now, so that a failure to start is the one line that an operator sees.
+    // Logged only after the start, so that a failure to start is the one line that an operator
+    // sees.
     let addresses: Vec<_> = server.addresses().iter().map(ToString::to_string).collect();
     let addresses = if addresses.is_empty() {
         "nothing".into()
@@ -127,7 +128,8 @@ fn exit_on_panic() {
     }));
 }
 
-/// Linux's death signal would come when only the parent's spawning thread has ended.
+/// Polls, because Linux's `PR_SET_PDEATHSIG` fires as soon as the thread that spawned this process
+/// ends, even if the parent process lives on.
 fn stop_with(parent: Option<Pid>, server: &Handle) {
     while rustix::process::getppid() == parent {
         thread::sleep(PARENT_CHECK_INTERVAL);
@@ -136,7 +138,7 @@ fn stop_with(parent: Option<Pid>, server: &Handle) {
 }
 
 fn obey(mut signals: Signals, server: &Handle) {
-    // A file size limit is a full disk, which the server lives with, and no reason to die.
+    // The server handles a file size limit like a full disk, so `SIGXFSZ` must not end it.
     for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
         if signal != SIGHUP {
             notify::service_manager(notify::STOPPING);

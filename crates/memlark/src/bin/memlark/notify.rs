@@ -9,7 +9,7 @@ use socket2::{Domain, SockAddr, Socket, Type};
 pub(crate) const READY: &str = "READY=1\n";
 pub(crate) const STOPPING: &str = "STOPPING=1\n";
 
-/// Does nothing unless the process was started by one that asks for it.
+/// Does nothing unless a service manager has set `NOTIFY_SOCKET`.
 pub(crate) fn service_manager(state: &str) {
     let Some(name) = std::env::var_os("NOTIFY_SOCKET").filter(|name| !name.is_empty()) else {
         return;

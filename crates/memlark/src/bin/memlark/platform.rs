@@ -16,7 +16,7 @@ pub(crate) fn allow_core_dumps() -> io::Result<()> {
     Ok(())
 }
 
-/// Leaves root's supplementary groups, on the way to being in the given group alone.
+/// Drops root's supplementary groups, before the process changes to its new group.
 #[cfg(not(target_vendor = "apple"))]
 pub(crate) fn drop_groups(_: Gid) -> nix::Result<()> {
     match nix::unistd::setgroups(&[]) {
@@ -26,8 +26,8 @@ pub(crate) fn drop_groups(_: Gid) -> nix::Result<()> {
     }
 }
 
-/// Here the first of the list is the effective group, so an empty list would mean group 0. `nix`
-/// and `rustix` do not offer the call on this system.
+/// On this system the first group in the list is the effective group, so an empty list would mean
+/// group 0. `nix` and `rustix` do not offer the call on this system.
 #[cfg(target_vendor = "apple")]
 #[expect(unsafe_code)]
 pub(crate) fn drop_groups(new: Gid) -> nix::Result<()> {
@@ -43,8 +43,8 @@ pub(crate) fn lock_memory() -> Option<String> {
     use rustix::mm::{MlockAllFlags, mlockall, munlockall};
     use rustix::process::{Resource, getrlimit};
 
-    // Under a limit, locking future memory succeeds now and makes allocations fail later. Being
-    // root does not tell whether the limit applies, as in a container, but asking for more does.
+    // Under a limit, locking future memory succeeds now and makes allocations fail later. The limit
+    // can apply even to root, as in a container, so this tests it by allocating that much.
     let is_limited = || {
         getrlimit(Resource::Memlock).current.is_some_and(|limit| {
             let mut probe = Vec::<u8>::new();

@@ -14,7 +14,8 @@ use crate::net::poller::{Awaiting, Poller};
 use crate::session::{CloseReason, Next};
 
 impl Connection {
-    /// Tells the budget what it holds. Returns when to look at it again, if it may stall.
+    /// Tells the budget what the connection holds. Returns when to check again for a stalled
+    /// client, if a check is needed.
     #[inline]
     fn update_account(&mut self, has_moved: bool, context: &WorkerContext<'_>) -> Option<Instant> {
         let is_blocked = self.unsent.is_some();
@@ -51,7 +52,7 @@ impl Connection {
     fn awaiting(&self, context: &WorkerContext<'_>) -> Awaiting {
         let is_done = self.next == Next::Read && self.read_state == ReadState::Drained;
         let is_short = self.moved <= SHORT_TURN && self.pending.size() < STEP;
-        // Some kernels can miss the end of a Unix socket's stream in a standing receive.
+        // Some kernels can miss the end of a Unix socket's stream in a multishot receive.
         let is_tcp = || self.transport.is_plain() && matches!(self.info.address, Address::Tcp(_));
         let has_room = || self.account.claimed().is_none() && !context.is_memory_tight();
         match self.unsent {

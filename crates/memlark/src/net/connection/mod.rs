@@ -37,7 +37,8 @@ use crate::buffers::{Account, Kind};
 use crate::counters::{Activity, ConnectionInfo, Counter, WorkerCounters};
 use crate::session::{self, CloseReason, Next, Output, Session};
 
-/// Up to this many bytes in a turn, its system calls cost more than copying them for the poller.
+/// Up to this many bytes in a turn, the system calls cost more than copying the bytes through
+/// io_uring's buffers.
 const SHORT_TURN: usize = 8 << 10;
 
 /// From this length on, copying a value costs more than reading its request in two parts.
@@ -50,13 +51,14 @@ pub(super) struct Connection {
     next: Next,
     pending: PendingInput,
     account: Account,
-    /// Replies that the socket has not taken. Nothing more is served until it has.
+    /// Replies that the socket has not accepted yet. Nothing more is served until they are sent.
     unsent: Option<Box<Output>>,
     read_state: ReadState,
     /// The peer has closed its side, or has sent an urgent byte, at which a read ends. No event
     /// will follow, so a short read is not the last.
     must_read_again: bool,
-    /// Its last value was long. It is read little at a time, so that the next goes to its pages.
+    /// The last value was long, so reads are kept short. The next value can then go straight to the
+    /// store's pages.
     expects_long_value: bool,
     registration: Registration,
     /// What the poller has received for this turn. It comes after the pending input.
@@ -110,7 +112,7 @@ impl Connection {
             "conn_close",
             format_args!(" reason={reason}"),
         );
-        // An unfinished upload's pages go before another is told of the room.
+        // Free an unfinished upload's pages before another connection is told that there is room.
         drop((self.session, self.unsent));
         self.account.release(context.budget, context.cache);
         context.connections.close(&self.info);
@@ -148,7 +150,7 @@ impl Connection {
         } else {
             pending
         };
-        // Before the reply, after which a client may move a test's clock.
+        // Noted before the reply, since a client that has its reply may move a test's clock.
         if self.moved > 0 || self.next != Next::Read {
             self.info.set_last_active(context.cache.clock.now());
         }

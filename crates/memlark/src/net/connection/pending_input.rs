@@ -2,11 +2,11 @@
 
 use std::mem;
 
-/// An idle connection's takes no memory.
+/// It takes no memory while the connection is idle.
 #[derive(Default)]
 pub(super) struct PendingInput {
     bytes: Vec<u8>,
-    /// What is before this has been used.
+    /// The bytes before this offset have been used.
     start: usize,
 }
 
@@ -16,7 +16,7 @@ impl PendingInput {
         &self.bytes[self.start..]
     }
 
-    /// The memory that it has filled.
+    /// The length of the buffer, including bytes that have been used.
     #[inline]
     pub(super) fn size(&self) -> usize {
         self.bytes.len()
@@ -31,7 +31,8 @@ impl PendingInput {
         self.bytes.extend_from_slice(bytes);
     }
 
-    /// Drops all but the last `len` bytes. They are moved once they are the smaller part.
+    /// Drops all but the last `len` bytes. Those are copied to a new buffer only once they are less
+    /// than half of the old one.
     pub(super) fn keep_last(&mut self, len: usize) {
         self.start = self.bytes.len() - len;
         if self.start > len {
@@ -53,7 +54,7 @@ impl PendingInput {
         self.bytes.reserve(more);
     }
 
-    /// To add to.
+    /// The buffer, for a read to append to.
     pub(super) fn buffer(&mut self) -> &mut Vec<u8> {
         &mut self.bytes
     }

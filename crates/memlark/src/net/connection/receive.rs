@@ -94,8 +94,8 @@ impl Connection {
         Ok(!matches!(self.next, Next::Close(_)))
     }
 
-    /// Reads into `shared`, with the pending input moved there first, or else onto that input if it
-    /// is long and there is room for more.
+    /// Moves the pending input to `shared`, and reads there. If the pending input is a long line,
+    /// reads onto its end instead, provided that the budget has room.
     #[inline]
     fn read(
         &mut self,
@@ -108,7 +108,7 @@ impl Connection {
         if !is_line && self.account.claimed() != Some(Kind::Line) {
             self.pending.move_to(shared);
             let reads_little = self.expects_long_value || context.is_memory_tight();
-            // A read that finds more than a short request finds a long value again, or a pipeline.
+            // A full read has found another long value or a pipeline, so short reads end there.
             self.read_into(
                 Some(shared),
                 if reads_little { STEP } else { usize::MAX },
@@ -117,7 +117,8 @@ impl Connection {
             self.expects_long_value &= self.read_state != ReadState::More;
             return Ok(());
         }
-        // What is read beyond a line's end is still there when the room has been returned.
+        // Only a little is read at a time, since bytes past the line's end stay in the buffer after
+        // the line's room has been given back.
         let size = (held + short).next_multiple_of(LINE_STEP);
         let wish = Wish {
             kind: Kind::Line,

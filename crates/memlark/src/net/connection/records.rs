@@ -1,7 +1,7 @@
 //! Cutting a TLS stream at the ends of its records.
 //!
-//! rustls is given only whole ones. So the start of the next takes just its own length in memory,
-//! and it is known how much is still to be decrypted.
+//! rustls is given only whole records. So a partial record takes just its own length in memory, and
+//! the server knows how much is still to be decrypted.
 
 use std::mem;
 
@@ -26,8 +26,9 @@ impl Records {
         self.partial.len()
     }
 
-    /// Gives the record that `bytes` complete, if any, and the whole ones after it. It keeps the
-    /// rest. What cannot be a record is given at once, for rustls to refuse.
+    /// Returns the partial record that `bytes` complete, if any, and the whole records after it,
+    /// and keeps the rest. Bytes that cannot be a record are returned at once, for rustls to
+    /// refuse.
     pub(super) fn complete<'a>(&mut self, mut bytes: &'a [u8]) -> (Vec<u8>, &'a [u8]) {
         while !self.partial.is_empty()
             && let lacking @ 1.. = record_len(&self.partial) - self.partial.len()
@@ -50,7 +51,8 @@ impl Records {
         (first, &bytes[..bytes.len() - rest.len()])
     }
 
-    /// How much to read, near `most`, so as to stop at the end of a record if they are all alike.
+    /// How much to read, near `most`, to stop at the end of a record if all records have one
+    /// length.
     pub(super) fn read_len(&self, most: usize) -> usize {
         if self.partial.len() < HEADER_LEN {
             return most;
@@ -60,7 +62,7 @@ impl Records {
         lacking + most.saturating_sub(lacking) / len * len
     }
 
-    /// At most how much plaintext there is in what it keeps and `more` bytes after that.
+    /// An upper bound on the plaintext in the partial record and `more` bytes after it.
     pub(super) fn plaintext_with(&self, more: usize, is_tls13: bool) -> usize {
         if more == 0 {
             return 0;
@@ -72,7 +74,7 @@ impl Records {
     }
 }
 
-/// How much it takes to have the record that `bytes` start with, or to learn more of it.
+/// The length of the record that `bytes` start with, or of a header if the header is incomplete.
 fn record_len(bytes: &[u8]) -> usize {
     match *bytes {
         [20..=23, 3, _, high, low, ..] => {

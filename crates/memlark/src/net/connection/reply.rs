@@ -38,7 +38,7 @@ impl Connection {
         is_queued
     }
 
-    /// Takes over what the poller has not sent, and so finds out why it has not.
+    /// Counts what the poller has sent, and sends the rest directly, which reveals any error.
     #[inline]
     pub(in crate::net) fn note_sent(
         &mut self,
@@ -54,12 +54,13 @@ impl Connection {
         }
     }
 
-    /// Keeps the replies until they are released.
+    /// Keeps the replies until the journal has been written and `release` is called.
     pub(in crate::net) fn hold(&mut self, output: &mut Output) {
         self.unsent = Some(Box::new(output.take_unsent()));
     }
 
-    /// Sends the replies that were held, or if they may be untrue, closes without them.
+    /// Sends the replies that were held. If the journal has lost changes that they may confirm,
+    /// reports the failure instead and closes.
     pub(in crate::net) fn release(&mut self, are_true: bool, context: &WorkerContext<'_>) {
         match self.unsent.take().filter(|_| are_true) {
             Some(mut held) => self.reply(&mut held, context),

@@ -20,8 +20,9 @@ pub(super) enum ReadState {
 }
 
 impl ReadState {
-    /// A short read has emptied a stream socket, which saves the call that would only say so.
-    /// It may also have ended at an urgent byte, so that holds only where those are reported.
+    /// A short read means that a stream socket is empty, which saves the read that would return
+    /// `EAGAIN`. But a read also stops at a TCP urgent byte, so this holds only on systems that
+    /// report urgent data.
     pub(super) fn after(read: rustix::io::Result<usize>, room: usize) -> io::Result<Self> {
         match read.map_err(io::Error::from) {
             Ok(0) => Ok(Self::Ended),

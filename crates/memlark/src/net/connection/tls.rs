@@ -74,7 +74,7 @@ impl Channel {
             }
         }
         if first.len() + others.len() > STEP {
-            // It keeps a long record's buffer until it is next asked to read.
+            // rustls keeps a long record's buffer until it is next asked to read.
             let _ = self.session.read_tls(&mut NothingYet);
         }
         Ok(read_state)
@@ -115,7 +115,8 @@ impl Channel {
             if self.session.handshake_kind() != Some(HandshakeKind::Resumed) {
                 counters.count(Counter::TlsNewSessions);
             } else if let Some([certificate, ..]) = self.session.peer_certificates() {
-                // One ticket leads to the next, and must not outlast the certificate.
+                // A resumed session gets a new ticket, so without this check a client could go on
+                // resuming after its certificate has expired.
                 memlark_tls::check_dates(certificate, UnixTime::now())?;
             }
             self.refusals = None;
@@ -173,7 +174,7 @@ impl Channel {
         Ok(())
     }
 
-    /// Says goodbye, or what went wrong, if that can be done without waiting.
+    /// Sends `close_notify` or a pending alert, if that can be done without waiting.
     pub(super) fn close(&mut self, socket: &Socket) {
         self.session.send_close_notify();
         let _ = self.flush(socket);

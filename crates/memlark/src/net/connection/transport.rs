@@ -95,9 +95,9 @@ impl Transport {
         Ok(len)
     }
 
-    /// By Nagle's algorithm a client holds a short write back until its last is acknowledged, which
-    /// the kernel puts off in the hope of a reply to go with. So this acknowledges first, and on
-    /// loopback what that releases has arrived when the call returns.
+    /// By Nagle's algorithm a client holds a short write back until its previous write is
+    /// acknowledged, and the kernel delays that acknowledgement. So this acknowledges first. On
+    /// loopback, the write that was held back has then arrived when the call returns.
     pub(super) fn has_unread_input(&self) -> bool {
         platform::acknowledge_now(&self.socket);
         rustix::io::ioctl_fionread(&self.socket).is_ok_and(|len| len > 0)
@@ -112,7 +112,8 @@ impl Transport {
         usize::MAX
     }
 
-    /// Whether the end of a line may be waiting to be read. Only reading tells through TLS.
+    /// Whether the end of a line may be waiting to be read. With TLS, peeking cannot tell, so the
+    /// answer is always yes.
     pub(super) fn may_have_line_end(&self) -> bool {
         let buffer = &mut [MaybeUninit::uninit(); PEEK_LEN];
         !self.is_plain()
@@ -120,7 +121,8 @@ impl Transport {
                 .is_ok_and(|((bytes, _), _)| memchr::memchr(b'\n', bytes).is_some())
     }
 
-    /// The memory that it has for input. What every connection needs counts only in a transfer.
+    /// The memory that TLS holds for input. The fixed state of every TLS connection is counted only
+    /// during a transfer.
     #[inline]
     pub(super) fn input_size(&self, is_in_transfer: bool) -> usize {
         #[cfg(feature = "tls")]
@@ -139,7 +141,7 @@ impl Transport {
         }
     }
 
-    /// Has the transport take little more than the socket does, if memory is tight.
+    /// While memory is tight, keeps TLS from encrypting much more than the socket accepts.
     #[inline]
     pub(super) fn limit_backlog(&mut self, is_tight: impl FnOnce() -> bool) {
         #[cfg(feature = "tls")]
@@ -148,7 +150,7 @@ impl Transport {
         }
     }
 
-    /// The most that it can be holding while the socket takes no more.
+    /// The most encrypted output that can be waiting for the socket.
     pub(super) fn backlog(&self) -> usize {
         #[cfg(feature = "tls")]
         if let Some(tls) = &self.tls {

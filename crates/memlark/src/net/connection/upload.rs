@@ -66,7 +66,7 @@ impl Connection {
         drop(slices);
         receiving.upload.advance(len.min(lacking));
         self.pending.add(&rest[..len.saturating_sub(lacking)]);
-        // What comes after it was measured is reported anew.
+        // The read took all that was readable. Bytes that arrive later bring a new event.
         self.note_read(match read_state {
             ReadState::More if len == readable => ReadState::Drained,
             read_state => read_state,

@@ -30,13 +30,15 @@ const GROUP_INPUT_LEN: usize = 16 << 10;
 /// Runs passes in the buffers that a worker's sockets share, and notes what each leaves to be done.
 pub(super) struct Dispatcher {
     pub(super) poller: Poller,
-    /// Its worker's, by which a connection that waits for something else is woken.
+    /// The worker's mailbox, through which a connection is woken when it waits for something other
+    /// than its socket.
     mailbox: Arc<Mailbox>,
     input: Vec<u8>,
     output: Output,
     /// The connections that have been read, each with its part of `input`.
     group: ArrayVec<(Token, Range<usize>), GROUP_LEN>,
-    /// Those whose replies wait for the journal, and what it had lost when the pass began.
+    /// The connections whose replies wait for the journal, and the journal's count of losses when
+    /// the pass began.
     held: Vec<Token>,
     losses: u64,
     pub(super) outcomes: Vec<(Token, Outcome)>,

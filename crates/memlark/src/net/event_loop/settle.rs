@@ -9,18 +9,18 @@ use super::source::{Slot, Source};
 use crate::counters::Activity;
 use crate::faults::Round;
 
-/// These empty the largest buffers that a kernel keeps for a connection. A client that still has
-/// more is sending all the time, and must not keep a test waiting for ever.
+/// This many reads empty the largest buffers that a kernel keeps for a connection. A client that
+/// still has more is sending all the time, and must not keep a test waiting for ever.
 const MOST_READS: u32 = 1024;
 
 #[derive(Default)]
 pub(super) struct Settler {
-    /// Those that came too late to join the current ones.
+    /// Rounds that came too late to join the current ones.
     waiting: Vec<Round>,
     current: Vec<Round>,
     /// Listeners settle first, since they bring more connections.
     has_reached_connections: bool,
-    /// Each with the reads that it has had.
+    /// The sockets that have not settled, each with the number of reads that it has had.
     unsettled: Vec<(Token, u32)>,
 }
 

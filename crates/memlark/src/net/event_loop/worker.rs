@@ -30,7 +30,7 @@ const EVENTS_PER_POLL: usize = 256;
 pub(crate) struct Worker {
     number: usize,
     idle_timeout: Option<Duration>,
-    /// Every worker's, by number.
+    /// The mailboxes of all workers, by worker number.
     mailboxes: Arc<[Arc<Mailbox>]>,
     /// Who gets the next connection that this worker accepts.
     next_worker: usize,
@@ -210,7 +210,8 @@ impl Worker {
     fn close(&mut self, token: Token, reason: CloseReason, context: &WorkerContext<'_>) {
         if let Source::Connection(connection) = self.slots.remove(token.0).source {
             self.ready.retain(|&ready| ready != token);
-            // Before the client can see the close, and ask why.
+            // Counted before the close, since a client that sees the close may ask for `stats` at
+            // once.
             if matches!(reason, CloseReason::IdleTimeout) {
                 context.counters.count(Counter::IdleKicks);
             }
@@ -237,8 +238,8 @@ impl Worker {
         }
     }
 
-    /// Passes on the rounds that this worker has finished. Its new connections have gone ahead of
-    /// them, through the same mailboxes.
+    /// Passes on the rounds that this worker has finished. Connections that it has handed to other
+    /// workers arrive first, since they use the same mailboxes.
     #[cold]
     fn settle(&mut self, context: &WorkerContext<'_>) {
         for round in self.settler.step(&mut self.slots, &mut self.ready) {

@@ -18,7 +18,7 @@ use crate::platform::accept;
 use crate::session::Handler;
 use crate::tls::Certificates;
 
-/// Connections accepted before the worker's own get a turn.
+/// How many connections are accepted before the worker's existing connections get a turn.
 const ACCEPTS_PER_TURN: usize = 64;
 
 /// How long to wait after a failure that may pass, such as a lack of memory.
@@ -28,7 +28,8 @@ pub(in crate::net) struct Acceptor {
     listener: Listener,
     certificates: Option<Arc<Certificates>>,
     max_connections: usize,
-    /// A descriptor to give up when there is no other, so that a client can be told no.
+    /// A descriptor to close when the process has run out, so that a client can still be accepted
+    /// and refused.
     spare: Option<File>,
     paused_since: Option<Instant>,
 }

@@ -16,8 +16,8 @@ use crate::config::{ClientAuth, Endpoint, Listen, Protocol};
 use crate::error::{Context, Error};
 use crate::platform;
 
-/// The kernel would take megabytes for each client that does not read, and a thousand of those
-/// exhaust its memory for TCP, which slows every other.
+/// Without this limit the kernel buffers megabytes for each client that does not read. A thousand
+/// such clients exhaust its memory for TCP, which slows every other connection.
 const MOST_UNSENT: u32 = 256 << 10;
 
 /// A bound socket: one to listen on, or one for UDP.
@@ -157,8 +157,9 @@ fn bind_ip(address: SocketAddr, is_tcp: bool) -> io::Result<(Socket, SocketAddr)
 }
 
 fn bind_unix(path: &Path, mode: u32) -> io::Result<Socket> {
-    // A socket that nobody has was left by a server that was killed. One that is still loading has
-    // its own, though it refuses clients: only a datagram tells, by being of the wrong type.
+    // Remove a socket file that a killed server has left. A server that is still loading also
+    // refuses stream connections, so probe with a datagram: a socket that is still bound fails with
+    // a type error instead of a refusal.
     let is_socket = fs::symlink_metadata(path).is_ok_and(|it| it.file_type().is_socket());
     let is_refused = |error: io::Error| error.kind() == ErrorKind::ConnectionRefused;
     if is_socket

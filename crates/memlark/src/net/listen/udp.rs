@@ -22,8 +22,8 @@ const DATAGRAMS_PER_TURN: usize = 32;
 /// Room for a value of the default `-I`, and already more than a client's socket will hold.
 const LONGEST_REPLY: usize = 2 << 20;
 
-/// Requests that wait for flash are tried again this often. Beyond so many, or so many bytes, they
-/// are dropped.
+/// Requests that wait for flash are tried again this often. Beyond `MOST_WAITING` requests or
+/// `MOST_WAITING_BYTES`, they are dropped.
 const RETRY_INTERVAL: Duration = Duration::from_millis(1);
 const MOST_WAITING: usize = 256;
 const MOST_WAITING_BYTES: usize = 2 * LONGEST_REPLY;
@@ -39,7 +39,8 @@ struct Exchange {
 pub(in crate::net) struct Datagrams {
     pub(in crate::net) socket: Socket,
     protocol: Protocol,
-    /// No request is read while this waits for the socket, so there is never a second.
+    /// A reply that is waiting for the socket. No request is read meanwhile, so there is at most
+    /// one.
     unsent: Option<(Reply, SocketAddrAny)>,
     /// Each with the rest of its input.
     waiting: VecDeque<(Exchange, Vec<u8>)>,

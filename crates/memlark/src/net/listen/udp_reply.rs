@@ -51,7 +51,7 @@ impl Reply {
                     self.retry_at = (waited < PATIENCE).then(|| now + PAUSE);
                     return self.retry_at;
                 }
-                // The rest is of no use without this one.
+                // The rest of the reply is of no use without this datagram.
                 Err(_) => break,
             }
         }
@@ -70,7 +70,7 @@ mod tests {
         let mut next = Some(Instant::now());
         while let Some(now) = next {
             let mut room = 0..3;
-            // It takes longer in all than it would wait for any one datagram.
+            // The whole reply takes longer than `PATIENCE`, though no single datagram does.
             next = reply.send(now + PATIENCE / 2, |slices| {
                 room.next().ok_or(Errno::AGAIN)?;
                 received.extend_from_slice(&slices[1]);

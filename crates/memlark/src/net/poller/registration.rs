@@ -1,4 +1,4 @@
-//! How one connection's socket is watched: by the poll, or by a standing receive on the ring.
+//! How one connection's socket is watched: by the poll, or by a multishot receive on the ring.
 //!
 //! The ring reads whatever arrives, whether there is room for it or not. So it gets a connection
 //! only after a run of short turns, and the first turn of another kind gives it back.
@@ -13,7 +13,8 @@ use super::ring::ReceiveId;
 use super::{Arrival, Poller};
 use crate::platform::INPUT;
 
-/// A move costs about two turns, which a connection that lasts for only a few would not win back.
+/// A connection moves to the ring after this many short turns in a row. The move costs about two
+/// turns, which a short-lived connection would not win back.
 const SHORT_TURNS: u8 = 8;
 
 /// What a connection is waiting for after a turn.

@@ -26,22 +26,24 @@ const RETRY_AFTER: Duration = Duration::from_secs(2);
 /// A snapshot is synced as it grows, so that the disk never has much to do at once.
 const SYNC_EVERY_FRAMES: u32 = 128;
 
-/// What a snapshot is expected to take at best: bytes a second, and the time for its syncs.
+/// The best case for a snapshot: bytes written a second, and a fixed time for its syncs.
 const SNAPSHOT_RATE: f64 = 400e6;
 const SNAPSHOT_OVERHEAD: Duration = Duration::from_millis(20);
 
-/// Every start begins a journal, however little is written to it.
+/// More journals than this set off a compaction. Every start begins a journal, however little is
+/// written to it.
 const MOST_JOURNALS: u64 = 16;
 
 pub(super) struct Compactor {
     pub(super) directory: Directory,
     generations: Generations,
-    /// How far the times in the files are ahead of the server's, until a journal has said so.
+    /// How far the times in the files are ahead of the server's clock, until a `Rebase` record has
+    /// saved that.
     lead: Lead,
     /// A snapshot is due however short the journals are.
     pub(super) is_wanted: bool,
-    /// The last journal was begun for a snapshot that is still owed, when the journals before it
-    /// had this length.
+    /// Set while the snapshot for which the last journal was begun is unfinished. It holds the
+    /// length of the journals before that one.
     owed: Option<u64>,
     retry_at: Instant,
     last_took: Duration,
@@ -86,7 +88,7 @@ impl Compactor {
         }
     }
 
-    /// Tries to give a journal that has no file to append to a new one.
+    /// Tries to open a new file for a journal that has none to append to.
     pub(super) fn repair(&mut self, journal: &Journal, cache: &Cache) {
         let repaired = self
             .directory
@@ -101,9 +103,10 @@ impl Compactor {
         Writer::create(&self.directory.file(Kind::Journal, self.generations.next))
     }
 
-    /// Ends the last file of a journal that is not being written to, and returns the next.
+    /// Ends the journal's last file, and returns a writer for the next. The journal must not be
+    /// taking writes.
     pub(super) fn end_last(&self, journal: &Journal, cache: &Cache) -> io::Result<Writer> {
-        // Taken out, so that the disk holds up no reader meanwhile.
+        // Taken out of the lock, so that slow disk calls hold up no worker that serves reads.
         let Some(last) = journal.tail.lock().writer.take() else {
             return self.create_next();
         };
@@ -191,7 +194,8 @@ impl Compactor {
                     _ => Ok(()),
                 }
             })?;
-            // The snapshot shows changes from while it was written, which the journal must have.
+            // The snapshot includes changes made while it was written, so those must be in the
+            // journal on disk first.
             journal.commit(cache);
             journal.sync()?;
             (journal.losses() == losses && journal.tail.lock().is_sound)

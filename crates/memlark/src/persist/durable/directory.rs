@@ -24,7 +24,7 @@ pub(super) struct Directory {
 
 /// The numbers of the files that make up the cache.
 pub(super) struct Generations {
-    /// That of the snapshot, or 1 if there is none.
+    /// The snapshot's number, or 1 if there is no snapshot.
     pub(super) first: u64,
     /// The one after the last journal that is not empty.
     pub(super) next: u64,
@@ -86,7 +86,8 @@ impl Directory {
                 .context(format!("cannot read {}", self.path.display()))
         };
         let (snapshot, journals) = (list(Kind::Snapshot)?.pop(), list(Kind::Journal)?);
-        // Journals that do not start at 1 need a snapshot, even if there is none.
+        // Journals that do not start at 1 need a snapshot. If it is missing, opening it reports
+        // that.
         let snapshot = snapshot.or(journals.first().copied().filter(|&number| number > 1));
         let first = snapshot.unwrap_or(1);
         let last = journals.last().copied().max(snapshot).unwrap_or(0);
@@ -108,7 +109,8 @@ impl Directory {
             if journal.is_complete {
                 continue;
             }
-            // A later one is empty, or a power cut has left it without the end of this one.
+            // This journal has no end. So each later journal is empty, or follows changes that a
+            // power cut has lost, and is dropped.
             for number in numbers.by_ref() {
                 let mut dropped = Survey::new(present);
                 let later = add(&mut dropped, Kind::Journal, number)?;

@@ -69,7 +69,8 @@ impl Durable {
                 tracing::warn!("dropping a torn last record of {torn} bytes from {name}");
             }
             if file.is_complete {
-                // The next journal will vouch for it, and a kill may have come before its sync.
+                // The next journal will say that this file is on disk, but the last server may have
+                // been killed before syncing it.
                 let synced = file.file.sync_data();
                 synced.context(format!("cannot sync {name}"))?;
             } else if file.has_records() {
@@ -88,7 +89,8 @@ impl Durable {
         survey.cas += survey.cas_margin.unwrap_or(unstated);
         let left_out = Load::begin(&survey, cache, shutdown)?.finish()?;
         let mut compactor = Compactor::new(directory, generations, survey.lead());
-        // Otherwise the next start would have to choose among these items and newer ones.
+        // If items were left out for lack of room, a snapshot drops them from the files. Otherwise
+        // the next start would have to choose between them and newer items.
         compactor.is_wanted = left_out.no_room > 0;
         Ok(Self {
             journal: Arc::new(Journal::new(fsync, writer, bytes, snapshot_bytes)),
@@ -145,7 +147,7 @@ impl Durable {
             return;
         }
         self.journal.note_clock(cache);
-        // No change can follow it, so none can be missing from a file that has it.
+        // No change can follow this record, so the next start need not skip any CAS values.
         self.journal.add(Record::CasMargin(0));
         self.journal.commit(cache);
         // All that was acknowledged is in the file anyway, and the next start sees to the rest.

@@ -1,8 +1,8 @@
 //! Slowing writes down when they would outrun compaction.
 //!
-//! The journal may grow by a fixed budget while a snapshot is written. A quarter of it is there at
-//! once, and the rest is let out ever more slowly, so that however long the disk takes, the budget
-//! holds and writes never come to a halt.
+//! The journal may grow by a fixed budget while a snapshot is written. 25% of the budget is
+//! available at once, and the rest is released ever more slowly, so that however long the disk
+//! takes, the budget holds and writes never come to a halt.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -49,7 +49,7 @@ impl Pace {
         self.until.store(u64::MAX, Relaxed);
     }
 
-    /// Whether a journal that has collected so much may take another write.
+    /// Whether a journal that has collected this many bytes may take another write.
     #[inline]
     pub(super) fn allows(&self, collected: u64) -> bool {
         collected <= self.until.load(Relaxed) || collected <= self.update()
@@ -67,7 +67,8 @@ impl Pace {
     }
 }
 
-/// The share of the budget that has been let out after `progress` times the expected time.
+/// The share of the budget that is available after `progress` times the expected time: 25% at 0,
+/// and 62.5% at 1.
 fn share(progress: f64) -> f64 {
     (progress + 0.25) / (progress + 1.0)
 }

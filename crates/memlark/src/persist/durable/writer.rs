@@ -46,14 +46,14 @@ impl Writer {
         }
     }
 
-    /// Writes `records` as one frame, and with `sync` makes that survive a power cut. The time comes
-    /// after them, so that none is replayed at a later time than it was made.
+    /// Writes `records` as one frame, and with `sync` makes that survive a power cut. The clock is
+    /// recorded after the records, so that no change is replayed at a later time than it was made.
     pub(super) fn append(&mut self, records: &[u8], sync: bool, cache: &Cache) -> io::Result<()> {
         let (clock, mut trailer) = (Reading::of(&cache.clock), Vec::new());
         if self.clock.replace(clock) != Some(clock) {
             Record::Clock(clock).write(&mut trailer);
         }
-        // Always there, so that no frame ends in zeroes as a torn one may.
+        // Always written, so that a whole frame never ends in zeroes, as a torn frame may.
         Record::Cas(cache.store.highest_cas()).write(&mut trailer);
         let len = frame::write(&*self.file, [records, &trailer])?;
         if sync {
@@ -68,8 +68,9 @@ impl Writer {
         self.file.set_len(self.len)
     }
 
-    /// Marks the file as complete, and returns its length. The next must exist by now, so that its
-    /// loss shows. After a [`Writer::trim`] it can be tried again.
+    /// Marks the file as complete, and returns its length. The next file must exist already, so
+    /// that a start can tell if that file is lost. After a failure, call [`Writer::trim`] and try
+    /// again.
     pub(super) fn end(&self, cache: &Cache) -> io::Result<u64> {
         let records = [Record::Cas(cache.store.highest_cas()), Record::End];
         frame::write_records(&*self.file, &records).map(|len| self.len + len)

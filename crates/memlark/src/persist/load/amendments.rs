@@ -1,7 +1,7 @@
 //! Applying the changes that build on an earlier item, in order.
 //!
-//! What is added to a value is gathered first, so that a thousand additions to a long one copy it
-//! once.
+//! Appends and prepends are gathered first, so that a thousand additions to a long value copy it
+//! only once.
 
 use std::collections::{HashMap, VecDeque};
 
@@ -23,7 +23,7 @@ pub(super) struct Amendments<'a, 'b> {
 
 #[derive(Default)]
 struct Additions {
-    /// Those that the item has after the last.
+    /// The item's attributes after the last addition.
     attributes: Attributes,
     steps: Vec<(Join, Box<[u8]>)>,
 }
@@ -70,7 +70,7 @@ impl<'a, 'b> Amendments<'a, 'b> {
 }
 
 impl Additions {
-    /// `None` if they were made to another value.
+    /// Returns the value with the additions, or `None` if they were made to a different value.
     fn apply_to(&self, value: Vec<u8>) -> Option<Vec<u8>> {
         let mut value = VecDeque::from(value);
         for (join, added) in &self.steps {
@@ -80,8 +80,8 @@ impl Additions {
                     value.rotate_right(added.len());
                 }
             } else if value.len().checked_sub(added.len())? < join.old_len {
-                // A longer one has this addition already: a snapshot is written while its journal
-                // grows.
+                // Too short to contain this addition. A longer value may have it already, since a
+                // snapshot is written while its journal grows.
                 return None;
             }
         }

@@ -3,12 +3,13 @@
 use std::collections::{BTreeSet, HashSet};
 use std::hash::{BuildHasher, Hasher, RandomState};
 
-/// What a key's later changes need of its earlier ones.
+/// What a key's later changes still need from its earlier changes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Need {
-    /// There are no later ones.
+    /// The key has no later changes.
     Everything = 0,
-    /// They give its attributes, and may add to its value.
+    /// The later changes set the item's attributes and may add to its value, so only the earlier
+    /// value is needed.
     Value = 1,
     Nothing = 2,
 }
@@ -16,7 +17,7 @@ pub(super) enum Need {
 /// The bits of a slot that hold a [`Need`]. The rest are a fingerprint of the key.
 const NEED_BITS: u64 = 3;
 
-/// Two secret hashes of a key. Another key is taken for it about once in 2^60 times.
+/// Two secret hashes of a key. The chance that two keys are confused is about 1 in 2^60.
 #[derive(Clone, Copy)]
 pub(super) struct Digest {
     place: u64,
@@ -33,7 +34,7 @@ impl Digest {
         Self { place, fingerprint }
     }
 
-    /// Which of so many equal groups of keys it is in.
+    /// Which of `groups` equal groups the key is in.
     pub(super) fn group(self, groups: usize) -> usize {
         self.place as u32 as usize % groups
     }
@@ -97,7 +98,8 @@ impl LaterChanges {
 }
 
 impl Drop for LaterChanges {
-    /// Once glibc has seen a large block freed, it keeps up to twice as much free memory resident.
+    /// Shrinks the table before freeing it: once glibc has seen a large block freed, it keeps up to
+    /// twice as much free memory resident.
     fn drop(&mut self) {
         self.slots.truncate(1);
         self.slots.shrink_to_fit();

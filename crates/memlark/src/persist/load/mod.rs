@@ -25,11 +25,11 @@ use crate::cache::Cache;
 use crate::error::Error;
 use crate::shutdown::Shutdown;
 
-/// An item that counts though it has expired is given another expiry by a later change. It has this
-/// many seconds until then.
+/// An expired item is still loaded if a later change, such as a `touch`, gives it a new expiry.
+/// Until that change is applied, the item gets this many seconds to live.
 const TIME_TO_BE_AMENDED: Time = 24 * 60 * 60;
 
-/// A load in parts grows the index in so many steps.
+/// A load in parts grows the index in this many steps.
 const INDEX_STEPS: usize = 4;
 
 pub(super) struct Load<'a> {
@@ -77,7 +77,7 @@ impl<'a> Load<'a> {
         })
     }
 
-    /// Has the load go on to its end from now on, even if the server is told to stop.
+    /// Makes the load run to its end, even if the server is told to stop.
     pub(super) fn ignore_shutdown(&mut self) {
         self.source.shutdown = None;
     }

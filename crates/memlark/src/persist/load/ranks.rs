@@ -9,15 +9,15 @@ use crate::persist::survey::Survey;
 /// About what an item costs in memory besides its key and value, on the low side.
 const ITEM_OVERHEAD: usize = 16;
 
-/// The share of memory that items which are too many are cut down to. The rest allows for their
-/// overhead being a guess.
+/// When the saved items do not fit, they are cut down to this share of the memory. The rest is
+/// slack, since `ITEM_OVERHEAD` is a guess.
 const CUT_TO_PERCENT: usize = 90;
 
 const IDLE_RANKS: usize = u64::BITS as usize + 1;
 const RANKS: usize = 8 * IDLE_RANKS;
 
 /// How much an item is worth keeping: by its uses, by whether it was ever read, and then by roughly
-/// how long before the save.
+/// how long it had been idle when it was saved.
 #[inline]
 fn rank(attributes: &Attributes, survey: &Survey) -> usize {
     let saved = survey.lead().correct(survey.clock.now);
@@ -67,7 +67,7 @@ impl Demand {
         }
     }
 
-    /// About how many items there is room for, and the cutoff, unless that is all of them.
+    /// About how many items fit in `limit`, and the cutoff if some have to be left out.
     pub(super) fn fit_into(&self, limit: usize) -> (usize, Option<Cutoff>) {
         // A store is over its limit for a moment whenever it makes room, and may be saved so.
         let tolerated = limit + limit / 32 + (2 << 20);
@@ -91,7 +91,8 @@ impl Demand {
 pub(super) struct Cutoff {
     /// The lowest rank that there is any room for.
     lowest: usize,
-    /// How much of that rank has yet to be left out. The oldest items come first.
+    /// How many bytes of the `lowest` rank have yet to be left out. The oldest items are left out
+    /// first.
     surplus: AtomicUsize,
 }
 

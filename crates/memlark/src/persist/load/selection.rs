@@ -18,7 +18,7 @@ use crate::persist::survey::Stretch;
 const LEAST_MEMORY: usize = 8 << 20;
 
 pub(super) struct Selection<'a> {
-    /// A bit for each change.
+    /// A bit for each change, set if the change need not be loaded.
     obsolete: Vec<AtomicU64>,
     pub(super) demand: Demand,
     /// The stretches in which a change to an earlier item counts, in order.
@@ -26,7 +26,7 @@ pub(super) struct Selection<'a> {
 }
 
 impl<'a> Selection<'a> {
-    /// The store is still empty, so this can have half of its memory.
+    /// The store is still empty, so the selection may use half of `memory_limit`.
     pub(super) fn new(source: &Source<'a>, memory_limit: usize) -> Result<Self, Error> {
         let survey = source.survey;
         let is_journal = |stretch: &&Stretch| survey.files[stretch.file].kind == Kind::Journal;
@@ -75,8 +75,8 @@ impl<'a> Selection<'a> {
     }
 }
 
-/// A pass for one group of keys. There are several if the journals have too many keys to keep
-/// track of at once, and none is needed to tell the keys apart if they have no changes.
+/// A pass for one group of keys. There are several groups if the journals have too many keys to
+/// keep track of at once. If the journals have no changes, `groups` is 0.
 struct Pass<'a> {
     source: &'a Source<'a>,
     obsolete: &'a [AtomicU64],

@@ -10,7 +10,8 @@ use crate::persist::record::Record;
 use crate::persist::survey::{Stretch, Survey};
 use crate::shutdown::Shutdown;
 
-/// A thread takes about a megabyte for its buffers, so a small cache has few.
+/// Beyond two threads, a load uses one per this much cache, since a thread's buffers take about a
+/// megabyte.
 const MEMORY_PER_THREAD: usize = 64 << 20;
 
 /// Under `-k` all of a stack is resident.
@@ -18,7 +19,7 @@ const STACK_LEN: usize = 256 << 10;
 
 pub(super) struct Source<'a> {
     pub(super) survey: &'a Survey,
-    /// What calls the reading off, if anything may.
+    /// If present, a request to shut down cancels the reading.
     pub(super) shutdown: Option<&'a Shutdown>,
     threads: usize,
 }
@@ -82,7 +83,7 @@ impl<'a> Source<'a> {
         thread::scope(|scope| {
             let spawn = |_| {
                 let builder = thread::Builder::new().name("memlark-load".into());
-                // The others do the work of a thread that cannot be started.
+                // If a thread cannot be started, the others do its work.
                 builder.stack_size(STACK_LEN).spawn_scoped(scope, run).ok()
             };
             let others = 1..self.threads.min(stretches.len());

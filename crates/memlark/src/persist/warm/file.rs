@@ -1,8 +1,10 @@
-//! The file of `-e`, which changes from snapshot to marker and back in one step each.
+//! The file of `-e`. It is a snapshot while no server runs, and a short *marker* while one does.
+//! Each change between the two is atomic.
 //!
-//! It is replaced by another file where that is possible. One that is a mount point, or is in a
-//! directory that cannot be written, is overwritten instead. There the step is a write to its first
-//! sector: a marker ends with its first frame, and is a snapshot once its header says so.
+//! Where possible, a new file is renamed over the old one. A file that is a mount point, or is in a
+//! directory that cannot be written, is overwritten instead. The atomic step is then a write to its
+//! first sector: a marker ends with its first frame, and becomes a snapshot once its header says
+//! so.
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
@@ -51,7 +53,8 @@ impl WarmFile {
         &self.path
     }
 
-    /// The lock is on the file itself, which other containers may have under other directories.
+    /// Switches to overwriting the file in place. The lock is on the file itself, since other
+    /// containers may mount it under other directories.
     fn fix(&self) -> Result<&File, Error> {
         let opened = File::options().write(true).open(&self.path);
         let file = opened.context(format!(
@@ -66,7 +69,8 @@ impl WarmFile {
         self.marker_len.load(Relaxed) > 0
     }
 
-    /// Makes it a marker with these records. A file that was opened before keeps all but its start.
+    /// Turns the file into a marker with these records. A reader that has the snapshot open can
+    /// still read all but its start.
     pub(super) fn mark_running(&self, records: &[Record<'_>]) -> io::Result<()> {
         let mut marker = frame::header(Kind::Running);
         frame::write_records(&mut marker, records)?;
@@ -83,14 +87,15 @@ impl WarmFile {
                 Err(error) => return Err(error),
             },
         };
-        // It may have another owner, who has decided who can read it.
+        // This may fail if the file has another owner, whose choice of permissions then stands.
         let _ = file.set_permissions(Permissions::from_mode(OWNER_ONLY));
         file.write_all_at(&marker, 0)?;
         self.marker_len.store(marker.len() as u64, Relaxed);
         file.sync_data()
     }
 
-    /// Frees what is left of a snapshot behind the marker. That is never read, so this may fail.
+    /// Frees what is left of a snapshot behind the marker. That part is never read, so a failure
+    /// does no harm.
     pub(super) fn trim(&self) {
         if let Some((file, _)) = self.fixed.get() {
             let _ = file.set_len(self.marker_len.load(Relaxed));

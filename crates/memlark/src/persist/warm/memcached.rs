@@ -29,7 +29,7 @@ pub(super) fn is_memory_file(path: &Path) -> bool {
     metadata.len().is_multiple_of(PAGE_LEN) && (has_metadata(path) || has_pages().unwrap_or(false))
 }
 
-/// memcached would otherwise trust it, and take Memlark's file for its own.
+/// Removes `FILE.meta`. memcached would otherwise trust it, and take Memlark's file for its own.
 pub(super) fn remove_metadata(path: &Path) {
     if has_metadata(path) {
         let _ = fs::remove_file(with_suffix(path, ".meta"));

@@ -23,12 +23,13 @@ use crate::platform::ram_disk;
 use crate::shutdown::Shutdown;
 use crate::spill::Spill;
 
-/// A server that crashed may have used any number of CAS values. These are more than it can have
-/// used in each second, and a margin for the system's clock having been set back.
+/// A server that crashed may have used any number of CAS values, so the next start skips this many
+/// for each second since, which is more than a server can use. `CAS_MARGIN` is skipped too, in case
+/// the system's clock has been set back.
 const CAS_PER_SECOND: u64 = 1 << 26;
 const CAS_MARGIN: u64 = 1 << 36;
 
-/// A snapshot on a RAM disk is loaded and freed in so many parts.
+/// A snapshot on a RAM disk is loaded and freed in this many parts.
 const PARTS: u64 = 32;
 
 /// What a process that is loading takes besides its store.
@@ -79,7 +80,8 @@ impl Warm {
                 cache.store.skip_cas(survey.cas + CAS_MARGIN + used);
             }
             Ok(_) => {
-                // Otherwise no saved place can be claimed, and the load says so.
+                // If the flash files cannot be resumed, the items on flash are left out, and the
+                // load logs that.
                 if let Some((spill, saved)) = spill.zip(survey.flash.as_ref()) {
                     spill.resume(saved);
                 }
@@ -107,8 +109,8 @@ impl Warm {
         load.finish().map(drop)
     }
 
-    /// Frees the file as its items are loaded, from the moment that both together would take a
-    /// quarter more than `-m`.
+    /// Frees the file as its items are loaded, from the moment that the file and the store together
+    /// would exceed 125% of `-m`.
     fn load_from_ram_disk(
         &self,
         load: &mut Load<'_>,
@@ -121,7 +123,7 @@ impl Warm {
         let (mut loaded, part_len) = (Vec::new(), len.div_ceil(PARTS));
         let most = (cache.store.memory_limit() as u64 / 4 * 5).saturating_sub(OTHER_MEMORY);
         loop {
-            // With a part may come a step of the index, which is up to twice as large.
+            // Loading a part may also grow the index, by up to twice the part's size.
             let next_total = len + cache.store.used_bytes() as u64 + 3 * part_len;
             if next_total > most && !self.file.is_marked() {
                 // From here on some items are in no file, so a stop has to save them again.
@@ -153,7 +155,7 @@ impl Warm {
         Ok(())
     }
 
-    /// Does nothing if the file is still as it was found.
+    /// Does nothing if the file was never turned into a marker.
     pub(super) fn save(&self, cache: &Cache) -> Result<(), Error> {
         if !self.file.is_marked() {
             return Ok(());
@@ -182,13 +184,13 @@ impl Warm {
     }
 }
 
-/// If the files cannot be saved, the items in memory still are.
+/// If the flash files cannot be saved, the items in memory still are.
 fn save_flash(spill: &Spill) -> Vec<u8> {
     let warn = |error: &_| tracing::warn!("the values on flash cannot be saved: {error}");
     spill.save().inspect_err(warn).unwrap_or_default()
 }
 
-/// What a server that finds the marker needs, to hand out no CAS value again.
+/// The marker's records, which let a server that starts after a crash avoid reusing CAS values.
 fn marker(cache: &Cache) -> [Record<'static>; 2] {
     let clock = Record::Clock(Reading::of(&cache.clock));
     [clock, Record::Cas(cache.store.highest_cas())]

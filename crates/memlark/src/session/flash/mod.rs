@@ -1,9 +1,10 @@
 //! Requests for values that are on flash.
 //!
-//! The store tells a request that lacks a value where that is, and changes nothing. The request
-//! reads it, at once if the page cache has it, and asks again. Otherwise it stays in the input until
-//! another thread has read it. So each command still takes effect in one step, under its shard's
-//! lock, and only with the value that the item has then.
+//! When a request needs such a value, the store changes nothing and returns the value's place. If
+//! the page cache has the value, the request reads it at once and asks the store again. Otherwise
+//! the request stays in the input until another thread has read the value. So each command still
+//! takes effect in one step, under its shard's lock, and only with the value that the item has
+//! then.
 
 mod reads;
 mod stream;
@@ -24,7 +25,7 @@ use crate::config::Protocol;
 use crate::counters::Counter;
 use crate::spill::{Fetched, Spill, Wanted};
 
-/// A value that has been read, and may or may not be its item's still.
+/// A value that has been read from flash. Its item may have changed since.
 struct Held {
     place: Place,
     value: Fetched,
@@ -151,7 +152,8 @@ impl Context<'_> {
         ControlFlow::Continue(is_back || store.locate(key, now) != Some(place))
     }
 
-    /// Reads a value. If that fails, an item that still has it there is removed.
+    /// Reads a value from flash. If the read fails and the item still points to that place, the
+    /// item is removed.
     fn fetch(
         &mut self,
         spill: &Spill,
@@ -179,7 +181,7 @@ impl Context<'_> {
         ControlFlow::Continue(None)
     }
 
-    /// Starts to read the values of keys that come after one which is waited for.
+    /// Starts reading the values of later keys, while the request waits for an earlier one.
     #[cold]
     pub(super) fn read_ahead<'k>(&mut self, keys: impl Iterator<Item = Key<'k>>) {
         let (store, now) = (&self.cache.store, self.now);

@@ -11,10 +11,10 @@ use crate::spill::{Fetched, Read, Spill, Wanted};
 
 #[derive(Default)]
 pub(in crate::session) struct Reads {
-    /// The one that it began for the request that waits.
+    /// The read for the request that is waiting.
     awaited: Option<Read>,
     is_still_awaited: bool,
-    /// Those for later keys, in order.
+    /// The reads ahead for later keys, in order.
     ahead: VecDeque<Read>,
     pub(super) stream: Option<Stream>,
 }

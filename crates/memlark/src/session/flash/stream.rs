@@ -15,7 +15,7 @@ use crate::spill::{Spill, Wanted};
 const BLOCK_LEN: usize = Wanted::SHORT;
 
 /// While connections have memory to spare, a value up to this long is sent whole, and a longer one
-/// so many blocks at a time.
+/// several blocks at a time.
 const LONGEST_WHOLE: usize = 2 << 20;
 const BLOCKS_PER_TURN: usize = 16;
 

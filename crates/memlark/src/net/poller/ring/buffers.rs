@@ -22,7 +22,7 @@ const MAPPING_LEN: usize = LIST_LEN + COUNT as usize * BUFFER_LEN;
 /// One mapping: the list of free buffers, which must start on a page, and then the buffers.
 pub(super) struct Buffers {
     start: NonNull<u8>,
-    /// How many have been put on the list, modulo 2^16.
+    /// How many buffers have been put on the free list, modulo 2^16.
     tail: u16,
 }
 

@@ -21,16 +21,18 @@ pub(super) use queues::Ring;
 
 use crate::config::EventLoop;
 
-/// Names one standing receive. A token alone could be that of a connection which has closed since.
+/// Names one multishot receive. A token is not enough, since it may belong to a connection that has
+/// closed since.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct ReceiveId(u64);
 
-/// What a standing receive has come up with.
+/// One completion of a multishot receive.
 pub(in crate::net) struct Arrival {
     pub(super) receive_id: ReceiveId,
     /// Where the bytes are, until the next wait.
     pub(in crate::net) bytes: Range<usize>,
-    /// The receive is over, for a reason that a plain read will find if it still holds.
+    /// The receive has ended. If an error or the end of the stream was the cause, a plain read will
+    /// find it.
     pub(in crate::net) is_last: bool,
 }
 
@@ -41,13 +43,14 @@ impl Arrival {
     }
 }
 
-/// A ring for each worker, or none if the flags allow that and the system does not allow more.
+/// A ring for each worker. There are none if the flags ask for epoll, or for `auto` on a system
+/// that refuses io_uring.
 pub(super) fn rings(count: usize, kind: EventLoop) -> io::Result<Vec<Ring>> {
     if kind == EventLoop::Epoll {
         return Ok(Vec::new());
     }
-    // The end of a ring interrupts the system calls of the thread that made it, so that must not be
-    // the caller's.
+    // Closing a ring interrupts the system calls of the thread that made it, so the rings are made
+    // on a thread of their own.
     let make = || (0..count).map(|_| Ring::new()).collect();
     let made: io::Result<_> = thread::scope(|scope| {
         let maker = thread::Builder::new().spawn_scoped(scope, make)?;

@@ -21,11 +21,11 @@ use super::buffers::{self, Buffers};
 use super::{Arrival, ReceiveId};
 
 const SUBMISSIONS: u32 = 64;
-/// Twice the buffers. Any more wait in the kernel.
+/// Twice the number of receive buffers. Further completions wait in the kernel.
 const COMPLETIONS: u32 = 512;
 
-/// What a completion is for. A receive's id is below these, and a reply adds its place to
-/// `REPLY`.
+/// The `user_data` that says what a completion is for. A receive uses its id, which is below all of
+/// these. A reply uses `REPLY` plus its index.
 const REPLY: u64 = 1 << 63;
 const POLLER: u64 = u64::MAX - 1;
 const CANCELLATION: u64 = u64::MAX;
@@ -37,7 +37,7 @@ pub(in crate::net::poller) struct Ring {
     arrivals: VecDeque<Arrival>,
     /// The buffers of the arrivals that have been handed out.
     lent: Vec<u16>,
-    /// Receives that have been started, and those whose last arrival has not been handed out.
+    /// How many receives have been started, and how many have not handed out their last arrival.
     started: u32,
     receiving: usize,
     is_poller_watched: bool,
@@ -53,7 +53,7 @@ struct Reply {
 }
 
 impl Ring {
-    /// Deferred work needs Linux 6.1, which has all else that is used here.
+    /// Needs Linux 6.1 for deferred work. That version has every other feature that is used here.
     pub(super) fn new() -> io::Result<Self> {
         let uring = IoUring::builder()
             .setup_cqsize(COMPLETIONS)
@@ -109,7 +109,8 @@ impl Ring {
     /// Bytes may go on arriving until the receive's last arrival.
     pub(in crate::net::poller) fn cancel(&mut self, receive_id: ReceiveId) {
         let mut waiting = self.unsubmitted.iter();
-        // By the time that it was submitted, its descriptor could be another client's.
+        // A receive that is not submitted yet is withdrawn: by the time it was submitted, its
+        // descriptor could be another client's.
         if let Some(place) = waiting.position(|entry| entry.get_user_data() == receive_id.0) {
             self.unsubmitted.remove(place);
             let (bytes, is_last) = (0..0, true);
@@ -192,7 +193,7 @@ impl Ring {
             self.unsubmitted
                 .push_back(send.flags(flags).build().user_data(id));
         }
-        // They are done once they are submitted. Only a failure is reported with the deferred work.
+        // Sends finish during submission. Only a failure is reported later, with the deferred work.
         self.enter(0, None)?;
         while self.replies.iter().any(|reply| reply.sent.is_none()) {
             self.enter(1, None)?;
@@ -209,7 +210,7 @@ impl Ring {
     fn enter(&mut self, wanted: usize, timeout: Option<Duration>) -> io::Result<()> {
         let timeout = timeout.map(Timespec::from);
         let args = timeout.iter().fold(SubmitArgs::new(), SubmitArgs::timespec);
-        // Or else monitoring would take an idle worker for one that waits for a disk.
+        // Otherwise an idle worker would show up as I/O wait in monitoring.
         let flags = match self.uring.params().is_feature_no_iowait() {
             true => EnterFlags::NO_IOWAIT,
             false => EnterFlags::empty(),

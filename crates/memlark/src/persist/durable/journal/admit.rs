@@ -29,7 +29,7 @@ impl Journal {
         if collected.saturating_sub(self.committed.load(Relaxed)) > BUFFER_LEN as u64 {
             self.commit(cache);
         }
-        // The keys that it evicts can take as much again.
+        // Doubled, since the records for the keys that the write evicts can take as much again.
         let needed = 2 * len as u64 + MARGIN;
         if !self.pace.allows(collected) {
             Admission::Later
@@ -50,7 +50,7 @@ impl Journal {
         };
         let reserved = writer.reserve(waiting + needed);
         self.note_room(writer);
-        // That a short write fits where a long one has not is no recovery.
+        // The disk has not recovered just because a short write fits where a long one did not.
         if reserved.is_err() || needed >= tail.refused {
             tail.refused = if reserved.is_err() {
                 needed.max(tail.refused)

@@ -14,7 +14,8 @@ pub(super) struct Buffer {
     pub(super) records: Vec<u8>,
     flushes: u64,
     flush_at: Option<Time>,
-    /// Records that remove all that the changes which were lost were about.
+    /// `Remove` and `RemovePrefix` records for the keys whose changes were lost. The next file
+    /// starts with them.
     pub(super) owed: Vec<u8>,
 }
 
@@ -28,7 +29,8 @@ impl memlark_store::Journal for Journal {
                 added = join.added(item.value);
                 Record::Join(item.key, item.attributes, join, &added)
             }
-            // Reads go on when the disk does not. At worst a second reader wins after a restart.
+            // While the disk refuses writes, reads go on and their leases are not journalled. At
+            // worst, a second client is told to refresh the same item after a restart.
             Change::Leased(_) if self.is_refusing() => return,
             Change::Amended(item) | Change::Leased(item) => {
                 Record::Amend(item.key, item.attributes)
@@ -66,7 +68,8 @@ impl Journal {
         self.collected.load(Acquire)
     }
 
-    /// To be called before the items go, for those on disk that the store had no room to load.
+    /// Call this before deleting the items. The record also covers items that are only on disk,
+    /// because the store had no room to load them.
     pub(crate) fn remove_prefix(&self, prefix: &[u8]) {
         self.add(Record::RemovePrefix(prefix));
     }
@@ -75,8 +78,8 @@ impl Journal {
         self.collect(&mut self.buffer.lock(), record);
     }
 
-    /// Collects what a new file starts with: what is owed, the flush that is waiting, and how many
-    /// CAS values a power cut could hide.
+    /// Collects what a new file starts with: the `owed` removals, the flush that is waiting, and
+    /// how many CAS values a power cut could hide.
     pub(super) fn restate(&self) {
         let mut buffer = self.buffer.lock();
         let owed = mem::take(&mut buffer.owed);

@@ -11,7 +11,8 @@ use crate::persist::record::Record;
 use crate::persist::saved_time::Reading;
 
 impl Journal {
-    /// To be noted before serving, and shown to [`Journal::is_safe_since`] before replying.
+    /// How many times collected changes have been lost. Read it before serving, and pass it to
+    /// [`Journal::is_safe_since`] before replying.
     #[inline]
     pub(crate) fn losses(&self) -> u64 {
         self.losses.load(Acquire)
@@ -112,8 +113,8 @@ impl Journal {
     }
 
     /// Drops the items whose changes are lost: a kill would bring back their old values, so the new
-    /// ones must not be seen. No reply that was made meanwhile may be sent. The next file drops the
-    /// old values too.
+    /// ones must not be seen. No reply that was made meanwhile may be sent. The next file starts
+    /// with records that remove the old values too.
     #[cold]
     fn take_back(&self, mut records: &[u8], cache: &Cache) {
         let mut owed = Vec::new();

@@ -28,11 +28,12 @@ use crate::wakeup::Wakeup;
 const BUFFER_LEN: usize = 1 << 20;
 
 /// A power cut can lose the last writes, and with them the record of their CAS values. A start that
-/// cannot rule that out skips this many, which is more than a minute's worth.
+/// cannot rule that out skips this many CAS values, which is more than a minute's worth.
 pub(super) const CAS_MARGIN: u64 = 1 << 28;
 
-/// The files may have this much beyond twice the items. It loads in a tenth of a second, and keeps
-/// a few busy counters from setting off one compaction after another.
+/// Compaction is due when the files exceed twice the items' size by this much. This much loads in a
+/// tenth of a second, and the slack keeps a few busy counters from setting off one compaction after
+/// another.
 const TOLERATED_BYTES: u64 = 16 << 20;
 
 pub(crate) struct Journal {
@@ -41,7 +42,8 @@ pub(crate) struct Journal {
     pub(super) tail: Mutex<Tail>,
     /// Taken before `tail`.
     syncing: Mutex<()>,
-    /// Bytes of changes since start-up: collected, dealt with, and safe from a power cut.
+    /// Bytes of changes since start-up: added to the buffer, written to the file (or lost), and
+    /// synced.
     collected: AtomicU64,
     committed: AtomicU64,
     synced: AtomicU64,
@@ -68,9 +70,9 @@ pub(super) struct Tail {
     pub(super) writer: Option<Writer>,
     /// Whether it can be appended to. If not, the compactor has to start another.
     pub(super) is_sound: bool,
-    /// The most room that a write has been refused for lack of, since the disk was last well.
+    /// The largest reservation of disk space that has failed since the disk last recovered.
     refused: u64,
-    /// The records being written, which change places with the buffer's.
+    /// The records being written. This vector is swapped with the buffer's for each write.
     records: Vec<u8>,
 }
 
@@ -112,10 +114,11 @@ impl Journal {
         }
     }
 
-    /// Files that are at most about twice as large as the items make a start's time follow those.
+    /// Keeps the files to about twice the items' size, so that the time to start depends on the
+    /// items and not on their history.
     ///
-    /// A snapshot is at most about as large as the memory, and there are two for a while. Half as
-    /// much journal before compaction and half during it make three times the memory.
+    /// It also keeps the directory to about three times `-m`: two snapshots of up to `-m` each,
+    /// plus journals of half of `-m` before a compaction and half during it.
     pub(super) fn is_due_for_compaction(&self, cache: &Cache) -> bool {
         let (journals, store) = (self.bytes.load(Relaxed), &cache.store);
         let files = journals + self.snapshot_bytes.load(Relaxed);

@@ -14,7 +14,8 @@ use crate::persist::record::Record;
 impl Journal {
     /// Admits writes again, to `writer`.
     pub(in crate::persist::durable) fn resume_with(&self, writer: Writer, cache: &Cache) {
-        // What is still collected may build on changes that were lost, and has to go with them.
+        // Changes still in the buffer may build on lost changes. With no sound file, this commit
+        // drops them too.
         self.commit(cache);
         let mut tail = self.tail.lock();
         (tail.writer, tail.is_sound) = (Some(writer), true);
@@ -27,8 +28,9 @@ impl Journal {
     /// Ends the file and goes on in `writer`, unless it fails. Returns the length of the journals
     /// before that one.
     ///
-    /// No reply waits for the old file's sync. Until the new file says that it is over, a start
-    /// takes an old file without its end for a power cut, and drops the new one.
+    /// No reply waits for the old file's sync. Until a `Settled` record in the new file confirms
+    /// that sync, a start treats an old file without its end as a power cut, and drops the new
+    /// file.
     pub(in crate::persist::durable) fn switch_to(
         &self,
         mut writer: Writer,
@@ -40,7 +42,7 @@ impl Journal {
         let last = tail
             .sound_writer()
             .ok_or(io::Error::other("the journal has failed"))?;
-        // The empty frame gives the time before any change.
+        // The empty frame records the clock before the new file's first change.
         let ended = last
             .end(cache)
             .and_then(|end| writer.append(&[], false, cache).map(|()| end));
@@ -51,7 +53,7 @@ impl Journal {
 
         let settle = || last.iter().try_for_each(|last| last.settle(end));
         let settled = match self.fsync {
-            // Here nothing may be acknowledged that a start would drop.
+            // The lock stays held, so no change is acknowledged that a start could drop.
             Fsync::Always => settle(),
             _ => MutexGuard::unlocked(&mut tail, settle),
         };
