@@ -86,7 +86,7 @@ impl Args {
     }
 }
 
-/// `del 5` is a slip, and names no host.
+/// Whether two words are `HOST PORT`. `del 5` is a mistyped command, and names no host.
 fn is_host_and_port(host: &[u8], port: &[u8]) -> bool {
     port.iter().all(u8::is_ascii_digit) && !slips::takes_a_key(host)
 }
@@ -110,7 +110,7 @@ pub(crate) fn advice() -> Option<String> {
     command.build();
     let mut given = env::args_os().skip(1).map(OsString::into_vec);
     let mut words = Vec::new();
-    // The options that any command takes are no part of the slip.
+    // Global options are skipped, since they are not part of the mistake.
     while let Some(word) = given.next() {
         let name = word.split(|&byte| byte == b'=').next().unwrap_or_default();
         let option = command.get_arguments().find(|option| {

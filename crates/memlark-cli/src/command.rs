@@ -159,7 +159,7 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    /// Whether it has something to say or to put right when a signal ends it.
+    /// Whether the command has to report or clean up when a signal ends it.
     pub(crate) fn is_long_running(&self) -> bool {
         matches!(
             self,

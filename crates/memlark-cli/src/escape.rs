@@ -12,7 +12,7 @@ pub(crate) struct Escaped<'a>(pub(crate) &'a [u8]);
 pub(crate) fn is_printable(c: char) -> bool {
     match c.is_ascii() {
         true => !c.is_ascii_control(),
-        // The standard library's table, asked after a letter so that it lets accents through.
+        // Uses the standard library's table. The letter in front lets combining accents through.
         false => String::from_iter(['a', c]).escape_debug().count() == 2,
     }
 }

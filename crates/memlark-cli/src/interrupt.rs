@@ -117,7 +117,8 @@ fn receive(signal: c_int, is_caught: bool) {
     let _ = low_level::emulate_default_handler(signal);
 }
 
-/// As `nohup` leaves SIGHUP. Catching such a signal would let it end the command after all.
+/// Whether the signal is ignored, as SIGHUP is under `nohup`. Catching such a signal would let it
+/// end the command after all.
 #[expect(unsafe_code, reason = "no safe call reads a signal's action")]
 fn is_ignored(signal: c_int) -> bool {
     let mut action = MaybeUninit::<libc::sigaction>::zeroed();

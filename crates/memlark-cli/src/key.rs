@@ -9,7 +9,7 @@ use clap::builder::{OsStringValueParser, TypedValueParser};
 
 use crate::escape::Quoted;
 
-/// Both for a key and for its spelling in base64.
+/// The limit for a key, and also for its spelling in base64.
 const MAX_LEN: usize = 250;
 
 /// From 1 to 250 bytes. It is shown escaped.

@@ -87,7 +87,7 @@ impl Connection {
         self.stream.get_ref().socket().hang_up_handle()
     }
 
-    /// Marks it as out of step, with a reply that will not be read to its end.
+    /// Marks the connection as unusable, because a reply will not be read to its end.
     pub(crate) fn retire(&mut self) {
         self.is_retired = true;
     }

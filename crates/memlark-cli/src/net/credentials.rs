@@ -41,7 +41,8 @@ impl Credentials {
         read().with_context(|| format!("credentials file {}", path.display()))
     }
 
-    /// Takes `wanted`'s line, or else the first, so that a server's own `-Y` file serves.
+    /// Takes the line of the user `wanted`, or else the first line, so that a server's own `-Y`
+    /// file can be used.
     fn parse(text: &[u8], wanted: Option<&[u8]>) -> Result<Self> {
         let line_end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
         for (number, line) in (1..).zip(text.split(|&byte| byte == line_end)) {

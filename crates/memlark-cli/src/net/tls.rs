@@ -106,7 +106,7 @@ fn load(options: &TlsOptions) -> Result<ClientConfig> {
         None => rustls_native_certs::load_native_certs().certs,
     };
     ensure!(!trusted.is_empty(), "no authority to trust; give --tls-ca");
-    // rustls calls any verifier but its own dangerous.
+    // rustls calls every custom certificate verifier `dangerous`.
     let builder = ClientConfig::builder_with_provider(memlark_tls::provider())
         .with_safe_default_protocol_versions()?
         .dangerous()

@@ -42,11 +42,12 @@ enum Action {
     Quit,
 }
 
-/// A script's status is its worst line's. A person has seen theirs already.
+/// A script exits with the worst status of its lines. An interactive session does not, since the
+/// user has seen each result.
 pub(crate) fn run(mut client: Client) -> Result<Status> {
     check_some_server(&mut client)?;
     let mut input = Input::open(&client.cluster.servers)?;
-    // Building it takes longer than running most lines.
+    // The grammar is built once, since that takes longer than running most lines.
     let mut grammar = Line::command();
     let mut worst = Status::Success;
     while let Some(line) = input.command()? {
@@ -111,7 +112,8 @@ fn execute(
     }
 }
 
-/// The server is asked first, since it may know commands that this program does not.
+/// Adds a suggestion to the server's refusal. The server is asked first, since it may know commands
+/// that this program does not.
 fn with_advice(error: anyhow::Error, line: &[u8]) -> anyhow::Error {
     let words = words::split(line).unwrap_or_default();
     match slips::advice(&words, Place::Prompt) {

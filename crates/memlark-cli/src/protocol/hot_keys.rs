@@ -1,4 +1,4 @@
-//! A Memlark's busiest keys, from `stats hotkeys`.
+//! A Memlark server's busiest keys, from `stats hotkeys`.
 
 use percent_encoding::percent_decode;
 
@@ -15,7 +15,7 @@ pub(crate) struct HotKeys {
 pub(crate) struct HotKey {
     pub(crate) key: Vec<u8>,
     pub(crate) requests: u64,
-    /// Of values, read and written.
+    /// The bytes of values that were read or written.
     pub(crate) bytes: u64,
 }
 

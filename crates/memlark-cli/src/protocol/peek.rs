@@ -26,7 +26,8 @@ pub(crate) struct Peeked {
     pub(crate) is_stale: bool,
     /// It only holds the place of a value that a client is working out.
     pub(crate) is_placeholder: bool,
-    /// Its CAS token, if the server has told us alone to refresh it.
+    /// The item's CAS token, if the reply has the `W` flag: the server has picked this client to
+    /// refresh the item, and will tell no other client to.
     pub(crate) won: Option<u64>,
 }
 
@@ -85,7 +86,8 @@ pub(crate) fn describe(connection: &mut Connection, key: &Key) -> Result<Option<
     Ok(peeked)
 }
 
-/// Marks those items stale again, or no real client would ever be told to refresh them.
+/// Marks the items in `won` stale again. Otherwise no real client would ever be told to refresh
+/// them.
 pub(crate) fn return_wins(connection: &mut Connection, won: &mut Vec<(Key, u64)>) -> Result<()> {
     for (key, token) in &*won {
         queue_meta(connection, "md", &key.spelling()?, &format!("I C{token}"));

@@ -53,7 +53,7 @@ impl Stats {
         found.map(|(_, value)| &value[..])
     }
 
-    /// Of the general statistics.
+    /// Whether the server is Memlark. Only the reply to a plain `stats` can tell.
     pub(crate) fn is_of_memlark(&self) -> bool {
         self.get("memlark_version").is_some()
     }
@@ -69,8 +69,8 @@ pub(crate) fn version(connection: &mut Connection) -> Result<Vec<u8>> {
     version.map(Vec::from).ok_or_else(|| unexpected(line))
 }
 
-/// Asks for something that takes a pass over every item, which can outlast the time-out. Only the
-/// check that the server is alive is held to that.
+/// Asks for something that takes a pass over every item, which can outlast the time-out. The
+/// time-out applies only to the check that the server is alive.
 pub(crate) fn ask_for_a_pass<'a>(
     connection: &'a mut Connection,
     request: &[u8],

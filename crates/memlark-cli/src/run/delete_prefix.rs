@@ -40,7 +40,7 @@ impl Client {
                 output::complain("nothing was deleted");
                 return Ok(Status::Unmet);
             }
-            // Items that have come meanwhile were not agreed to.
+            // Nothing matched, so the user was not asked. Items stored since the count must stay.
             if count.matching == 0 {
                 self.on_every_server(|_, report| report.result("DELETED 0", "deleted", 0.into()))?;
                 return Ok(status(prefix, 0));

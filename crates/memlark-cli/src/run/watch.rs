@@ -128,7 +128,7 @@ fn listen(
     Ok(handle)
 }
 
-/// A line that says how many were left out concerns every prefix.
+/// Whether to show a line for this prefix. A line that counts skipped lines is always shown.
 fn concerns(line: &[u8], prefix: &[u8]) -> bool {
     fields(line).any(|(name, value)| match name {
         b"key" => Vec::from_iter(percent_decode(value)).starts_with(prefix),

@@ -73,7 +73,7 @@ pub(crate) fn advice(words: &[Vec<u8>], place: Place) -> Option<String> {
     Some(format!("try `{better}`"))
 }
 
-/// The one of `names` that `word` is a slip of the fingers for.
+/// The one of `names` that `word` is most likely a typo for.
 pub(crate) fn nearest<'a>(word: &str, names: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let allowed = if word.len() < 6 { 1 } else { 2 };
     (names.into_iter())
@@ -93,7 +93,8 @@ fn command_names(place: Place) -> Vec<String> {
     shared.chain(own.iter().copied()).map(Into::into).collect()
 }
 
-/// The line that was meant, if one of the client's commands has arguments in another's style.
+/// The line that was meant, if one of the client's commands is given arguments in the style of
+/// another tool or of the raw protocol.
 fn mended(name: &str, rest: &[&str]) -> Option<String> {
     let is_time = |word: &str| word.parse::<Seconds>().is_ok();
     let is_number = |word: &str| number::<u64>(word.as_bytes()).is_some();

@@ -6,7 +6,7 @@ use super::typed;
 #[derive(Clone, Copy)]
 pub(crate) enum Wanted<'a> {
     Prefix(&'a str),
-    /// With the command that takes a prefix in its place.
+    /// The command takes a key. The text is a related command that takes a prefix.
     Key(&'a str),
 }
 

@@ -8,7 +8,7 @@ pub(super) struct Frame {
     pub(super) time: SystemTime,
     /// Each server with its figures, or with an error that names it.
     pub(super) servers: Vec<(String, Result<Figures, String>)>,
-    /// Of the servers that answered.
+    /// The total for the servers that answered.
     pub(super) total: Option<Figures>,
     /// The busiest first.
     pub(super) hot_keys: Vec<HotKey>,
@@ -26,7 +26,7 @@ pub(super) struct Figures {
     pub(super) connections: u64,
 }
 
-/// For each second.
+/// Rates per second.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Rates {
     pub(super) hits: f64,
@@ -37,7 +37,7 @@ pub(super) struct Rates {
     pub(super) bytes_out: f64,
 }
 
-/// Its figures are for each second, over the server's own window.
+/// A hot key's rates per second, averaged over the server's own window.
 pub(super) struct HotKey {
     pub(super) key: Vec<u8>,
     pub(super) server: String,

@@ -61,7 +61,7 @@ pub(crate) fn run(
         }
     }
     drop(screen);
-    // The screen is gone, and whoever asked for a few rounds wants to see the last.
+    // The alternate screen has been closed, so print the last frame for a user who gave `--count`.
     if let Some(width) = width {
         output.lines(view::lines(&frame, width, usize::MAX))?;
     }
@@ -104,7 +104,8 @@ fn report_new_failures(probes: &[Probe], were_down: &mut [bool]) {
     }
 }
 
-/// Keeps `frame` on any screen meanwhile. False if the user has had enough.
+/// Waits until `due`, and keeps `frame` on the screen if there is one. Returns false if the user
+/// quits.
 fn wait_until(due: Instant, mut screen: Option<&mut Screen>, frame: &Frame) -> Result<bool> {
     while interrupt::check().is_ok() {
         let Some(left) = due.checked_duration_since(Instant::now()) else {

@@ -142,7 +142,8 @@ fn conclude(output: &mut Output, tally: &Tally, result: Result<()>) -> Result<St
     }
 }
 
-/// In JSON the count says so itself.
+/// Warns that the transfer has raised the source's hit counts. The JSON tally has a field for this
+/// instead.
 fn note_hits(tally: &Tally, style: Style) {
     if tally.counted_as_hits > 0 && style != Style::Json {
         output::complain(format_args!(

@@ -22,7 +22,7 @@ pub(super) enum Found {
     Item(Item),
     Expired,
     Failed(Failure),
-    /// How many of the reads a source has taken for its clients' hits.
+    /// How many of the transfer's reads a source has counted as hits.
     CountedAsHits(u64),
 }
 

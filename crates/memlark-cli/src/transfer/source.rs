@@ -81,7 +81,8 @@ struct Fetcher<'a> {
     connection: Connection,
     prefix: &'a [u8],
     progress: &'a ProgressBar,
-    /// Stale items that the server has told us alone to refresh, with their CAS tokens.
+    /// Stale items that the server has picked this client to refresh (the `W` flag), with their CAS
+    /// tokens.
     won: Vec<(Key, u64)>,
     hits: u64,
 }
@@ -94,7 +95,8 @@ impl Fetcher<'_> {
             if keys.is_empty() {
                 return Ok(());
             }
-            // Taken before the replies, so that a slow target does not lengthen any life.
+            // Taken before the replies, so that a slow target does not extend any item's time to
+            // live.
             let asked_at = time::now();
             for key in keys {
                 feed.push(self.receive(key, asked_at)?)?;
@@ -147,7 +149,7 @@ impl Fetcher<'_> {
         self.hits += 1;
         self.won
             .extend(peeked.won.map(|token| (key.clone(), token)));
-        // A copy of either would pass for a good value.
+        // On the target, a stale item or a placeholder would look like a good value.
         if peeked.is_stale || peeked.is_placeholder || peeked.ttl == Some(0) {
             return Ok(Found::Expired);
         }
