@@ -1,6 +1,6 @@
-//! Measures Memlark beside another memcached server and prints the comparison as Markdown.
+//! Measures Memlark beside other memcached servers and prints the comparison as Markdown.
 //!
-//! [`suite`] lists the workloads and their targets, [`workloads`] carries them out, and [`wire`]
+//! [`suite`] lists the workloads, [`workloads`] carries them out, and [`wire`]
 //! checks every reply.
 
 mod chart;
@@ -10,6 +10,7 @@ mod cores;
 mod figures;
 mod inbox;
 mod item;
+mod launch;
 mod load;
 mod process;
 mod procfs;
@@ -18,7 +19,6 @@ mod selection;
 mod server;
 mod stream;
 mod suite;
-mod target;
 mod wire;
 mod workloads;
 
@@ -27,15 +27,17 @@ use std::path::PathBuf;
 use std::time::Duration;
 use std::{env, fs};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::Parser;
 
+use crate::launch::Launch;
 use crate::server::Program;
+use crate::suite::Group;
 
 /// Keeps the loaded items, which live for an hour, from expiring within a round.
 const MAX_SECONDS: f64 = 600.0;
 
-/// Measures Memlark beside another memcached server. Tables go to stdout, progress to stderr.
+/// Measures Memlark beside other memcached servers. Tables go to stdout, progress to stderr.
 #[derive(Parser)]
 #[command(after_help = selection::listing())]
 struct Options {
@@ -47,11 +49,21 @@ struct Options {
     #[arg(long, value_name = "PATH")]
     server: Option<PathBuf>,
 
-    /// The server to compare it with; the targets are meant for memcached 1.6.45
-    #[arg(long, value_name = "PATH")]
-    peer: Option<PathBuf>,
+    /// A server to compare it with: a path, or a command line in quotes. Repeat it for several
+    ///
+    /// The peer gets memcached's flags, unless its command line has {port} in it. In that case
+    /// {port}, {memory} (in MiB) and {threads} are filled in, and nothing is added. Make it listen
+    /// on 127.0.0.1. For example:
+    ///
+    /// --peer 'pogocache -h 127.0.0.1 -p {port} --maxmemory {memory}mb --threads {threads} --cas yes'
+    #[arg(long, value_name = "COMMAND")]
+    peer: Vec<String>,
 
-    /// Rounds of each workload, of which the median is reported
+    /// Passes over all the workloads, each with new servers. The report gives their median and range
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    runs: u32,
+
+    /// Rounds of each workload in a run, of which the median counts
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
     rounds: u32,
 
@@ -67,7 +79,7 @@ struct Options {
     #[arg(long, hide = true)]
     test_server_round: bool,
 
-    /// Extra flags for the server, but not for the peer
+    /// Extra flags for the server, but not for the peers
     #[arg(last = true, value_name = "SERVER_FLAG")]
     server_flags: Vec<String>,
 }
@@ -85,7 +97,8 @@ fn main() -> Result<()> {
     let Options {
         names,
         server,
-        peer,
+        peer: peers,
+        runs,
         rounds,
         seconds,
         chart,
@@ -103,27 +116,30 @@ fn main() -> Result<()> {
         Some(path) => path,
         None => env::current_exe()?.with_file_name("memlark"),
     };
-    let mut programs = vec![Program::new(server, server_flags)?];
-    if let Some(peer) = peer {
-        programs.push(Program::peer(peer)?);
+    let mut programs = vec![Program::new(Launch::new(&server, server_flags), false)?];
+    for line in peers {
+        let launch = Launch::parse(&line).with_context(|| format!("--peer {line}"))?;
+        programs.push(Program::new(launch, true)?);
     }
 
     let mut out = io::stdout();
-    write!(
-        out,
-        "{}",
-        report::preamble(&programs, &hardware, rounds, seconds)
-    )?;
+    let plan = format!("Runs: {runs}, of {rounds} rounds each; a timed round lasts {seconds} s");
+    write!(out, "{}", report::preamble(&programs, &hardware, &plan))?;
+    let duration = Duration::from_secs_f64(seconds);
+    let no_results = |group: &Group| vec![Vec::new(); group.cases.len()];
+    let mut results: Vec<_> = groups.iter().map(no_results).collect();
     let mut panels = Vec::new();
-    for group in &groups {
-        let programs = match group.cases.iter().all(|case| case.workload.suits_a_peer()) {
-            true => &programs[..],
-            false => &programs[..1],
-        };
-        let run = |case| compare::run(case, programs, rounds, Duration::from_secs_f64(seconds));
-        let results = group.cases.iter().map(run).collect::<Result<Vec<_>>>()?;
-        write!(out, "\n{}", report::section(group, programs, &results))?;
-        panels.extend(report::panel(group, programs, &results));
+    for number in 1..=runs {
+        eprintln!("run {number} of {runs}");
+        for (group, results) in groups.iter().zip(&mut results) {
+            for (case, runs) in group.cases.iter().zip(&mut *results) {
+                runs.push(compare::run(case, &programs, rounds, duration)?);
+            }
+            if number == runs {
+                write!(out, "\n{}", report::section(group, &programs, results))?;
+                panels.extend(report::panel(group, &programs, results));
+            }
+        }
     }
     if let Some(path) = chart {
         fs::write(path, chart::svg(&panels))?;

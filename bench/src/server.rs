@@ -1,8 +1,7 @@
 //! A server under test: its program, and a running copy on a free loopback port.
 
 use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
-use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -11,14 +10,14 @@ use tempfile::TempDir;
 
 use crate::client::PATIENCE;
 use crate::cores::Core;
+use crate::launch::Launch;
 use crate::process::Process;
 use crate::procfs;
 use crate::stream::{Certificate, Stream};
 
 pub(crate) struct Program {
-    path: PathBuf,
-    pub(crate) extra_flags: Vec<String>,
-    /// Name and version, as `-V` prints them.
+    pub(crate) launch: Launch,
+    /// Name and version, as the program prints them.
     pub(crate) version: String,
     pub(crate) is_peer: bool,
 }
@@ -31,29 +30,11 @@ pub(crate) struct Server {
 }
 
 impl Program {
-    pub(crate) fn new(path: PathBuf, extra_flags: Vec<String>) -> Result<Self> {
-        let output = Command::new(&path)
-            .arg("-V")
-            .output()
-            .with_context(|| format!("cannot run {}", path.display()))?;
-        let version = String::from_utf8_lossy(&output.stdout).trim().to_owned();
-        ensure!(
-            output.status.success() && !version.is_empty(),
-            "`{} -V` gave no version",
-            path.display()
-        );
+    pub(crate) fn new(launch: Launch, is_peer: bool) -> Result<Self> {
         Ok(Self {
-            path,
-            extra_flags,
-            version,
-            is_peer: false,
-        })
-    }
-
-    pub(crate) fn peer(path: PathBuf) -> Result<Self> {
-        Self::new(path, Vec::new()).map(|program| Self {
-            is_peer: true,
-            ..program
+            version: launch.version()?,
+            launch,
+            is_peer,
         })
     }
 
@@ -91,19 +72,9 @@ impl Program {
 
     pub(crate) fn start_with(&self, memory_mib: usize, flags: &[&str]) -> Result<Server> {
         let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
-        let mut command = Command::new(&self.path);
-        command
-            .args(["-l", &address.ip().to_string()])
-            .args(["-p", &address.port().to_string()])
-            .args(["-m", &memory_mib.to_string()])
-            .args(flags)
-            .stdin(Stdio::null())
-            .stdout(Stdio::null());
-        if rustix::process::geteuid().is_root() {
-            command.args(["-u", "root"]);
-        }
-        let process =
-            Process::spawn(command.args(&self.extra_flags)).context("starting the server")?;
+        let mut command = self.launch.command(address.port(), memory_mib, flags)?;
+        let process = Process::spawn(command.stdin(Stdio::null()).stdout(Stdio::null()))
+            .context("starting the server")?;
         let server = Server {
             process,
             address,

@@ -1,7 +1,6 @@
-//! The table of every workload and its targets.
+//! The table of every workload.
 
 use crate::figures::Metric;
-use crate::target::{Bound, Target};
 use crate::wire::Protocol::{self, Binary, Meta};
 use crate::workloads::{
     Append, Connections, Density, Evicting, Flash, Growth, Idle, Latency, Misses, Mixed, Overload,
@@ -18,7 +17,8 @@ pub(crate) struct Group {
 pub(crate) struct Case {
     pub(crate) name: &'static str,
     pub(crate) workload: Box<dyn Workload>,
-    pub(crate) targets: Vec<Target>,
+    /// The figures that are compared with the peers'. The first is shown while the workload runs.
+    pub(crate) headlines: Vec<Metric>,
 }
 
 const SINGLE: Speed = Speed {
@@ -86,100 +86,63 @@ const MIXES: [&str; 12] = [
     "mix-11", "mix-12",
 ];
 
-/// The ratios are meant for memcached 1.6.45 as the peer.
 pub(crate) fn groups() -> Vec<Group> {
-    let speed = |ratio| Target(Metric::PerCpuSecond, Bound::TimesPeerAtLeast(ratio));
-    let rate = |bound| Target(Metric::PerSecond, bound);
-    let density = |ratio| Target(Metric::ItemsPerMib, Bound::TimesPeerAtLeast(ratio));
-    let peak = Target(
-        Metric::PeakResident,
-        Bound::AtMost((Density::MEMORY_MIB + 8) as f64),
-    );
-    let misses = |ratio| Target(Metric::MissRatio, Bound::TimesPeerAtMost(ratio));
-    let kept = |share| Target(Metric::ShareKept, Bound::AtLeast(share));
-    let ahead = speed(1.0);
-    let p99 = Target(Metric::P99, Bound::TimesPeerAtMost(1.0));
-    let no_stall = [
-        Metric::WaitGrowing,
-        Metric::WaitDumping,
-        Metric::WaitCompacting,
-        Metric::WaitExpiring,
-        Metric::WaitFlushing,
-    ]
-    .map(|wait| Target(wait, Bound::AtMost(0.010)));
-    let at_most = |metric, most| Target(metric, Bound::AtMost(most));
-    let stalled = |share_kept| {
-        [
-            at_most(Metric::PeakResident, 88.0),
-            at_most(Metric::LongestWait, 0.1),
-            kept(share_kept),
-        ]
-    };
-    let unharmed = stalled(1.0);
-    let transfers = |name, clients, bytes_per_second, are_reading| {
-        let workload = Transfers {
-            clients,
-            bytes_per_second,
-            are_reading,
-        };
-        let targets = [
-            at_most(Metric::PeakResident, (Transfers::MEMORY_MIB + 24) as f64),
-            at_most(Metric::LongestWriteWait, 0.25),
-            Target(Metric::ShareFinished, Bound::AtLeast(1.0)),
-        ];
-        case(name, workload, &targets)
-    };
-    let within_limit = at_most(Metric::PeakResident, (Persistence::MEMORY_MIB + 8) as f64);
-    let overwrite = |name, lens, depth| {
-        let as_many = Target(Metric::ItemsHeld, Bound::TimesPeerAtLeast(1.0));
-        case(name, Overwrite { lens, depth }, &[speed(1.1), as_many])
-    };
+    use Metric::*;
+
+    let speed = |name, workload: Speed| case(name, workload, &[PerCpuSecond]);
+    let overwrite =
+        |name, lens, depth| case(name, Overwrite { lens, depth }, &[PerCpuSecond, ItemsHeld]);
+    let density = |name, value_len| case(name, Density { value_len }, &[ItemsPerMib, PeakResident]);
+    let sizing = |name, workload: Sizing| case(name, workload, &[EstimateError]);
     let evicting = |name, value_len, memory_mib| {
-        let level = Target(Metric::ManyShards, Bound::AtLeast(0.9));
-        case(
-            name,
-            Evicting {
-                value_len,
-                memory_mib,
-            },
-            &[level],
-        )
+        let workload = Evicting {
+            value_len,
+            memory_mib,
+        };
+        case(name, workload, &[ManyShards])
     };
-    let as_many_hits = [Target(Metric::HitRatio, Bound::TimesPeerAtLeast(1.0))];
-    let sizing = |name, workload| case(name, workload, &[at_most(Metric::EstimateError, 0.03)]);
-    let a_million = |metric| Target(metric, Bound::AtLeast(1e6));
-    let all_kept = Target(Metric::ShareKept, Bound::AtLeast(1.0));
-    let on_flash = |name, workload, share| {
-        let amplification = at_most(Metric::WrittenToFlash, 1.3);
-        case(
-            name,
-            workload,
-            &[
-                kept(share),
-                at_most(Metric::PeakResident, 88.0),
-                amplification,
-            ],
-        )
-    };
-    let from_flash = |name, keys_per_get, is_cached, target| {
+    let on_flash =
+        |name, workload: Flash| case(name, workload, &[ShareKept, PeakResident, WrittenToFlash]);
+    let from_flash = |name, keys_per_get, is_cached, headline| {
         let speed = Speed {
             keys_per_get,
             set_percent: 0,
             value_len: 4000,
             ..SINGLE
         };
-        case(name, Flash::Reads { speed, is_cached }, &[target])
+        case(name, Flash::Reads { speed, is_cached }, &[headline])
     };
+    let overload =
+        |name, workload: Overload| case(name, workload, &[PeakResident, LongestWait, ShareKept]);
+    let transfers = |name, clients, bytes_per_second, are_reading| {
+        let workload = Transfers {
+            clients,
+            bytes_per_second,
+            are_reading,
+        };
+        case(
+            name,
+            workload,
+            &[PeakResident, LongestWriteWait, ShareFinished],
+        )
+    };
+    let waits = [
+        WaitGrowing,
+        WaitDumping,
+        WaitCompacting,
+        WaitExpiring,
+        WaitFlushing,
+    ];
     vec![
         Group {
             name: "speed",
             method: "Operations (keys, for multi-gets). The server has `-t 1` and one core; the generator polls on another.",
             cases: vec![
-                case("single", SINGLE, &[speed(1.3)]),
-                case("pipelined", PIPELINED, &[speed(4.0)]),
-                case("multiget", MULTIGET, &[speed(6.0)]),
-                case("evicting", EVICTING, &[speed(4.0)]),
-                case("large", LARGE, &[speed(1.05)]),
+                speed("single", SINGLE),
+                speed("pipelined", PIPELINED),
+                speed("multiget", MULTIGET),
+                speed("evicting", EVICTING),
+                speed("large", LARGE),
             ],
         },
         Group {
@@ -195,87 +158,64 @@ pub(crate) fn groups() -> Vec<Group> {
             name: "protocols",
             method: "`single` and `pipelined` in the other protocols, and in text through TLS 1.3.",
             cases: vec![
-                case("single-meta", spoken_in(Meta, SINGLE), &[speed(1.1)]),
-                case("pipelined-meta", spoken_in(Meta, PIPELINED), &[speed(2.5)]),
-                case("single-binary", spoken_in(Binary, SINGLE), &[speed(1.1)]),
-                case(
-                    "pipelined-binary",
-                    spoken_in(Binary, PIPELINED),
-                    &[speed(2.5)],
-                ),
-                case("single-tls", over_tls(SINGLE), &[ahead]),
-                case("pipelined-tls", over_tls(PIPELINED), &[ahead]),
+                speed("single-meta", spoken_in(Meta, SINGLE)),
+                speed("pipelined-meta", spoken_in(Meta, PIPELINED)),
+                speed("single-binary", spoken_in(Binary, SINGLE)),
+                speed("pipelined-binary", spoken_in(Binary, PIPELINED)),
+                speed("single-tls", over_tls(SINGLE)),
+                speed("pipelined-tls", over_tls(PIPELINED)),
             ],
         },
         Group {
             name: "latency",
             method: "The requests of `single` in an open loop, at half and at 80% of the peer's peak rate.",
             cases: vec![
-                case("open-50", Latency::at(0.5, SINGLE), &[p99]),
-                case("open-80", Latency::at(0.8, SINGLE), &[p99]),
+                case("open-50", Latency::at(0.5, SINGLE), &[P99, P999]),
+                case("open-80", Latency::at(0.8, SINGLE), &[P99, P999]),
             ],
         },
         Group {
             name: "appends",
             method: "One client appends 1,000 B to one key 1,000 times, and starts again.",
-            cases: vec![case("append", Append, &[ahead])],
+            cases: vec![case("append", Append, &[PerCpuSecond])],
         },
         Group {
             name: "connections",
             method: "New connections, one at a time, with one get each. The server has `-t 1` and one core.",
-            cases: vec![case(
-                "connect",
-                Connections,
-                &[
-                    rate(Bound::TimesPeerAtLeast(1.0)),
-                    rate(Bound::AtLeast(2000.0)),
-                ],
-            )],
+            cases: vec![case("connect", Connections, &[PerSecond])],
         },
         Group {
             name: "density",
             method: "Items readable after writing 1.3 times the limit. `-m 256`, default threads.",
             cases: vec![
-                case(
-                    "density-32",
-                    Density { value_len: 32 },
-                    &[density(1.8), peak],
-                ),
-                case(
-                    "density-273",
-                    Density { value_len: 273 },
-                    &[density(1.22), peak],
-                ),
-                case(
-                    "density-4000",
-                    Density { value_len: 4000 },
-                    &[density(1.1), peak],
-                ),
+                density("density-32", 32),
+                density("density-273", 273),
+                density("density-4000", 4000),
             ],
         },
         Group {
             name: "misses",
             method: "A look-aside client, over the second half of 6M Zipf requests. `-m 32`, default threads.",
             cases: vec![
-                case("c52", C52, &[misses(0.87)]),
-                case("c19", C19, &[misses(0.87)]),
-                case("c27", C27, &[misses(0.87)]),
+                case("c52", C52, &[MissRatio]),
+                case("c19", C19, &[MissRatio]),
+                case("c27", C27, &[MissRatio]),
             ],
         },
         Group {
             name: "retention",
             method: "The share of the items that should survive and did. `-m 64`, default threads.",
             cases: vec![
-                case("size-shift", Retention::SizeShift, &[kept(0.95)]),
-                case("churn", Retention::Churn, &[kept(1.0)]),
-                case("late-read", Retention::LateRead, &[kept(0.95)]),
+                case("size-shift", Retention::SizeShift, &[ShareKept]),
+                case("churn", Retention::Churn, &[ShareKept]),
+                case("late-read", Retention::LateRead, &[ShareKept]),
             ],
         },
         Group {
             name: "applications",
             method: "Seeded mixes of applications, each writing about `-m` a second for 12 s. The hits of the last 8 s count. `-m 64`, default threads.",
             cases: (MIXES.into_iter().zip(1..))
-                .map(|(name, shape)| case(name, Mixed(shape), &as_many_hits))
+                .map(|(name, shape)| case(name, Mixed(shape), &[HitRatio]))
                 .collect(),
         },
         Group {
@@ -299,7 +239,7 @@ pub(crate) fn groups() -> Vec<Group> {
         Group {
             name: "shards",
             method: "New values of 10 KB fill `-m 4096`, on one core. To compare `-t 16` with `-t 1`, name Memlark as its own peer and add `-- -t 16`.",
-            cases: vec![case("evicting-10k", EVICTING_10K, &[speed(0.9)])],
+            cases: vec![speed("evicting-10k", EVICTING_10K)],
         },
         Group {
             name: "making-room",
@@ -312,11 +252,7 @@ pub(crate) fn groups() -> Vec<Group> {
         Group {
             name: "store",
             method: "The store of this build with no sockets, set up as for `-m 1024 -t 4`, doing the work of `pipelined`.",
-            cases: vec![case(
-                "scaling",
-                Scaling,
-                &[Target(Metric::Speedup, Bound::AtLeast(1.8))],
-            )],
+            cases: vec![case("scaling", Scaling, &[Speedup])],
         },
         Group {
             name: "journal",
@@ -327,7 +263,7 @@ pub(crate) fn groups() -> Vec<Group> {
                     setup: Setup::Journal,
                     ..PIPELINED
                 },
-                &[ahead, rate(Bound::TimesPeerAtLeast(1.0))],
+                &[PerCpuSecond, PerSecond],
             )],
         },
         Group {
@@ -337,33 +273,22 @@ pub(crate) fn groups() -> Vec<Group> {
                 case(
                     "restart",
                     Persistence::Restart,
-                    &[
-                        a_million(Metric::SavedPerSecond),
-                        Target(Metric::LoadedPerSecond, Bound::AtLeast(3.5e6)),
-                        all_kept,
-                        within_limit,
-                    ],
+                    &[SavedPerSecond, LoadedPerSecond, ShareKept, PeakResident],
                 ),
                 case(
                     "restart-ram-disk",
                     Persistence::RestartOnRamDisk,
-                    &[
-                        all_kept,
-                        at_most(Metric::PeakResident, 1.25 * Persistence::MEMORY_MIB as f64),
-                    ],
+                    &[ShareKept, PeakResident],
                 ),
                 case(
                     "replay",
                     Persistence::Replay,
-                    &[a_million(Metric::LoadedPerSecond), all_kept, within_limit],
+                    &[LoadedPerSecond, ShareKept, PeakResident],
                 ),
                 case(
                     "compaction",
                     Persistence::Compaction,
-                    &[
-                        at_most(Metric::DiskPerMemory, 3.0),
-                        at_most(Metric::LongestWait, 0.010),
-                    ],
+                    &[DiskPerMemory, LongestWait],
                 ),
             ],
         },
@@ -371,27 +296,22 @@ pub(crate) fn groups() -> Vec<Group> {
             name: "flash",
             method: "`-m 64 -t 2 -I 2m -o ext_path=FILE:2G`. One client writes 1 GiB of values as fast as it can, and reads them back. For `flash-get*`, 50 connections then read 4,000 B values at `-t 1` on one core, with the file in the page cache or dropped from it before each round; there the peer is tuned to keep every value.",
             cases: vec![
-                on_flash("flash-300", Flash::Kept(300), 0.33),
-                on_flash("flash-4000", Flash::Kept(4000), 1.0),
-                on_flash("flash-1500k", Flash::Kept(1_500_000), 1.0),
-                on_flash("flash-restart", Flash::Restarted(4000), 1.0),
-                from_flash("flash-get", 1, true, speed(1.2)),
-                from_flash("flash-get-20", 20, true, speed(2.0)),
-                from_flash(
-                    "flash-get-cold",
-                    1,
-                    false,
-                    rate(Bound::TimesPeerAtLeast(1.0)),
-                ),
+                on_flash("flash-300", Flash::Kept(300)),
+                on_flash("flash-4000", Flash::Kept(4000)),
+                on_flash("flash-1500k", Flash::Kept(1_500_000)),
+                on_flash("flash-restart", Flash::Restarted(4000)),
+                from_flash("flash-get", 1, true, PerCpuSecond),
+                from_flash("flash-get-20", 20, true, PerCpuSecond),
+                from_flash("flash-get-cold", 1, false, PerSecond),
             ],
         },
         Group {
             name: "overload",
             method: "900 clients stall for 4 s on a full cache while another gets a key. `-m 64`, default threads.",
             cases: vec![
-                case("unread-3k", Overload::Unread(3000), &unharmed),
-                case("unread-200k", Overload::Unread(200_000), &unharmed),
-                case("half-uploaded", Overload::Upload, &stalled(0.625)),
+                overload("unread-3k", Overload::Unread(3000)),
+                overload("unread-200k", Overload::Unread(200_000)),
+                overload("half-uploaded", Overload::Upload),
             ],
         },
         Group {
@@ -409,25 +329,21 @@ pub(crate) fn groups() -> Vec<Group> {
             cases: vec![case(
                 "ten-thousand",
                 Idle,
-                &[
-                    at_most(Metric::EmptyResident, 8.0),
-                    at_most(Metric::BytesPerConnection, 1024.0),
-                    at_most(Metric::IdleCpu, 0.001),
-                ],
+                &[EmptyResident, BytesPerConnection, IdleCpu],
             )],
         },
         Group {
             name: "growth",
             method: "Items of 32 B, `-m 8192 -t 1` on one core. A wait is the round trip of a get, or of 200 sets.",
             cases: vec![
-                case("growth-5m", growth(5_000_000), &no_stall),
-                case("growth-50m", growth(50_000_000), &no_stall),
+                case("growth-5m", growth(5_000_000), &waits),
+                case("growth-50m", growth(50_000_000), &waits),
             ],
         },
         Group {
             name: "soak",
             method: "Twenty minutes of changing sizes, lifetimes and connections. `-m 64`, default threads.",
-            cases: vec![case("mixed", Soak, &[at_most(Metric::ResidentGrowth, 2.0)])],
+            cases: vec![case("mixed", Soak, &[ResidentGrowth])],
         },
         Group {
             name: "test-server",
@@ -435,21 +351,17 @@ pub(crate) fn groups() -> Vec<Group> {
             cases: vec![case(
                 "hundred",
                 TestServers,
-                &[
-                    Target(Metric::Start, Bound::AtMost(0.002)),
-                    Target(Metric::FirstAnswer, Bound::AtMost(0.002)),
-                    Target(Metric::ResidentEach, Bound::AtMost(1.0)),
-                ],
+                &[Start, FirstAnswer, ResidentEach],
             )],
         },
     ]
 }
 
-fn case(name: &'static str, workload: impl Workload + 'static, targets: &[Target]) -> Case {
+fn case(name: &'static str, workload: impl Workload + 'static, headlines: &[Metric]) -> Case {
     Case {
         name,
         workload: Box::new(workload),
-        targets: targets.to_vec(),
+        headlines: headlines.to_vec(),
     }
 }
 
