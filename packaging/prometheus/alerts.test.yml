@@ -30,7 +30,7 @@ tests:
         eval_time: 11m
         exp_alerts:
           - exp_labels: {instance: a, severity: critical}
-            exp_annotations: {summary: "a is still loading saved items, and refuses clients."}
+            exp_annotations: {summary: "a has refused clients for 10 minutes. It may still be loading saved items."}
 
   - name: restarts in a loop, but not one upgrade
     interval: 1m

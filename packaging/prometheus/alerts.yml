@@ -17,7 +17,7 @@ groups:
         for: 10m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} is still loading saved items, and refuses clients."
+          summary: "{{ $labels.instance }} has refused clients for 10 minutes. It may still be loading saved items."
 
       - alert: MemlarkRestarting
         expr: resets(memcached_uptime_seconds[30m]) >= 3
