@@ -1,4 +1,5 @@
-//! Keys in listings and logs, where no key may pass for a word or a line of its own.
+//! Escaping keys in listings and logs, so that a space or a line break in a key cannot fake a field
+//! or a line.
 
 use std::fmt::{self, Write};
 

@@ -11,16 +11,17 @@ pub struct Frame<R> {
     pub request: R,
     /// The bytes of input that it took.
     pub len: usize,
-    /// The bytes after those that belong to it but are to be dropped unread, as they arrive.
+    /// How many more bytes belong to the request and are to be discarded as they arrive, such as a
+    /// value that is too long.
     pub skip: usize,
 }
 
 /// What has to arrive before parsing again can give another result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Need {
-    /// Input of this length in all.
+    /// The input must reach this total length.
     Bytes(usize),
-    /// A line feed, or else input of this length in all.
+    /// A line feed must arrive, or the input must reach this total length.
     LineEnd(usize),
 }
 
@@ -46,7 +47,7 @@ impl Limits {
     /// Room for 33,000 of the longest keys.
     pub const KEYS_LINE_LEN: usize = 8 << 20;
 
-    /// The usual limits.
+    /// The limits for an ordinary connection, whose values may have up to `value_len` bytes.
     pub const fn for_values_up_to(value_len: usize) -> Self {
         Self {
             value_len,

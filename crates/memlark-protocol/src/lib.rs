@@ -4,7 +4,8 @@
 //! has arrived and give a [`Frame`] that borrows from it. They keep no state and do no I/O, so the
 //! result cannot depend on how the input was split.
 //!
-//! This crate is a part of the `memlark` crate, which pins its exact version. Depend on that one.
+//! This crate is a part of the `memlark` crate, which pins its exact version. Depend on `memlark`
+//! instead.
 
 #![forbid(unsafe_code)]
 

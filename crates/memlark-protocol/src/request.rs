@@ -37,9 +37,10 @@ pub enum StorageMode {
 pub enum Data<'a> {
     /// Its bytes.
     Bytes(&'a [u8]),
-    /// It has this length, which is over the limit, and is skipped.
+    /// The length of a value that is over the limit, and is skipped.
     TooLarge(usize),
-    /// It has this length, and the caller has received its bytes by itself. No parser gives this.
+    /// The length of a value that the caller has received separately, as it does a long upload. The
+    /// parsers never return this.
     Apart(usize),
 }
 

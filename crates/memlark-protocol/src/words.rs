@@ -93,7 +93,7 @@ pub(crate) fn push_number(out: &mut Vec<u8>, number: u64) {
     match number {
         0..10 => out.push(b'0' + number as u8),
         10..10_000 => {
-            // Four bytes are copied whatever the length, since a call would cost more.
+            // Four bytes are copied whatever the length, since a call to `memcpy` would cost more.
             let [high, low] = [number / 100, number % 100].map(|pair| pair as u32);
             let pairs = high | low << 16;
             let tens = ((pairs * 103) >> 10) & 0x000f_000f;

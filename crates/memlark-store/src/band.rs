@@ -10,7 +10,7 @@ pub struct Band(u8);
 /// What memcached adds to a key and value before it picks a class.
 const MEMCACHED_OVERHEAD: usize = 59;
 
-/// Each bound is a quarter above the last, rounded up to 8. The last band is open-ended.
+/// Each bound is 1.25 times the last, rounded up to a multiple of 8. The last band is open-ended.
 const BOUNDS: [usize; Band::COUNT] = {
     let mut bounds = [96_usize; Band::COUNT];
     let mut band = 1;
@@ -72,7 +72,7 @@ impl Band {
     }
 }
 
-/// Some of the bands.
+/// A set of bands, a bit for each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct BandSet(u64);
 
@@ -80,7 +80,7 @@ impl BandSet {
     pub(crate) const NONE: Self = Self(0);
     pub(crate) const ALL: Self = Self((1 << Band::COUNT) - 1);
 
-    /// Those of items whose key and value together have from `least` to `most` bytes.
+    /// The bands of items whose key and value together have from `least` to `most` bytes.
     pub(crate) fn between(least: usize, most: usize) -> Self {
         Self((2 << Band::of(0, most).0) - (1 << Band::of(0, least).0))
     }

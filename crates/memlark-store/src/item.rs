@@ -16,7 +16,7 @@ pub struct Item<'a> {
 }
 
 impl Item<'_> {
-    /// The size band that statistics count it in, by what it has in memory.
+    /// The size band that statistics count it in. A value on flash counts only as its `Place`.
     #[inline]
     pub fn band(&self) -> Band {
         let in_memory = self.value.place.map_or(self.value.len(), |_| Place::SIZE);
@@ -31,7 +31,7 @@ pub struct Hit<'a> {
     pub item: Item<'a>,
     /// This read has created the item.
     pub created: bool,
-    /// This reader has won the right to refresh it.
+    /// This reader is the one that should recompute the value: the `W` flag in a reply to `mg`.
     pub won: bool,
 }
 
@@ -40,26 +40,26 @@ pub struct Hit<'a> {
 pub struct Attributes {
     /// The client's own 32 bits.
     pub flags: u32,
-    /// When the item goes.
+    /// When the item expires.
     pub expiry: Expiry,
     /// Changes with every change of the value.
     pub cas: u64,
     /// When the item was last read or written.
     pub last_access: Time,
-    /// How much the item has been wanted lately.
+    /// A count of the item's recent uses, which eviction goes by.
     pub uses: Uses,
     /// The value has been read since it was stored.
     pub fetched: bool,
     /// The value is known to be out of date.
     pub stale: bool,
-    /// A client has won the right to refresh the value.
+    /// A client has been told to recompute the value, so others need not: the `Z` flag of `mg`.
     pub leased: bool,
     /// The key came in base64, and is to be shown so.
     pub binary_key: bool,
 }
 
 impl Attributes {
-    /// The attributes after a read. Its use has been counted when the item was found.
+    /// The attributes after a read. `uses` stays, since the lookup has already raised it.
     pub(crate) fn read_at(self, now: Time) -> Self {
         Self {
             last_access: now,
@@ -69,7 +69,7 @@ impl Attributes {
     }
 }
 
-/// A small count of recent uses. Each one buys the item another lap of the main queue.
+/// A count of recent uses, from 0 to 3. Each one spares the item from eviction once.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Uses(u8);
 
@@ -79,7 +79,7 @@ impl Uses {
     /// Two bits: enough to tell hot from warm, and a once-hot item still leaves soon.
     const MOST: u8 = 3;
 
-    /// A count, capped at the most that is kept.
+    /// A count, capped at 3.
     pub fn new(count: u8) -> Self {
         Self(count.min(Self::MOST))
     }
@@ -98,19 +98,19 @@ impl Uses {
     }
 }
 
-/// A value: its whole pages, if it is long enough to fill any, and then the rest.
+/// A value, stored as whole 4 KiB pages and then a tail. A value under 4 KiB has only the tail.
 #[derive(Clone, Copy, Debug)]
 pub struct Value<'a> {
     /// The leading bytes. Clone them to keep them beyond the lock, without a copy.
     pub pages: Option<&'a Pages>,
     /// The bytes after the pages.
     pub tail: &'a [u8],
-    /// Where it is if it is on flash. It then has a length, and no bytes here.
+    /// Where the value is on flash, if it is there. `pages` and `tail` are then empty.
     pub place: Option<Place>,
 }
 
 impl<'a> Value<'a> {
-    /// One that is in one piece.
+    /// A value made of one slice.
     #[inline]
     pub fn of(bytes: &'a [u8]) -> Self {
         Self {
@@ -120,7 +120,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// One that is on flash.
+    /// A value that is on flash.
     #[inline]
     pub fn at(place: Place) -> Self {
         Self {

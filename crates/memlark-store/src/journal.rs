@@ -2,24 +2,26 @@
 
 use crate::{Attributes, Item, Time, Value};
 
-/// A key's new state. Expiry is no change: it follows from the time.
+/// A key's new state. Expiring is not reported, since it follows from the time.
 #[derive(Clone, Copy, Debug)]
 pub enum Change<'a> {
     /// The key has this item.
     Stored(&'a Item<'a>),
-    /// The key has this item, whose value is its last one with something added.
+    /// The key has this item, after an `append` or a `prepend`.
     Joined(&'a Item<'a>, Join),
-    /// Its item has another expiry, CAS value or mark, and the same value.
+    /// The item has the same value, but other flags, expiry, CAS value, `stale` or `leased`.
     Amended(&'a Item<'a>),
-    /// A reader has won the right to refresh its item, and nothing else has changed.
+    /// A reader has been told to recompute the value, which sets `leased`. Nothing else has
+    /// changed.
     Leased(&'a Item<'a>),
-    /// It has no item. This is also said when a change finds none, since a journal may still
-    /// know of one that the store had no room to load.
+    /// The key has no item. This is also reported when a write finds none, since a journal may
+    /// still hold an item that the store had no room to load.
     Removed(&'a [u8]),
 }
 
 impl<'a> Change<'a> {
-    /// What it amounts to that `item` had the attributes `old`. Traces of reads are no change.
+    /// The change to report, if any, when the attributes of `item` were `old`. What a read updates,
+    /// such as `last_access`, is not reported.
     #[inline]
     pub(crate) fn amending(old: Attributes, item: &'a Item<'a>) -> Option<Self> {
         let lasting = |it: Attributes| (it.flags, it.expiry, it.cas, it.stale);
@@ -46,7 +48,7 @@ pub enum Side {
 pub struct Join {
     /// The end that has the new bytes.
     pub side: Side,
-    /// The length of the value without them.
+    /// The length of the value before they were added.
     pub old_len: usize,
 }
 
@@ -74,10 +76,10 @@ impl Join {
 /// Hears of changes before any reader can see them, those of one key in order. It is called under
 /// the store's locks, so it must be quick and must not use the store.
 pub trait Journal: Send + Sync {
-    /// A change in a shard that has carried out so many flushes. If that is fewer than
-    /// [`Journal::flush`] has announced, the change is about to be flushed too.
+    /// Records a change. `flushes` is how many flushes the key's shard has carried out. If that is
+    /// fewer than [`Journal::flush`] has announced, the change is about to be flushed too.
     fn record(&self, change: Change<'_>, flushes: u64);
 
-    /// There have now been so many flushes in all, and this one is waiting.
+    /// `flushes` flushes have taken effect in all. `waiting` is when a delayed one is due, if any.
     fn flush(&self, flushes: u64, waiting: Option<Time>);
 }

@@ -18,7 +18,7 @@ impl<'a> Key<'a> {
         self.bytes
     }
 
-    /// Compares the usual lengths in two overlapping parts, which costs less than a call.
+    /// Compares keys of 16 to 32 bytes as two overlapping blocks, which is cheaper than `memcmp`.
     #[inline(always)]
     pub(crate) fn is(&self, other: &[u8]) -> bool {
         let bytes = self.bytes;
@@ -51,7 +51,7 @@ impl KeyHash {
         (self.0 >> shift) as usize & ((1 << bits) - 1)
     }
 
-    /// All of it, for a use that has nothing to do with the index.
+    /// The whole hash, for a use that has nothing to do with the index.
     #[inline(always)]
     pub(crate) fn bits(self) -> u64 {
         self.0

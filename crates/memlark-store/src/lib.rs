@@ -1,9 +1,11 @@
 //! Memlark's item store: shards, index, log, eviction and expiry, within one memory budget.
 //!
-//! A [`Store`] has four operations, [`Get`], [`Set`], [`Delete`] and [`Count`], of which every
-//! memcached command is a spelling. It does no I/O and reads no clock: callers pass in the time.
+//! A [`Store`] has four operations, [`Get`], [`Set`], [`Delete`] and [`Count`]. Every memcached
+//! command on a key maps to one of them. The store does no I/O and reads no clock: callers pass in
+//! the time.
 //!
-//! This crate is a part of the `memlark` crate, which pins its exact version. Depend on that one.
+//! This crate is a part of the `memlark` crate, which pins its exact version. Depend on `memlark`
+//! instead.
 
 mod band;
 mod eviction;

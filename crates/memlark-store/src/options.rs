@@ -15,11 +15,11 @@ pub struct Options {
     pub threads: usize,
     /// Whether a full store evicts, or refuses writes.
     pub evict: bool,
-    /// Whether items get CAS values. Without, each has 0, which no comparison matches.
+    /// Whether items get CAS values. If not, each shows 0, and every compare-and-swap fails.
     pub cas: bool,
     /// Makes hashing repeatable, for tests. Otherwise its key is random.
     pub hash_seed: Option<u64>,
-    /// Hears of what the store does by itself.
+    /// Is told of evictions.
     pub observer: Option<Arc<dyn Observer>>,
 }
 

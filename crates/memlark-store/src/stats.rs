@@ -19,7 +19,8 @@ pub struct Stats {
     pub recycled: u64,
     /// Records that sweeps have looked at.
     pub sweep_checked: u64,
-    /// Rounds of sweeping: those asked for, and the other seconds in which there was a sweep.
+    /// Rounds of sweeping: one for each `Store::sweep_soon`, and one for each other second in which
+    /// a segment was swept.
     pub sweep_rounds: u64,
     /// The size of the index.
     pub index_bytes: u64,
@@ -36,21 +37,21 @@ pub struct BandStats {
     pub bytes: u64,
     /// Live items removed to make room.
     pub evicted: u64,
-    /// Those of them that had an expiry.
+    /// Evicted items that had an expiry.
     pub evicted_expiring: u64,
-    /// Those of them that had never been read.
+    /// Evicted items that had never been read.
     pub evicted_unfetched: u64,
-    /// Those of them that were in use, and went only because nothing else could be found in time.
+    /// Evicted items that were in use, and went only because nothing else was found in time.
     pub evicted_active: u64,
-    /// For how many seconds the last of them had been idle; of several shards, the longest.
+    /// How many seconds the last evicted item had been idle. Across shards, the longest of those.
     pub evicted_idle: u64,
-    /// For how many seconds all of them together had been idle.
+    /// The idle seconds of all evicted items, added up.
     pub evicted_idle_sum: u64,
     /// Expired or flushed items removed other than by a read.
     pub reclaimed: u64,
-    /// Those of them that had never been read.
+    /// Reclaimed items that had never been read.
     pub reclaimed_unfetched: u64,
-    /// Those of them that a sweep removed.
+    /// Reclaimed items that a sweep removed.
     pub swept: u64,
 }
 
@@ -79,7 +80,7 @@ impl Stats {
 
     /// About how many more bytes fit under `limit` before items are evicted or writes refused.
     pub fn room(&self, limit: u64) -> u64 {
-        // Waste beyond a fifth of the memory is always compacted first, so it counts as room.
+        // Waste beyond 20% of the memory is always compacted first, so it counts as room.
         let taken = (self.total().bytes + self.index_bytes) / 4 * 5;
         // A full store is just under its limit, by what it last evicted or keeps in reserve.
         let margin = limit / 64 + 2 * SEGMENT_LEN as u64;

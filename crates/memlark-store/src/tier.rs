@@ -2,21 +2,23 @@
 
 use crate::{Place, Value};
 
-/// Takes values for which memory has no room. It is called with a shard locked, so it must not wait
-/// for a disk or use the store.
+/// A place, such as flash, for values that memory has no room for. It is called with a shard
+/// locked, so it must not wait for a disk or use the store.
 pub trait Tier: Send + Sync {
     /// Whether it takes values of this length.
     fn takes(&self, key_len: usize, value_len: usize) -> bool;
 
-    /// Whether it is behind. The store then stays over its limit rather than evict.
+    /// Whether the tier has a backlog of work. The store then stays over its limit rather than
+    /// evict.
     fn is_busy(&self) -> bool;
 
-    /// Takes a copy of a value, unless it has failed.
+    /// Stores a copy of a value and returns its place, or `None` if the tier cannot take it.
     fn put(&self, key: &[u8], value: Value<'_>) -> Option<Place>;
 
-    /// A restored item has its value there. Returns false if that cannot be so.
+    /// Marks the value at `place` as belonging to a restored item. Returns false if the tier cannot
+    /// have a value there.
     fn claim(&self, key_len: usize, place: Place) -> bool;
 
-    /// The value there has no item any more.
+    /// Marks the value at `place` as unused, because its item is gone.
     fn release(&self, key_len: usize, place: Place);
 }

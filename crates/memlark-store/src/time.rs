@@ -31,7 +31,7 @@ impl Expiry {
         }
     }
 
-    /// When the item goes, if ever.
+    /// When the item expires, if ever.
     pub fn time(self) -> Option<Time> {
         (self != Self::NEVER).then_some(self.0)
     }
@@ -47,7 +47,7 @@ impl Expiry {
         self.0 <= now
     }
 
-    /// The time, with never as the last one there is.
+    /// The time, or `Time::MAX` for never.
     pub(crate) const fn deadline(self) -> Time {
         self.0
     }

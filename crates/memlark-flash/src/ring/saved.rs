@@ -43,8 +43,9 @@ impl Flash {
             .collect())
     }
 
-    /// Goes on where [`Flash::save`] left off, if the files are still as they were then. To be called
-    /// before [`Flash::start`], and followed by a [`Flash::claim`] of each value that has an item.
+    /// Goes on where [`Flash::save`] left off, if the files are still as they were then. To be
+    /// called before [`Flash::start`], and followed by a [`Flash::claim`] of each value that has an
+    /// item.
     pub fn resume(&self, saved: &[u8]) -> bool {
         let (numbers, rest) = saved.as_chunks();
         let numbers: Vec<_> = numbers.iter().copied().map(u64::from_le_bytes).collect();

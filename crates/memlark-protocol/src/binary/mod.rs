@@ -25,7 +25,7 @@ const HEADER_LEN: usize = 24;
 pub struct Request<'a> {
     /// What it asks for.
     pub command: Command<'a>,
-    /// The expected outcome gets no reply: success, or for a get a miss.
+    /// A quiet opcode, such as `setq`: success gets no reply. For a quiet get, a miss gets none.
     pub quiet: bool,
     /// Copied to the reply.
     pub opcode: u8,
@@ -60,7 +60,7 @@ pub enum Command<'a> {
     Count {
         /// The key.
         key: &'a [u8],
-        /// Which of the two.
+        /// Whether to add or subtract.
         direction: Direction,
         /// By how much.
         delta: u64,
@@ -88,7 +88,7 @@ pub enum Command<'a> {
         /// The client's message.
         message: &'a [u8],
     },
-    /// SASL step, which only a mechanism of several rounds has a use for.
+    /// SASL step, which only multi-round mechanisms use.
     SaslStep,
     /// A packet that is answered with this error and skipped.
     Refused(Status),

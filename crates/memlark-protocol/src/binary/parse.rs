@@ -6,7 +6,7 @@ use crate::{
     Words,
 };
 
-/// A longer body cannot be meant, since no value can be that long.
+/// A longer body means a corrupt header, since no value can exceed 1 GiB.
 const LONGEST_BODY: usize = (1 << 30) + 8 + MAX_KEY_LEN;
 
 /// The expiry with which a counter request asks not to create the item.
@@ -153,7 +153,7 @@ pub fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
         };
         Ok(Frame { request, len, skip })
     };
-    // The first byte is enough to know, and a text client would wait for ever for its answer.
+    // Checked before the header is complete, or a text client that sent a short line would hang.
     if *input.first().ok_or(Need::Bytes(1))? != REQUEST_MAGIC {
         let request = Request {
             command: Command::Hopeless(None),

@@ -41,7 +41,7 @@ impl Status {
     }
 }
 
-/// A response packet, but for its value.
+/// A response packet without its value.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reply<'a> {
     /// The outcome.

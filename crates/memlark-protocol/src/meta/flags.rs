@@ -6,7 +6,7 @@ use crate::words::{number, signed};
 
 /// memcached's limit of 20 words, less the command and the key.
 const MOST_FLAGS: usize = 18;
-/// With its letter.
+/// The longest `O` flag, including the `O`.
 const LONGEST_OPAQUE: usize = 32;
 
 pub(super) const OPAQUE_TOO_LONG: Error = Error("CLIENT_ERROR opaque token too long");

@@ -23,7 +23,7 @@ const BASE64: GeneralPurpose = GeneralPurpose::new(
 /// A well-formed meta command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Request<'a> {
-    /// Which one.
+    /// The command.
     pub verb: Verb<'a>,
     /// The key as sent, which is in base64 if the flags have `b`.
     pub written_key: &'a [u8],
@@ -106,7 +106,7 @@ pub(crate) fn parse<'a>(verb: &[u8], mut words: Words<'a>) -> Result<Request<'a>
     })
 }
 
-/// Reads the key and the flags of an `ms`. What it returns makes the request, given the data.
+/// Reads the key and the flags of an `ms`. Returns a closure that builds the request from the data.
 #[inline]
 pub(crate) fn parse_set<'a>(
     written_key: &'a [u8],

@@ -45,11 +45,11 @@ pub struct Facts {
     pub fetched: bool,
     /// Its key was stored in base64, if that is known; otherwise the request decides.
     pub binary_key: Option<bool>,
-    /// Another client has the right to refresh it.
+    /// `Z`: another client has already been told to recompute the value.
     pub leased: bool,
-    /// It is stale.
+    /// `X`: the value is stale.
     pub stale: bool,
-    /// This client has won the right to refresh it.
+    /// `W`: this client is the one that should recompute the value.
     pub won: bool,
 }
 
@@ -126,7 +126,7 @@ pub fn write_reply(
     line_end(out);
 }
 
-/// Writes a key, in base64 if it is `binary` or would break the line. Says whether it did that.
+/// Writes a key, in base64 if it is `binary` or would break the line. Returns true for base64.
 #[inline]
 pub fn write_key(out: &mut Vec<u8>, key: &[u8], binary: bool) -> bool {
     let encoded = binary || !is_plain_key(key);

@@ -35,14 +35,15 @@ pub enum Command<'a> {
     Delete {
         /// The key.
         key: &'a [u8],
-        /// For how long old releases kept the key from being added again.
+        /// The hold time: for how long old releases of memcached refused an `add` of the deleted
+        /// key.
         hold: i64,
     },
     /// `incr` or `decr`.
     Count {
         /// The key.
         key: &'a [u8],
-        /// Which of the two.
+        /// Whether to add or subtract.
         direction: Direction,
         /// By how much.
         delta: u64,
@@ -64,12 +65,12 @@ pub enum Command<'a> {
     MetaNoop,
     /// A command for the server rather than for an item.
     Admin(Admin),
-    /// A first word that is no command of memcached's, and the others.
+    /// An unknown command's name, and the words after it.
     Unknown(&'a [u8], Words<'a>),
     /// A malformed request, with its answer.
     Invalid(Error),
-    /// Input that shows that the peer is no memcached client, or is lost. The connection is to be
-    /// closed, after this answer if there is one.
+    /// Input from a peer that is not a memcached client, or is out of step. The connection is to be
+    /// closed, after this error if there is one.
     Hopeless(Option<Error>),
 }
 

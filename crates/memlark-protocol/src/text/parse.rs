@@ -20,7 +20,8 @@ pub(super) fn parse_in_general<'a>(input: &'a [u8], limits: &Limits) -> Parsed<R
     parse_lines(input, limits, parse_request)
 }
 
-/// Finds the first line, and has `request` read its first word, the others, and what follows.
+/// Finds the first line, and passes `request` its first word, its other words and the input after
+/// it.
 #[inline]
 pub(super) fn parse_lines<'a>(
     input: &'a [u8],
@@ -179,7 +180,7 @@ fn delete<'a>(key: &'a [u8], words: &mut Words<'a>) -> Result<Command<'a>, Error
     Ok(Command::Delete { key, hold })
 }
 
-/// A stray word may be the rest of the prefix, without which far more would be deleted.
+/// An extra word is an error here: `delete_prefix user 1` must not delete all of `user`.
 fn delete_prefix<'a>(prefix: &'a [u8], words: &mut Words<'a>) -> Result<Command<'a>, Error> {
     words.next().map_or(Ok(Command::DeletePrefix(prefix)), |_| {
         Err(Error::BAD_FORMAT)
@@ -276,7 +277,7 @@ pub fn block_ending(next: Option<u8>, allows_bare_line_feed: bool) -> &'static [
     }
 }
 
-/// The place after a storage command's line.
+/// The input after a storage command's line, where its data block starts.
 #[derive(Clone, Copy)]
 pub(super) struct Block<'a> {
     input: &'a [u8],
@@ -333,7 +334,7 @@ fn other<'a>(
     if verb == b"stats" && after_topic.next() == Some(b"usage") {
         return (usage(after_topic), false);
     }
-    // These have always answered, whatever follows them.
+    // `version` and `stats` reply even to a line that ends in `noreply`.
     let noreply = !matches!(verb, b"version" | b"stats") && words.strip_last(b"noreply");
     let command = match Admin::parse(verb, words) {
         Some(admin) => admin.map(Command::Admin),

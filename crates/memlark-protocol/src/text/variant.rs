@@ -10,12 +10,12 @@ const LONGEST_VERB: usize = 16;
 /// How a server's grammar differs from the current one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Variant {
-    /// Lists of the commands that it does not have.
+    /// The commands that the server does not know, in several lists.
     pub missing: &'static [&'static [&'static str]],
-    /// It obeys `noreply`.
+    /// Whether the server obeys `noreply`.
     pub noreply: bool,
-    /// It takes the short forms of old manuals, commands in any case, and a data block that ends
-    /// with a line feed alone.
+    /// Whether the server accepts short forms such as `incr KEY`, commands in any case, and a data
+    /// block that ends with a line feed alone.
     pub lenient: bool,
 }
 

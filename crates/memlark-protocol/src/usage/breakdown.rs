@@ -4,14 +4,16 @@ use super::shape::{ANY, is_delimiter, split_word, strip_prefix};
 use super::tree::{Node, Tree};
 use super::{ListedItem, Row, Tally, Usage, write_shape};
 
-/// Adds up items by the level of their keys below a prefix. Its memory is bounded, whatever the keys.
+/// Groups the items under a prefix by the next part of their keys, and adds up each group. Its
+/// memory is bounded, whatever the keys.
 #[derive(Clone)]
 pub struct Breakdown {
     prefix: Box<[u8]>,
-    /// The prefix spells out a part that shapes leave out, as `user:123:` does.
+    /// The prefix has a literal where shapes have `*`, as `user:123:` does. Traffic is counted by
+    /// shape, so it is unknown for such a prefix.
     is_particular: bool,
     tree: Tree,
-    /// Has only the biggest keys so far.
+    /// Until `finish`, only its `biggest` is filled in.
     usage: Usage,
     shape: Vec<u8>,
 }
@@ -81,8 +83,8 @@ impl Breakdown {
     }
 }
 
-/// Adds a row for each child, named as far as all its keys agree. One that would say nothing, being
-/// the only one or having no word, gives way to its own children.
+/// Adds a row for each child, named by the longest prefix that its keys share. An only child, or
+/// one with no letters in its name, would tell the reader nothing, so its children get the rows.
 fn add_rows(parent: &Node, path: &[u8], rows: &mut Vec<Row>) {
     for (segment, child) in &parent.children {
         let (mut last, mut node, mut prefix) = (&**segment, &**child, [path, segment].concat());

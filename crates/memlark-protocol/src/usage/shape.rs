@@ -1,4 +1,5 @@
-//! A key's shape: the key with a `*` for each number, hash, e-mail address or binary part.
+//! A key's *shape* is the key with a `*` for each number, hash, e-mail address or binary part. The
+//! shape of `user:123:profile` is `user:*:profile`.
 //!
 //! A key is words between delimiters. `_`, `-` and `.` are weak delimiters, since they also occur
 //! within names and numbers. Other punctuation is strong.
@@ -42,7 +43,7 @@ pub(super) fn split_word(segment: &[u8]) -> (&[u8], &[u8]) {
     segment.split_at(first_word(segment).len())
 }
 
-/// Replaces what `shape` has with the shape of `key`, which is no longer than the key.
+/// Overwrites `shape` with the shape of `key`, which is no longer than the key.
 pub fn write_shape(shape: &mut Vec<u8>, key: &[u8]) {
     let text = before_binary(key);
     let (version, mut rest) = text.split_at(django_version_len(text));
@@ -70,7 +71,7 @@ pub fn write_shape(shape: &mut Vec<u8>, key: &[u8]) {
     }
 }
 
-/// All of a key that is text, or else up to the delimiter before its first byte that is not.
+/// The whole key if it is text. Otherwise, the part up to the last delimiter before binary data.
 fn before_binary(key: &[u8]) -> &[u8] {
     let valid = str::from_utf8(key).map_or_else(|error| error.valid_up_to(), str::len);
     let text = &key[..len_while(&key[..valid], |byte| !byte.is_ascii_control())];
@@ -84,7 +85,7 @@ fn before_binary(key: &[u8]) -> &[u8] {
     &text[..last_delimiter.map_or(0, |at| at + 1)]
 }
 
-/// Django starts every key with `:1:`, which people know it by.
+/// Django starts every key with a version such as `:1:`. It is kept, since users recognise it.
 fn django_version_len(key: &[u8]) -> usize {
     match key {
         [b':', b'0'..=b'9', b':', ..] => 3,
@@ -184,8 +185,8 @@ fn looks_random(text: &[u8]) -> bool {
         && text.windows(2).filter(changes).count() * 4 >= text.len()
 }
 
-/// The rest of `shape`, if it starts with `prefix`. There a `*` after a delimiter stands for any
-/// name as well.
+/// The rest of `shape`, if it starts with `prefix`. A `*` that is a whole word of `prefix` also
+/// matches a name, so `user:*:` matches `user:mary:`.
 pub(super) fn strip_prefix<'a>(mut shape: &'a [u8], prefix: &[u8]) -> Option<&'a [u8]> {
     for (at, &wanted) in prefix.iter().enumerate() {
         let starts_word = at == 0 || is_delimiter(prefix[at - 1]);

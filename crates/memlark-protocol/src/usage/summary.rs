@@ -12,11 +12,11 @@ const MOST_KEYS: usize = 10;
 /// What the keys under one prefix amount to.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Usage {
-    /// The figures for all of them.
+    /// The figures for all keys under the prefix.
     pub total: Tally,
     /// The prefixes of the next level that matter most, in order of their bytes.
     pub rows: Vec<Row>,
-    /// What is in no row.
+    /// The figures for the keys that no row covers.
     pub other: Tally,
     /// The biggest items, in order.
     pub biggest: Vec<BigKey>,
@@ -29,7 +29,7 @@ pub struct Usage {
 pub struct Row {
     /// A `*` in it stands for a part that varies.
     pub prefix: Vec<u8>,
-    /// There is a level below it.
+    /// The prefix can be broken down further.
     pub narrows: bool,
     /// The figures for its keys.
     pub tally: Tally,

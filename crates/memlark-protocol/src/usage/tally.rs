@@ -1,6 +1,6 @@
 //! The figures for a set of keys.
 
-/// The ranges that items are counted in by the time that they have left: a name, and the most
+/// The ranges of remaining time to live that items are counted in: a name, and the upper bound in
 /// seconds.
 pub const TTL_RANGES: [(&str, u64); 5] = [
     ("1m", 60),
@@ -30,11 +30,11 @@ pub struct Tally {
     pub items: u64,
     /// Their size.
     pub bytes: u64,
-    /// Those of them that have not been read since they were stored.
+    /// Items that have not been read since they were stored.
     pub unread: u64,
-    /// Those of them in each of the [`TTL_RANGES`].
+    /// Items in each of the [`TTL_RANGES`].
     pub ttls: [u64; TTL_RANGES.len()],
-    /// Those of them that never expire.
+    /// Items that never expire.
     pub no_ttl: u64,
     /// Reads that found an item.
     pub hits: u64,

@@ -1,28 +1,30 @@
 //! Tallies by the segments of shapes, in bounded memory.
 //!
-//! A name cannot be told from a prefix by its looks, only by its company: where a great many
-//! different words each have very little, they are merged into one `*`. If the tree is still too
-//! large, its lightest branches are cut, and count only in their parents.
+//! A *name* is a word that varies, like `mary` in `user:mary:cart`. It looks like any other word,
+//! so it is recognised by its siblings: where many different words each have very few items, they
+//! are merged into one `*`. If the tree is still too large, its lightest branches are cut, and
+//! count only in their parents.
 
 use std::mem;
 
 use super::Tally;
 use super::shape::{ANY, is_strong, split_segment, split_word};
 
-/// A tree that grows to this is brought down to half.
+/// A tree that reaches this many nodes is pruned to half as many.
 const MOST_NODES: usize = 4096;
 
 /// Further segments are not told apart.
 const MOST_LEVELS: usize = 12;
 
-/// So many rare words in one place are taken for names.
+/// This many rare words under one node are taken for names.
 const CROWD: usize = 32;
 
-/// While keys are still coming, so many of the heaviest words in each place are left alone, since
-/// one that has only begun to appear may yet be common.
+/// While keys are still being added, this many of the heaviest words under each node are not
+/// merged, since a word that has only begun to appear may yet be common.
 const SPARED: usize = 64;
 
-/// A branch weighs so much less for every fork above it, since the first fork is the one shown.
+/// A branch's weight is divided by this for every fork above it, since only the first fork is
+/// shown.
 const FORK_DISCOUNT: f64 = 16.0;
 
 #[derive(Clone, Default)]
@@ -33,9 +35,9 @@ pub(super) struct Tree {
 
 #[derive(Clone, Default)]
 pub(super) struct Node {
-    /// Of all keys that pass through it.
+    /// The figures for all keys that pass through this node.
     pub(super) tally: Tally,
-    /// In the order of their segments. That of a key's last one has no delimiter, and may be empty.
+    /// Sorted by segment. A key's last segment has no delimiter, and may be empty.
     pub(super) children: Vec<(Box<[u8]>, Box<Node>)>,
     has_names: bool,
 }
@@ -87,7 +89,7 @@ impl Tree {
 }
 
 impl Node {
-    /// The child for a segment, which is added to `count` if it is new.
+    /// The child for a segment. Creating one increments `count`.
     fn child(&mut self, segment: &[u8], count: &mut usize) -> &mut Self {
         let found = (self.children).binary_search_by(|(own, _)| (**own).cmp(segment));
         let at = found.unwrap_or_else(|at| {

@@ -1,15 +1,15 @@
 //! How memory is divided between the probation queue and the main queue.
 //!
-//! A miss on a key that was evicted lately is a regret: a longer queue would have kept it. The
-//! split moves towards the queue with more regrets for each byte that it evicts. Skewed traffic
-//! settles on a short probation; items that are read once, long after they were written, lengthen
-//! it until they last.
+//! A *regret* is a miss on a key that was evicted lately: a longer queue would have kept it. Memory
+//! moves towards the queue with more regrets for each byte that it evicts. Traffic with a few hot
+//! keys leads to a short probation. Items that are read once, long after they were written,
+//! lengthen probation until they survive to be read.
 
 use crate::index::Ghost;
 use crate::log::{PerQueue, Queue};
 
-/// Probation's share of memory at the start, and its bounds. It cannot get below the quarter that
-/// is promised to new items.
+/// Probation's share of memory at the start, and its bounds. The least is the 25% that is promised
+/// to new items.
 const FIRST_SHARE: f64 = 0.30;
 const LEAST_SHARE: f64 = 0.25;
 const MOST_SHARE: f64 = 0.95;
@@ -17,7 +17,7 @@ const MOST_SHARE: f64 = 0.95;
 /// Caps what one regret can weigh when its queue has hardly evicted anything.
 const HEAVIEST_REGRET: f64 = 16.0;
 
-/// What has come of eviction in one shard since it last reported.
+/// One shard's evictions, misses and regrets since it last reported.
 #[derive(Default)]
 pub(super) struct Outcomes {
     pub(super) evicted_items: PerQueue<usize>,
@@ -52,8 +52,8 @@ impl Balance {
         self.probation_share as f32
     }
 
-    /// Whether there are clearly more regrets than chance explains. If not, as under a flood of
-    /// new keys, a key that matches a ghost is most likely another key.
+    /// Whether there are clearly more regrets than hash collisions explain. If not, as under a
+    /// flood of new keys, a key that matches a ghost is most likely not the key that was evicted.
     pub(super) fn trusts_ghosts(&self) -> bool {
         let by_chance = self.misses * Ghost::FALSE_MATCHES;
         self.regrets > 1.25 * by_chance + 4.0 * by_chance.sqrt() + 2.0

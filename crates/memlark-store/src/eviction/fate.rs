@@ -11,7 +11,7 @@ use crate::{Attributes, Band, Uses};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fate {
-    /// It joins this queue, with so many uses left.
+    /// The item joins this queue, with this many uses left.
     Kept(Queue, Uses),
     Evicted,
 }
@@ -21,7 +21,7 @@ pub(crate) struct Judge {
     spares_used: bool,
     spares_lately_used: bool,
     protected_cas: Option<RangeInclusive<u64>>,
-    /// The bands whose items go to the small queue: if they have no use, and if they have one.
+    /// The bands whose items go to the small queue if their count of uses is 0, and if it is 1.
     small_if_unused: BandSet,
     small_if_used_once: BandSet,
 }
@@ -53,7 +53,7 @@ impl Judge {
         }
     }
 
-    /// One that goes by uses and sizes alone, for a member that has waited for `idle` bytes.
+    /// A judge that looks only at uses and sizes. `idle` is the member's age, in bytes written.
     pub(super) fn of_queue(
         queue: Queue,
         idle: u64,
@@ -65,7 +65,8 @@ impl Judge {
             _ if !spares_used => (BandSet::NONE, BandSet::NONE),
             Queue::Probation => (from_probation, from_probation),
             Queue::Main if idle < small::longest_idle(limit) => (from_main, BandSet::NONE),
-            // If it has been hurried through, the small queue is too crowded for items in use.
+            // An item that got here sooner shows that the small queue is crowded, so a used one
+            // moves to main instead.
             Queue::Small if idle >= limit as u64 / 2 => (BandSet::NONE, from_probation),
             Queue::Main | Queue::Small | Queue::Movable => (BandSet::NONE, BandSet::NONE),
         };
@@ -100,8 +101,8 @@ impl Judge {
         (self.spares_used && attributes.uses > Uses::NONE).then(|| attributes.uses.fewer())
     }
 
-    /// Like [`Judge::fate`], but it also asks the index whether the item was among the last to be used in a
-    /// lull. That counts only once.
+    /// Like [`Judge::fate`], but also spares an item that was among the last to be used in a lull
+    /// (see the `lull` module). An item is spared for that only once.
     #[inline]
     pub(crate) fn final_fate(
         &self,

@@ -1,22 +1,22 @@
-//! Keeping the order of uses through a lull in eviction.
+//! Remembering which items were used last during a *lull*: a time of reads but no evictions.
 //!
-//! Counts of uses go down only as the queues go round. In a full store that is read and not
-//! written they all reach their maximum, and the next write could not tell the item that was read
-//! a moment ago from the rest. But in such a lull no ghosts are made either, so their places in
-//! the index are free to name the keys that were used last. A long value, which has a place
-//! in line of its own, simply moves to the young end.
+//! Counts of uses go down only during eviction. In a full store that is only read, they all reach
+//! their maximum, so the next eviction could not tell an item that was read a moment ago from the
+//! rest. But a lull makes no ghosts, so the index's places for ghosts are free to record the keys
+//! that were used last, as `Ghost::UsedLately`. A long value is queued individually, so a use
+//! simply moves it to the young end.
 
 use super::{Found, Policy};
 use crate::index::{Ghost, Index};
 
-/// A lull begins when a shard's counts have risen once for every so many items, with no eviction.
+/// A lull begins when a shard's counts of uses have risen once for every 4 items, with no eviction.
 const ITEMS_PER_RISE: usize = 4;
 
 #[derive(Default)]
 pub(super) struct Lull {
     rises: usize,
     has_begun: bool,
-    /// After so many more evictions, new ghosts will have replaced the names from the last lull.
+    /// After this many more evictions, new ghosts will have replaced those from the last lull.
     evictions_to_forget: usize,
 }
 
@@ -54,7 +54,8 @@ impl Lull {
 }
 
 impl Policy {
-    /// If not, so much has to be written first that no use so far will count as recent.
+    /// False while 25% of the memory is free. That much must be written before any eviction, and by
+    /// then no earlier use counts as recent.
     fn may_evict_soon(&self) -> bool {
         self.evicts && self.memory.excess(self.memory.limit() / 4) > 0
     }

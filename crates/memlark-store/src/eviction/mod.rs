@@ -1,21 +1,32 @@
 //! Which items a full store keeps. It promises:
 //!
-//! 1. An item is not evicted until a quarter of the memory has been written after it. Writing it
-//!    again starts that anew ([`recency`]).
-//! 2. Every command that finds or rewrites an item is a use, and a miss by any command teaches
-//!    the policy ([`uses`]). So what an exact LRU with a quarter of the memory holds is held here
-//!    ([`lull`]), and a working set of up to two thirds of the memory becomes resident ([`balance`]).
-//! 3. A flood of large values does not flush out the few small items that are in use, even if a
-//!    whole memory's worth is written between their visits ([`small`]).
-//! 4. In a store that does not evict, what is deleted can be written again ([`refusal`]).
+//! 1. An item is not evicted until writes of 25% of the memory limit have followed it: 16 MiB in a
+//!    64 MiB store. Rewriting the item restarts that count ([`recency`]).
+//! 2. Every command that finds or rewrites an item counts as a use, and every miss teaches the
+//!    policy ([`uses`]). So the store holds whatever an exact LRU cache with 25% of the memory
+//!    would ([`lull`]), and a working set of up to 2/3 of the memory becomes resident
+//!    ([`balance`]).
+//! 3. A flood of large values does not push out the few small items that are in use, even if the
+//!    whole memory limit is written between two of their uses ([`small`]).
+//! 4. A store that does not evict accepts as many bytes as have been deleted ([`refusal`]).
 //!
-//! Every write joins the probation queue. At the old end of a queue, an item that has been used
-//! moves to the young end of the main queue, and one that has not is evicted. A third queue gives
-//! the smallest items more time, and a fourth has the values that can leave for flash ([`movable`]).
+//! Every write joins the *probation* queue. At the old end of a queue, an item that has been used
+//! moves to the young end of the *main* queue, and one that has not is evicted. The *small* queue
+//! gives the smallest items more time, and a fourth holds values that can go to flash
+//! ([`movable`]).
 //!
 //! This is S3-FIFO, with a probation that lasts at least as long as the first promise. [`plan`]
-//! picks the queue to take from, and [`fate`] judges each item. All of this folder only decides;
-//! shards carry the decisions out, and so does a [`miniature`], to estimate other sizes.
+//! picks the queue to take from, and [`fate`] judges each item. This module only decides. Shards
+//! carry the decisions out, and a [`miniature`] simulates them to estimate other memory limits.
+//!
+//! Terms used throughout:
+//!
+//! - A *member* of a queue is a whole segment of short items, or one long value.
+//! - *Age* is measured in bytes written to the store, not in seconds. A *stamp* is a reading of
+//!   that clock. A *memory's worth* is as many bytes as the memory limit.
+//! - An item *goes round*, or gets another *lap*, when it moves to the young end of a queue.
+//! - A *ghost* is a few bits of an evicted key's hash, which the index keeps for a while.
+//! - A *band* is a range of item sizes, like one of memcached's slab classes.
 
 mod balance;
 mod fate;
@@ -53,7 +64,7 @@ use crate::{Band, Stats};
 /// A shard reports to the policy whenever it has written this much.
 const REPORT_BYTES: usize = SEGMENT_LEN;
 
-/// What all shards share. No thread ever waits for it.
+/// The state of the policy that all shards share. No thread ever blocks on it.
 pub(crate) struct Policy {
     memory: Arc<Memory>,
     shards: usize,
@@ -64,7 +75,7 @@ pub(crate) struct Policy {
     /// What the learner has concluded. The share is an `f32`.
     probation_share: AtomicU32,
     trusts_ghosts: AtomicBool,
-    /// Those that may go to the small queue from probation, and from main.
+    /// The bands whose items may go to the small queue: from probation, and from main.
     small_bands: [AtomicBandSet; 2],
 }
 
@@ -94,8 +105,8 @@ impl Policy {
         self.clock.now()
     }
 
-    /// The stamp for what goes round again now. It rises even while nothing is written, so that
-    /// shards take their turns in order.
+    /// The stamp for a member that rejoins a queue. It rises even while nothing is written, so that
+    /// members of different shards stay in order.
     pub(crate) fn next_stamp(&self) -> Stamp {
         self.clock.next_stamp()
     }
@@ -106,7 +117,8 @@ impl Policy {
         }
     }
 
-    /// If another thread is reporting, the shard keeps its news for next time.
+    /// Merges a shard's history into the policy. If another thread is doing so, the shard keeps its
+    /// history for the next report.
     #[cold]
     fn learn(&self, history: &mut History, stats: &Stats) {
         let Some(mut learner) = self.learner.try_lock() else {
@@ -188,7 +200,7 @@ impl History {
         }
     }
 
-    /// Whether an item that was just written with this CAS value is safe wherever it lies.
+    /// Whether a write with this CAS value is protected from eviction even in an old segment.
     #[inline]
     pub(crate) fn protects_in_place(&self, cas: u64, last_cas: u64) -> bool {
         self.recent_writes.is_in_latest_period(cas, last_cas)

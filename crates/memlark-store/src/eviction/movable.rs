@@ -1,15 +1,16 @@
 //! Which values leave for flash.
 //!
-//! Those that can wait in a queue of their own, and go round it while they are in use. Room is made
-//! there first, which evicts nothing. What is left of a moved item joins probation like any small
-//! item, so the other queues and their promises are as they are without flash.
+//! Values that flash would accept wait in the movable queue, and go round it while they are in use.
+//! Room is made there first, since moving a value evicts nothing. The item's key and header stay in
+//! memory and join probation like any small item, so flash does not affect the other queues or
+//! their promises.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Policy;
 use crate::log::Queue;
 
-/// Values keep this part of the memory however many keys there are, for those most in use.
+/// Movable values keep 1/16 of the memory however many keys there are, so hot ones stay off flash.
 const SHARE_DIVISOR: usize = 16;
 
 impl Policy {

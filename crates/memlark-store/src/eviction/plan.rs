@@ -6,12 +6,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::{Policy, recency, small};
 use crate::log::{PerQueue, Queue, Stamp};
 
-/// The main queue goes round at least once in this many memories' worth of writes, so that what
-/// was popular once makes way even if nothing new earns its place.
+/// The main queue goes round at least once while 4 times the memory limit is written. So items that
+/// were once popular leave, even if no new item is promoted to push them out.
 const SLOWEST_LAP: u64 = 4;
 
-/// How hard it has proved to find something to evict. A write that is short of room starts with
-/// the first, and moves on whenever it has spared too many items.
+/// How hard it has proved to find something to evict. A write that is short of room starts at
+/// `InOrder`, and moves to the next level whenever it has spared too many items.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Pressure {
     /// Take the oldest members.
@@ -20,7 +20,7 @@ pub(crate) enum Pressure {
     Searching,
     /// Everything seems to be in use. Spare only what is known to be recent.
     IgnoringUses,
-    /// The promise cannot be kept, as after the limit has been cut to a fraction. Spare nothing.
+    /// Even recent writes must go, as after the limit has been cut to a fraction. Spare nothing.
     Absolute,
 }
 
@@ -31,7 +31,7 @@ pub(crate) struct Plan {
     /// The first member in this range is taken, or else the first that is older.
     pub(crate) stamps: RangeInclusive<Stamp>,
     pub(crate) pressure: Pressure,
-    /// The clock, with the write that is waiting for room.
+    /// The clock, plus the bytes of the write that is waiting for room.
     pub(super) now: Stamp,
 }
 
@@ -46,7 +46,7 @@ pub(super) struct Standing {
 }
 
 impl Standing {
-    /// The queue to take from, if any will do.
+    /// The queue to take from, or `None` if all their members are too young. `luck` is random.
     pub(super) fn next_queue(&self, pressure: Pressure, luck: u64) -> Option<Queue> {
         let (ages, bytes, limit) = (self.ages, self.bytes, self.limit);
         let is_older = |queue, age| ages[queue].is_some_and(|it: u64| it >= age);
@@ -62,8 +62,8 @@ impl Standing {
             }
             _ => luck & 1 == 0,
         };
-        // An item may have been read just before it last went round. An LRU would still hold it,
-        // unless a quarter of the memory has since been written, or has gone round for being used.
+        // An item may have been read just before it last joined main. An LRU cache with 25% of the
+        // memory would hold it until that much has been written, or has joined main after it.
         let main_will_do = is_ripe(Queue::Main)
             || (ages[Queue::Main].is_some() && bytes[Queue::Main] >= limit / 4);
 
@@ -78,8 +78,8 @@ impl Standing {
 }
 
 impl Policy {
-    /// Chooses among the oldest members that some shards have in each queue. `None` means that
-    /// other shards must have better ones. `luck` is a random number.
+    /// Plans a step, given each queue's oldest stamp in a sample of shards. `None` means that the
+    /// sample has nothing to evict yet, so try other shards. `luck` is a random number.
     pub(crate) fn plan(
         &self,
         oldest: PerQueue<Option<Stamp>>,
@@ -116,8 +116,8 @@ impl Policy {
         })
     }
 
-    /// For when no shard has anything that [`Policy::plan`] accepts, as when uploads have much of
-    /// the memory. What the other queues have goes before the latest writes do.
+    /// For when no shard has anything that [`Policy::plan`] accepts, as when uploads take much of
+    /// the memory. The other queues are tried before probation, which holds the latest writes.
     pub(crate) fn last_resort(
         &self,
         oldest: PerQueue<Option<Stamp>>,

@@ -1,8 +1,9 @@
 //! How long ago something was written, measured in bytes written since.
 //!
-//! The members of a queue carry a stamp from this clock. A value that is rewritten where it lies
-//! keeps its old place in line, but has a new CAS value, and those rise with every write in a
-//! shard. So a few pairs of clock and CAS value tell the age of any record, at no cost in memory.
+//! The members of a queue carry a stamp from this clock. A value that is rewritten in place stays
+//! in its old segment, so the stamp overstates its age. But it gets a new CAS value, and CAS values
+//! rise with every write in a shard. So each shard notes its CAS value at the start of each
+//! *period* of the clock, and those few notes tell the age of any record, at no cost per item.
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
@@ -15,10 +16,10 @@ use crate::log::Stamp;
 const BATCH_BYTES: u64 = 8 << 10;
 
 /// A write counts as at least this much, which is about what an item costs besides its key and
-/// value. So the latest quarter never takes up much over half of the memory.
+/// value. So even with tiny items, the protected 25% of writes takes little over 50% of the memory.
 const LEAST_WRITE: usize = 20;
 
-/// The age of a record is known to this part of the memory.
+/// A record's age is known to within one period, which is 1/128 of the memory limit.
 const PERIODS_PER_MEMORY: u64 = 128;
 
 /// On a cache line of its own, since every write reads it.
@@ -43,12 +44,13 @@ impl WriteClock {
     }
 }
 
-/// A quarter of the memory, and what the clock may be behind by.
+/// How long a write is protected: 25% of the memory, plus the bytes that shards may not have added
+/// to the clock yet.
 fn promised_age(limit: usize, shards: usize) -> u64 {
     limit as u64 / 4 + shards as u64 * BATCH_BYTES
 }
 
-/// From this age on, nothing that was written before a member joined its queue is recent.
+/// A member of this age is *ripe*: nothing written before it joined its queue is still protected.
 pub(super) fn ripe_age(limit: usize, shards: usize) -> u64 {
     promised_age(limit, shards) + limit as u64 / PERIODS_PER_MEMORY
 }
@@ -67,7 +69,7 @@ impl Policy {
 #[derive(Clone, Copy)]
 pub(crate) struct Written {
     pub(crate) cas: u64,
-    /// Of its key and value.
+    /// The length of its key and value.
     pub(crate) len: usize,
 }
 

@@ -8,11 +8,12 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crate::memory::{Memory, SEGMENT_LEN};
 
-/// The room for waste, as a part of the limit. At this much, winning one byte back costs copying
-/// 64 on average.
+/// 1/64 of the limit is left for waste. With that much, compaction copies 64 bytes on average to
+/// free one.
 const WASTE_DIVISOR: usize = 64;
 
-/// This much of that room lies beyond the limit, so a small store fills all of its own.
+/// This much of the room for waste lies beyond the limit, so that a store of up to 64 MiB can fill
+/// its whole limit with items.
 const TOLERATED_EXCESS: usize = 1 << 20;
 
 /// Beyond this, writes are refused even if items have been deleted.
@@ -30,7 +31,8 @@ pub(crate) struct Holdings {
 }
 
 impl Holdings {
-    /// What so many items count as, if their records and pages have `bytes`.
+    /// The memory that `items` items take with their index slots, if their records and pages have
+    /// `bytes`.
     pub(crate) fn size(items: usize, bytes: usize) -> usize {
         bytes + items * INDEX_BYTES
     }
@@ -43,14 +45,14 @@ impl Holdings {
     pub(crate) fn resize(&self, from: usize, to: usize, memory: &Memory) {
         let growth = to.wrapping_sub(from);
         let now = self.now.fetch_add(growth, Relaxed).wrapping_add(growth);
-        // Threads that take the same deleted bytes at once must not raise the mark for good.
+        // Writes that race for the same deleted bytes must not raise `most` permanently.
         if now > self.most.load(Relaxed) && memory.excess(Self::reserve(memory)) <= 2 * SEGMENT_LEN
         {
             self.most.fetch_max(now, Relaxed);
         }
     }
 
-    /// Makes the present size the most, as after the limit has changed.
+    /// Resets the high-water mark to the present size, as after the limit has changed.
     pub(crate) fn forget_deletions(&self) {
         self.most.store(self.now.load(Relaxed), Relaxed);
     }
@@ -59,7 +61,7 @@ impl Holdings {
         (self.most.load(Relaxed)).saturating_sub(self.now.load(Relaxed))
     }
 
-    /// Whether a write of about `len` bytes needs no compaction that costs more than usual.
+    /// Whether a write of about `len` bytes fits without resorting to the costliest compaction.
     pub(crate) fn has_room(&self, len: usize, memory: &Memory) -> bool {
         memory.excess(len + Self::reserve(memory)) == 0
             || (self.deleted() >= len && memory.excess(len) <= TOLERATED_EXCESS)

@@ -1,8 +1,9 @@
 //! Which items are small enough to be kept for longer.
 //!
-//! They are those of the smallest size bands that together make up a sixteenth of the memory,
-//! or of what has lately been added to it. Their queue has a sixteenth of the memory, so it takes a whole memory's
-//! worth of writes to pass through it. Where items are of much the same size, it stays empty.
+//! Small items are those of the smallest size bands that together make up at most 1/16 of the
+//! memory, or of the bytes added lately. The small queue holds 1/16 of the memory, so passing
+//! through it takes at least a memory's worth of writes. If all items have much the same size, the
+//! queue stays empty.
 
 use std::{array, mem};
 
@@ -13,11 +14,12 @@ use crate::memory::SEGMENT_LEN;
 
 const SHARE_DIVISOR: usize = 16;
 
-/// So many bands lie between a small item and the typical one, which is then about twice its size.
+/// At least this many bands lie between a small item and the typical one, which is then about twice
+/// its size or more.
 const BANDS_BETWEEN: usize = 2;
 
-/// The intake is measured over one to two such parts of the memory. That is less than an item
-/// spends on probation, so a flood that began just after it is known when its turn comes.
+/// Intake is measured over the last 1/8 to 2/8 of a memory's worth of writes. An item spends longer
+/// than that on probation, so a flood that began just after it is noticed before it is judged.
 const WINDOW_DIVISOR: usize = 8;
 
 /// The most that the small queue holds.
@@ -25,7 +27,7 @@ pub(super) fn capacity(limit: usize) -> usize {
     limit / SHARE_DIVISOR
 }
 
-/// A small item that has gone unused for this much writing has had its time.
+/// A small item that stays unused while this many bytes are written is no longer spared.
 pub(super) fn longest_idle(limit: usize) -> u64 {
     2 * limit as u64
 }
@@ -45,7 +47,7 @@ type PerBand = [i64; Band::COUNT];
 /// How many bytes each band has, and how many it takes in.
 pub(super) struct Sizes {
     held: PerBand,
-    /// By how much it would have grown if nothing were evicted, in this window and in the last.
+    /// How much each band would have grown if nothing were evicted, in this window and in the last.
     /// Rewrites, and items that are soon deleted or expire, need no room and so do not count.
     intake: [PerBand; 2],
     window_start: Stamp,

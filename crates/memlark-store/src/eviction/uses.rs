@@ -27,8 +27,8 @@ pub(crate) struct Found {
 }
 
 impl History {
-    /// A rewrite has been counted when its item was found. A key that comes back soon after it
-    /// was evicted has shown that it is wanted, and starts with a use.
+    /// The uses that a written item starts with. A rewrite keeps its count, which the lookup has
+    /// already raised. A new item starts with 0, or with 1 if its key was evicted lately.
     #[inline]
     pub(crate) fn uses_after_write(
         &self,
@@ -65,7 +65,8 @@ impl History {
         access == Access::Command && self.lull.has_begun()
     }
 
-    /// A miss on a key that was evicted lately is held against the queue that let it go, once.
+    /// A miss on a key that was evicted lately is a regret for the queue that evicted it. Later
+    /// misses on that key are not.
     #[inline]
     pub(crate) fn note_miss(&mut self, access: Access, index: &mut Index, hash: KeyHash) {
         self.found_ghost = false;
@@ -90,7 +91,7 @@ impl History {
         match queue {
             Queue::Probation => Ghost::FromProbation,
             Queue::Main => Ghost::FromMain,
-            // No other split between the first two would have kept it.
+            // Moving memory between probation and main would not have kept it, so no regret is due.
             Queue::Small | Queue::Movable => Ghost::Missed,
         }
     }

@@ -26,9 +26,9 @@ const LOCATIONS_AT: usize = 20;
 pub(crate) enum Ghost {
     FromProbation,
     FromMain,
-    /// A client has asked for the key since.
+    /// The key has missed since its eviction, so a further miss is no regret.
     Missed,
-    /// The key has not been evicted, and should not be yet.
+    /// The key is still stored, and was used during a lull (see `eviction::lull`).
     UsedLately,
 }
 
@@ -71,8 +71,9 @@ impl Slots {
     pub(super) const SECOND: usize = 16;
 
     pub(super) fn len(self) -> u32 {
-        // Baseline x86-64 has no population count. The copies that this makes do not overlap, and
-        // the mask leaves each of the 11 bits in a place of its own, four apart, to be summed.
+        // Baseline x86-64 has no `popcnt`. The first multiplication makes four copies of the 11
+        // bits, the mask leaves each bit alone in a nibble, and the second multiplication sums the
+        // nibbles.
         let spread = (u64::from(self.0) * 0x2000_4000_8001) & 0x0111_1111_1111_1111;
         (spread.wrapping_mul(0x1111_1111_1111_1111) >> 60) as u32
     }
@@ -133,7 +134,7 @@ impl Bucket<'_> {
         self.word_at(SLOTS) & ((1 << (GHOSTS * GHOST_WIDTH)) - 1)
     }
 
-    /// The key's ghost and its place in the line.
+    /// The key's ghost and its position among the bucket's ghosts, where 0 is the newest.
     #[inline]
     pub(super) fn ghost(self, hash: KeyHash) -> Option<(u32, Ghost)> {
         let ghosts = self.ghosts();

@@ -15,7 +15,7 @@ use crate::key::KeyHash;
 use crate::location::Location;
 use crate::memory::{Memory, PAGE_LEN};
 
-/// A table is split off for every so many keys, so none holds much over twice that, and a rebuild
+/// A table is split off for every 16,384 keys, so none holds much over twice that, and a rebuild
 /// takes about a millisecond.
 const KEYS_PER_TABLE: usize = 16 << 10;
 /// Below this, tables are merged again: each takes a page, however few keys it has.
@@ -28,8 +28,8 @@ const PLANNED_LOAD: f64 = 0.89;
 const HIGHEST_LOAD: f64 = 0.93;
 const LOWEST_LOAD: f64 = 0.25;
 
-/// Tables of one size empty at the same rate, so in a mass expiry they would all shrink at once.
-/// Each waits instead for one removal for every so many keys that it has to copy.
+/// Tables of one size empty at the same rate, so in a mass expiry they would all shrink at once. To
+/// spread that work, shrinking copies at most 4 keys for each removal since the last shrink.
 const COPIES_PER_REMOVAL: usize = 4;
 
 /// The records that an index points to. A slot keeps only a tag, so a rebuild asks for the hashes.
@@ -41,7 +41,7 @@ pub(crate) trait Records {
 
 pub(crate) struct Index {
     tables: Vec<Table>,
-    /// One less than the number of tables, rounded up to a power of two.
+    /// `tables.len().next_power_of_two() - 1`.
     mask: usize,
     len: usize,
     removals_since_shrinking: usize,
@@ -65,7 +65,8 @@ impl Index {
         self.tables.iter().map(Table::pages).sum::<usize>() * PAGE_LEN
     }
 
-    /// The low bits of `bits` pick the table: one fewer if that table has not been split off yet.
+    /// The low bits of `bits` pick the table. One bit fewer is used if that table does not exist
+    /// yet.
     #[inline]
     fn position(&self, bits: usize) -> usize {
         let position = bits & self.mask;
@@ -119,7 +120,7 @@ impl Index {
         }
     }
 
-    /// Makes the tables that so many keys need, each of the size for its share of them.
+    /// Makes the tables that `keys` keys need, each sized for its share of them.
     pub(crate) fn reserve(&mut self, keys: usize, records: &impl Records) {
         // A few more keys than expected must not set off a split.
         let tables = (keys + keys / 32).div_ceil(KEYS_PER_TABLE).min(MOST_TABLES);
@@ -168,7 +169,7 @@ impl Index {
     #[inline]
     pub(crate) fn take_lately_used(&mut self, hash: KeyHash) -> bool {
         let table = self.table_mut(hash);
-        // A table that is far from full has room to name all its keys, which would tell nothing.
+        // A sparse table has room for a ghost of every key, so only the newest few mean anything.
         matches!(table.take_ghost(hash), Some((place, Ghost::UsedLately))
             if place < 2 || 3 * place as usize * table.buckets() < 2 * table.len())
     }
@@ -230,8 +231,8 @@ fn is_loaded_above(table: &Table, load: f64) -> bool {
     table.len() > table.pages() * (SLOTS_PER_PAGE as f64 * load) as usize
 }
 
-/// A size with room to double, or less if the budget will run out first: once the cache is full,
-/// every spare slot costs items.
+/// The pages for a table of `keys`, with room to double, or less if the memory limit will be
+/// reached first: once the cache is full, every spare slot displaces items.
 fn pages_for(keys: usize, memory: &Memory) -> usize {
     let growth = (memory.limit() as f64 / memory.used().max(1) as f64).clamp(1.0, 2.0);
     let pages = keys as f64 * growth / (SLOTS_PER_PAGE as f64 * PLANNED_LOAD);

@@ -1,7 +1,7 @@
 //! A cuckoo hash table of fixed size: each key is in one of two buckets.
 //!
-//! Two choices keep a table usable when it is nine tenths full, and bound every lookup to two
-//! cache lines that are known, and so can be prefetched, from the hash alone.
+//! Two choices keep a table usable when it is 90% full. A lookup reads at most two cache lines,
+//! which follow from the hash alone and so can be prefetched.
 
 use std::hint;
 
@@ -14,7 +14,7 @@ use crate::prefetch::prefetch;
 const BUCKETS_PER_PAGE: usize = PAGE_LEN / BUCKET_LEN;
 pub(super) const SLOTS_PER_PAGE: usize = BUCKETS_PER_PAGE * SLOTS;
 
-/// A table without pages is valid: it is empty, and full.
+/// A table without pages is valid: lookups find nothing, and inserts fail.
 #[derive(Default)]
 pub(super) struct Table {
     pages: Vec<PageBlock>,
@@ -57,8 +57,9 @@ impl Table {
         BucketMut(&mut page.as_chunks_mut().0[bucket % BUCKETS_PER_PAGE])
     }
 
-    /// The other bucket for a tag. It mirrors `bucket` about a point that the tag picks, so it
-    /// leads back again, and a slot can be moved without reading its key.
+    /// The other bucket for a tag: `pivot - bucket`, modulo the number of buckets, where the tag
+    /// picks the pivot. Applied twice it gives `bucket` again, so a slot can be moved without
+    /// reading its key.
     #[inline]
     fn other(&self, bucket: usize, tag: u8) -> usize {
         let scattered = u32::from(tag).wrapping_mul(0x9e37_79b1);
@@ -185,7 +186,7 @@ impl Table {
             return;
         };
         match self.bucket(home).ghost(hash) {
-            // A hot key's bucket stays clean, and so can be shared between cores.
+            // Skipping the write lets cores share a hot key's cache line.
             Some((0, first)) if first == ghost => return,
             Some((place, _)) => self.bucket_mut(home).remove_ghost(place),
             None => {}
@@ -193,7 +194,7 @@ impl Table {
         self.bucket_mut(home).add_ghost(hash, ghost);
     }
 
-    /// Also gives its place in line.
+    /// Removes a key's ghost, and returns it with its position, where 0 is the newest.
     #[inline]
     pub(super) fn take_ghost(&mut self, hash: KeyHash) -> Option<(u32, Ghost)> {
         let [home, _] = self.choices(hash)?;

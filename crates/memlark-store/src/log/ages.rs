@@ -14,7 +14,7 @@ const BYTES_PER_EFFORT: usize = 64;
 const EFFORT_TO_PASS: usize = 4;
 const EFFORT_TO_READ_LONG: usize = 16;
 
-/// The items that have been come across, by band.
+/// The items that have been seen so far, by band.
 pub(crate) struct Sightings {
     /// The earliest last access.
     pub(crate) earliest: [Option<Time>; Band::COUNT],
@@ -62,8 +62,8 @@ impl Look<'_> {
 }
 
 impl Log {
-    /// Notes the first items of every queue, with `effort` for the short ones of each and as much
-    /// for the long ones.
+    /// Notes the oldest items of every queue. Each queue gets `effort` for its short items, and as
+    /// much again for its long values.
     pub(crate) fn sample_old_ends(&mut self, effort: usize, sightings: &mut Sightings) {
         for queue in Queue::ALL {
             for look_among in [Self::look_among_short, Self::look_among_long] {

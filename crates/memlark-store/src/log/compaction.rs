@@ -1,7 +1,7 @@
 //! Winning back dead bytes, by packing a run of neighbouring segments into one fewer.
 //!
-//! Neighbours, so that records keep their place in line. The length of the run is the price: to
-//! win one segment, all the others are copied.
+//! Only neighbours are packed, so that records keep their order in the queue. The length of the run
+//! is the cost: freeing one segment from a run of 16 copies the live bytes of 15.
 
 use std::collections::VecDeque;
 use std::ops::Bound::{Excluded, Unbounded};
@@ -12,15 +12,13 @@ use crate::Time;
 use crate::location::SegmentId;
 use crate::memory::SEGMENT_LEN;
 
-/// The longest runs that are compacted:
-///
-/// while memory is plentiful, in a list that is mostly waste;
+/// The longest run that is compacted while memory is plentiful, in a list that is mostly waste.
 const IDLE_RUN: usize = 3;
-/// before a live item is evicted, however often that is;
+/// The longest run that is always compacted rather than evict a live item.
 const CHEAP_RUN: usize = 5;
-/// before a live item is evicted, while the shard has credit;
+/// The longest run that is compacted rather than evict, while the shard has credit.
 const DEAR_RUN: usize = 16;
-/// and before a write is refused. Shorter ones are tried first.
+/// The longest runs that are compacted rather than refuse a write. Shorter ones are tried first.
 const DEAREST_RUNS: [usize; 3] = [DEAR_RUN, 64, 256];
 
 /// Credit is the number of segments that a shard may copy. It earns one for each that it fills,
@@ -51,7 +49,7 @@ pub(super) struct Waste {
 }
 
 impl Waste {
-    /// Returns true if that has made a search worth while.
+    /// Returns true if there is now enough new waste to search for a run.
     #[inline]
     pub(super) fn add(&mut self, bytes: usize, segments: usize) -> bool {
         let was_enough = self.bytes >= SEGMENT_LEN;

@@ -10,7 +10,7 @@ use crate::location::{Location, SegmentId};
 /// With this many to choose from, a hole is seldom more than a few percent too long.
 const MOST_HOLES: usize = 256;
 
-/// A hole is not spent on a record that would leave more than this part of its own length unused.
+/// A record fills a hole only if the hole is at most 25% longer than the record.
 const LEFTOVER_DIVISOR: usize = 4;
 
 /// Dead records in sealed segments, by length.
@@ -29,7 +29,7 @@ impl Holes {
         }
     }
 
-    /// Removes the shortest that takes `len` bytes, with room for a filler if any are left over.
+    /// Removes the shortest hole that fits `len` bytes exactly, or with room for a filler record.
     fn take(&mut self, len: usize) -> Option<(usize, Location)> {
         let first_from = |len| self.0.partition_point(|hole| usize::from(hole.0) < len);
         let mut place = first_from(len);

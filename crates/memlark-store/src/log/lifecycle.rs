@@ -10,8 +10,8 @@ use crate::Time;
 use crate::location::SegmentId;
 
 impl Log {
-    /// The segment that a record is to be added to. It has a base near the record's own age if that
-    /// can be had, so an item costs the same however old it is.
+    /// The open segment to add a record to. If possible, its base is near the record's own time and
+    /// CAS value, so that an old item's header is as short as a new one's.
     #[inline]
     pub(super) fn open_segment_for(&mut self, list: List, header: &Header) -> SegmentId {
         let open = &self.lists[list].open;
@@ -25,8 +25,9 @@ impl Log {
     fn open_another(&mut self, list: List, header: &Header) -> SegmentId {
         if self.lists[list].open.is_full() {
             let oldest = self.lists[list].open[0];
-            // It takes what suits none, so it fills up even if its age is over. But ordinary
-            // writes must not pay for a client that makes up CAS values at random.
+            // The oldest segment takes records that suit no open one, so it fills up eventually.
+            // Only an ordinary write, with a generated CAS value, seals it early: that write must
+            // not get a longer header because some client chooses CAS values at random.
             if header.attributes.cas != self.last_cas {
                 return oldest;
             }
@@ -52,7 +53,8 @@ impl Log {
         self.lists[list].open.retain(|open| *open != id);
         let stamp = self.next_stamp();
         self.seal_at(id, list, stamp);
-        // Segments for another age may never fill up, and eviction has to reach them some time.
+        // A segment opened for unusually old records may never fill up. It is sealed after a
+        // memory's worth of writes, so that eviction can reach it.
         if let Some(&other) = self.lists[list].open.first()
             && self.segment(other).stamp.0 + self.memory.limit() as u64 <= stamp.0
         {
@@ -153,7 +155,7 @@ impl Log {
         mem::take(&mut self.changed)
     }
 
-    /// Has the next [`Log::settle`] say yes.
+    /// Makes the next [`Log::settle`] return true.
     pub(crate) fn mark_changed(&mut self) {
         self.changed = true;
     }

@@ -1,7 +1,7 @@
 //! The pages of a shard's long values, each with its own place in a queue.
 //!
-//! A queue is a list that runs through the values themselves. Long values flush the processor's
-//! caches, so every node of a tree that a write went through would be a miss.
+//! Each queue is a doubly linked list through the values themselves. Copying long values flushes
+//! the processor's caches, so with a tree, every node that a write visited would be a cache miss.
 
 use std::iter;
 
@@ -19,7 +19,7 @@ pub(super) struct LongValue {
     stamp: Stamp,
     older: Option<PagesId>,
     younger: Option<PagesId>,
-    /// What its queue counts it as.
+    /// The bytes of its record and pages, as counted in its queue.
     size: usize,
 }
 

@@ -1,7 +1,12 @@
 //! A shard's records, packed into segments that wait in queues.
 //!
-//! Records are added to a queue's open segment and marked dead where they lie. A segment is freed
-//! when its last record dies, which eviction, expiry and compaction help along.
+//! A *record* is an item as it is stored, and a *segment* is a 64 KiB block of records. Records are
+//! added to a queue's *open* segment, which is *sealed* once it is full. They are marked dead where
+//! they lie, and their bytes are then *waste*. A segment is freed when its last record dies, which
+//! eviction, expiry and compaction help along.
+//!
+//! A *long value*, of 4 KiB or more, is kept in whole pages outside the segments. Its record holds
+//! only the *tail*: the bytes after the last whole page.
 
 mod ages;
 mod compaction;
@@ -44,7 +49,7 @@ pub(crate) struct Record {
 
 pub(crate) struct Log {
     segments: Slab<Segment>,
-    /// The shard's present, and the last CAS value that it has made up.
+    /// The latest time that the shard has seen, and the last CAS value that it has generated.
     pub(crate) now: Time,
     pub(crate) last_cas: u64,
     /// 0 in a store without CAS values. Its records have them all the same, since they tell
@@ -52,14 +57,14 @@ pub(crate) struct Log {
     cas_mask: u64,
     /// Something has changed that decides where to make room.
     changed: bool,
-    /// The last one given out.
+    /// The last stamp given out.
     stamp: Stamp,
     lists: Lists,
     long_values: LongValues,
     holes: [Holes; 2],
     /// The segments that hold records which expire, by when to sweep them.
     sweeps: BTreeSet<(Time, SegmentId)>,
-    /// The first of those, which every change of a long value has to look at.
+    /// The first of `sweeps`, cached because every change of a long value looks at it.
     next_sweep: Option<(Time, SegmentId)>,
     /// Segments without a live record. Freeing them waits until nobody is walking through one.
     emptied: Vec<SegmentId>,
@@ -175,7 +180,7 @@ impl Log {
         item_of(record, segment, &self.long_values, self.cas_mask)
     }
 
-    /// As its item shows them.
+    /// A record's attributes as callers see them: the CAS value is 0 if CAS values are off.
     #[inline(always)]
     pub(crate) fn attributes(&self, record: &Record) -> Attributes {
         shown(record.header.attributes, self.cas_mask)
@@ -186,7 +191,7 @@ impl Log {
         self.segment(at.segment).list.is_none()
     }
 
-    /// The size of the record that [`Log::append`] would write, as a rule.
+    /// The size of the record that [`Log::append`] would write, if a segment's base suits it.
     pub(crate) fn measure(&self, header: &Header, key: &[u8], tail: &[u8]) -> usize {
         header.shape(header.own_base(), key.len(), tail.len()).len()
     }
@@ -311,7 +316,7 @@ impl Log {
         Some(Record { at, shape, header })
     }
 
-    /// Notes a read in place, if the record's form can hold the time.
+    /// Notes a read in place. Returns false if the header's layout cannot hold the time.
     #[inline]
     pub(crate) fn mark_read(&mut self, at: Location, uses: Uses) -> bool {
         let now = self.now;

@@ -63,7 +63,8 @@ pub(crate) enum Member {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum List {
     Queue(Queue),
-    /// The records of long values. They are apart, so that evicting one disturbs nothing else.
+    /// The records of long values. They have their own segments, so that evicting one moves no
+    /// short items.
     LongRecords,
 }
 
@@ -77,13 +78,13 @@ impl List {
     ];
 }
 
-/// One more part-filled segment would cost about as much as the longer headers that it saves.
+/// The most open segments in a list. Another would cost about as much as the shorter headers save.
 const MOST_OPEN: usize = 4;
 
 #[derive(Default)]
 pub(super) struct Segments {
-    /// Those that take new records: one, unless records come that are very far apart in age. Each
-    /// gets its stamp when it is sealed, so none of its records is younger than that.
+    /// The segments that take new records: one, unless records differ greatly in time or CAS value.
+    /// Each gets its stamp when it is sealed, so none of its records is younger than that.
     pub(super) open: ArrayVec<SegmentId, MOST_OPEN>,
     pub(super) sealed: BTreeSet<(Stamp, SegmentId)>,
     pub(super) waste: Waste,

@@ -14,7 +14,7 @@ pub(super) struct Segment {
     pub(super) base: Base,
     /// `None` once the segment has been flushed.
     pub(super) list: Option<List>,
-    /// Its place in that list once it is sealed, and until then when it was opened.
+    /// When it was sealed, which orders it in that list. Until then, when it was opened.
     pub(super) stamp: Stamp,
     /// When to look for expired records next.
     pub(super) sweep_at: Time,

@@ -1,8 +1,9 @@
 //! One budget for all of the store's memory.
 //!
-//! Everything is made of two sizes of block: segments for the log, and pages for the index and
-//! for long values. Blocks of one size are interchangeable, and memory moves between the sizes by
-//! way of the kernel.
+//! Everything is made of two sizes of block: segments for the log, and pages for the index and for
+//! long values. Blocks of one size are interchangeable. To move memory between the sizes, free
+//! blocks of one are returned to the kernel, and blocks of the other are faulted in. The `pool`
+//! module defines *warm*, *cold* and *stranded* blocks.
 
 mod mapping;
 mod pages;
@@ -36,11 +37,11 @@ const WARM_ALLOWANCE: usize = 512 << 10;
 /// Stranded pages count in the limit beyond this much.
 const STRANDED_ALLOWANCE: usize = 2 << 20;
 
-/// Evicting for them strands more at first, so they are counted this much at a time, whenever a
-/// segment is taken. No one write then has to evict until the system's pages come free.
+/// Evicting to pay for stranded pages strands more at first. So the charge for them rises by at
+/// most this much for each segment taken, and no single write has to evict for all of them.
 const STRANDED_STEP: usize = 32 * SEGMENT_LEN;
 
-/// With less than this in hand, and no more to be had from the system, writes are refused.
+/// With less than this free, and no more to be had from the system, writes are refused.
 const LEAST_IN_HAND: usize = 8 * SEGMENT_LEN;
 
 pub(crate) type SegmentBlock = Block<SEGMENT_LEN>;
@@ -49,7 +50,7 @@ pub(crate) type PageBlock = Block<PAGE_LEN>;
 /// The budget and the free blocks. Taking a block always succeeds; whoever takes the store over
 /// its limit makes room afterwards, when no shard is locked.
 pub(crate) struct Memory {
-    /// What has been asked for, or less if the system has refused that.
+    /// The limit in force: the one asked for, or less if the system has refused that much.
     limit: AtomicUsize,
     used: AtomicUsize,
     is_exhausted: AtomicBool,
@@ -108,7 +109,7 @@ impl Memory {
         }
     }
 
-    /// The system grants no more, and next to nothing is in hand.
+    /// Whether the system grants no more memory, and almost no free blocks are left.
     #[inline]
     pub(crate) fn is_exhausted(&self) -> bool {
         self.is_exhausted.load(Relaxed)
@@ -155,7 +156,7 @@ impl Memory {
         self.transit.settle(&self.used, self.limit());
     }
 
-    /// Says whether they have grown.
+    /// Records the size of the caller's buffers, and returns whether it has grown.
     pub(crate) fn set_buffer_bytes(&self, bytes: usize) -> bool {
         let has_grown = self.transit.buffers.swap(bytes, Relaxed) < bytes;
         self.settle_transit();
@@ -197,7 +198,8 @@ impl Memory {
         self.with_stock(|stock, _| pages.for_each(|page| stock.pools.give_page(page)));
     }
 
-    /// Whether stranded pages cost items, and a copy of these would fill gaps below them.
+    /// Whether stranded pages are displacing items, and a copy of `pages` would reuse stranded ones
+    /// at lower addresses.
     fn should_repack(&self, pages: &[PageBlock]) -> bool {
         let stock = self.stock.lock();
         let is_below = |gap| pages.iter().any(|page| gap < page.address());
@@ -209,7 +211,7 @@ impl Memory {
     pub(crate) fn release_free_blocks(&self) {
         let mut stock = self.stock.lock();
         let mut free = stock.pools.take_free();
-        // Meanwhile writes take new blocks, if there are any.
+        // Writes can map new blocks meanwhile, so the lock is held only if the system refuses more.
         let held = stock.pools.space.ceiling().and(Some(stock));
         free.release();
         held.unwrap_or_else(|| self.stock.lock())
@@ -249,7 +251,7 @@ impl Memory {
         }
     }
 
-    /// Moves the charge towards what is stranded, and up by `step` at most.
+    /// Updates the charge for stranded pages. It falls at once, but rises by at most `step`.
     fn charge_stranded(&self, stock: &mut Stock, step: usize) {
         let due = (stock.pools.stranded_bytes()).saturating_sub(STRANDED_ALLOWANCE);
         let charge = due.min(stock.stranded_charge + step);

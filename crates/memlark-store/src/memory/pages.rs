@@ -65,7 +65,7 @@ impl Pages {
         Arc::strong_count(&self.0) > 1
     }
 
-    /// A copy, if these keep pages of the system from coming free and a copy would not.
+    /// A copy in other pages, if that would help to free whole pages of the system.
     pub(crate) fn repacked(&self) -> Option<Self> {
         let Owned { blocks, memory, .. } = &*self.0;
         if self.are_shared() || !memory.should_repack(blocks) {

@@ -50,7 +50,7 @@ impl<const SIZE: usize> Pool<SIZE> {
 
 pub(super) struct Pools {
     segments: Pool<SEGMENT_LEN>,
-    /// Its cold pages are in whole groups.
+    /// The cold pages here always form whole groups of `group_len` bytes.
     pages: Pool<PAGE_LEN>,
     /// By address.
     stranded: BTreeMap<usize, PageBlock>,
@@ -171,7 +171,7 @@ impl Pools {
         }
     }
 
-    /// Gives the pages of the groups that are free throughout with these, and strands the others.
+    /// Strands `pages`, and then takes out and returns every group that they have made wholly free.
     fn complete_groups(&mut self, pages: Vec<PageBlock>) -> Vec<PageBlock> {
         let mut complete = Vec::new();
         for page in pages {

@@ -10,14 +10,14 @@ use super::mapping::{self, EXTENT, Extent};
 /// Large enough that a terabyte stays under Linux's default limit of 65,530 mappings.
 const MAPPING_LEN: usize = 64 << 20;
 
-/// It has a whole extent wherever it lies.
+/// A mapping of this length contains an aligned extent wherever it starts.
 const LEAST_MAPPING_LEN: usize = 2 * EXTENT;
 
 /// How much is mapped ahead. It covers the blocks that are in use and not counted in the limit.
 const MARGIN: usize = 16 << 20;
 
-/// What the store leaves of the system's grant to the rest of the process, whose allocations
-/// cannot fail without ending it.
+/// Address space that the store leaves to the rest of the process, where a failed allocation
+/// aborts.
 const LEFT_TO_OTHERS: usize = 24 << 20;
 
 #[derive(Default)]

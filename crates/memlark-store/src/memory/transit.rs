@@ -1,4 +1,4 @@
-//! Memory that is on its way in or out, and how much of it displaces items.
+//! Memory *in transit*, which belongs to no item, and how much of it counts in the limit.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -8,17 +8,17 @@ use parking_lot::Mutex;
 /// slow to read cost no items.
 const ALLOWANCE: usize = 8 << 20;
 
-/// They take the rest from the limit, until they have this part of it together with uploads. What
-/// is left holds the latest quarter that was written, even of the smallest items.
+/// Beyond the allowance they count in the limit, until they and uploads together take 3/8 of it.
+/// The other 5/8 still holds the 25% of latest writes that eviction protects, even of tiny items.
 const GREATEST_EIGHTHS: usize = 3;
 
 #[derive(Default)]
 pub(crate) struct Transit {
     /// The pages of values that are still arriving. All of them count in the limit.
     pub(super) uploads: AtomicUsize,
-    /// The pages that replies hold of items that are gone.
+    /// The pages of removed items that replies are still sending.
     pub(super) detached: AtomicUsize,
-    /// What the store's caller holds for its clients.
+    /// The buffers that the store's caller holds for its clients.
     pub(super) buffers: AtomicUsize,
     /// How much of the three counts in the limit.
     charged: Mutex<usize>,
@@ -45,7 +45,7 @@ impl Transit {
         (counted, beyond - counted)
     }
 
-    /// Brings its part of `used` up to date after a change.
+    /// Brings the share of `used` that is in transit up to date after a change.
     pub(super) fn settle(&self, used: &AtomicUsize, limit: usize) {
         let mut charged = self.charged.lock();
         let due = self.uploads() + self.beyond_allowance(limit).0;

@@ -34,7 +34,7 @@ impl Upload {
         self.filled
     }
 
-    /// How many more it takes.
+    /// How many more bytes it needs to fill its whole pages.
     #[inline]
     pub fn lacking(&self) -> usize {
         self.len - self.filled
@@ -50,7 +50,7 @@ impl Upload {
         self.is_refused
     }
 
-    /// Has it take the pages for `more` bytes. `make_room` is called once they are charged.
+    /// Takes the pages for `more` bytes. `make_room` is called once they count in the limit.
     pub(crate) fn grow(&mut self, more: usize, make_room: impl FnOnce()) {
         let growth = (self.size_with(more)).saturating_sub(self.blocks.len() * PAGE_LEN);
         if growth == 0 || self.is_refused {
@@ -68,7 +68,7 @@ impl Upload {
         }
     }
 
-    /// The bytes of one that is complete and not refused, in order.
+    /// The bytes received, in order. The upload must be complete, and not refused.
     pub fn chunks(&self) -> impl Iterator<Item = &[u8]> {
         self.blocks.iter().map(|block| &block[..])
     }

@@ -13,17 +13,17 @@ pub enum Step {
     Down(u64),
 }
 
-/// What counters are like.
+/// The rules for counters, which differ between releases of memcached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Arithmetic {
     /// The number after which they wrap, which is one less than a power of two.
     pub largest: u64,
-    /// A value that is no number is refused. Otherwise its leading digits count, and none as 0.
+    /// Whether a value that is not a number is refused. If not, `12a` counts as 12, and `a` as 0.
     pub needs_number: bool,
 }
 
 impl Arithmetic {
-    /// As memcached has counted since 1.4.
+    /// The rules of memcached 1.4 and later.
     pub const CURRENT: Self = Self {
         largest: u64::MAX,
         needs_number: true,
@@ -52,7 +52,7 @@ impl Arithmetic {
 pub struct Count {
     /// The change.
     pub step: Step,
-    /// How to make it.
+    /// The rules for wrapping, and for values that are not numbers.
     pub arithmetic: Arithmetic,
     /// Act only on an item with this CAS value.
     pub if_cas: Option<u64>,
@@ -83,7 +83,7 @@ impl Count {
 pub struct Counted {
     /// Its number.
     pub number: u64,
-    /// The length of that in digits.
+    /// The number's length in digits.
     pub len: usize,
     /// Its CAS value.
     pub cas: u64,
@@ -116,7 +116,8 @@ impl Store {
             let (number, mut attributes) = match &old {
                 Some(old) => {
                     let item = shard.item(old);
-                    // memcached finds an empty value at fault before it compares.
+                    // memcached reports an empty value as non-numeric before it compares CAS
+                    // values.
                     let is_changed = count.if_cas.is_some_and(|cas| cas != item.attributes.cas);
                     if is_changed && !item.value.is_empty() {
                         return Err(CountError::CasMismatch);

@@ -9,7 +9,7 @@ use crate::{Attributes, Expiry, Key, Store, Time};
 pub struct Delete {
     /// Act only on an item with this CAS value.
     pub if_cas: Option<u64>,
-    /// Keep the item, but mark it stale and let a reader win the right to refresh it.
+    /// Keep the item, but mark it stale, so that one reader is told to recompute it.
     pub invalidate: bool,
     /// Keep the key, with an empty value and these flags.
     pub leave_empty: Option<u32>,

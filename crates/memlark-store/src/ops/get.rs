@@ -11,7 +11,7 @@ pub struct Get {
     pub touch: Option<Expiry>,
     /// The read does not count as a use of the item.
     pub peek: bool,
-    /// The reader offers to refresh the item, if it needs that.
+    /// The reader is willing to recompute the value, if it is stale, missing or about to expire.
     pub lease: Option<Lease>,
 }
 
@@ -24,17 +24,17 @@ impl Get {
     }
 }
 
-/// When a reader wins the right to refresh an item, besides its being stale. Only one reader wins
-/// it, so a popular key's miss reaches the database once.
+/// When a reader is told to recompute a value, as it always is for a stale one. Only one reader is
+/// told, so a popular key's miss reaches the database once.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Lease {
     /// If there is no item, store an empty one with this expiry.
     pub create: Option<Expiry>,
     /// The CAS value for that item, in place of a new one.
     pub new_cas: Option<u64>,
-    /// The item expires before this.
+    /// Recompute the value if the item expires before this.
     pub expiring_before: Option<Expiry>,
-    /// That is judged by the expiry after [`Get::touch`], not the one before.
+    /// `expiring_before` is compared with the expiry after [`Get::touch`], not the one before.
     pub after_touch: bool,
 }
 
@@ -90,8 +90,9 @@ impl Store {
         self.write(key, now, 0, |shard| read_or_create(shard, key, get, read))
     }
 
-    /// Like [`Store::get`], unless the item's value is on flash and `is_lacking` says that the reader
-    /// needs it from there. Then nothing happens, and the place is returned.
+    /// Like [`Store::get`], unless the item's value is on flash and `is_lacking` says that the
+    /// reader has yet to load it. Then nothing changes, and the value's place is returned as the
+    /// error.
     pub fn get_or_locate<R>(
         &self,
         key: Key<'_>,
@@ -114,7 +115,7 @@ impl Store {
         self.write(key, now, 0, locate_or_read)
     }
 
-    /// Shows `read` a key's item, and leaves no trace of that.
+    /// Shows `read` a key's item, without counting a use or marking the item as read.
     pub fn inspect<R>(
         &self,
         key: Key<'_>,
@@ -151,7 +152,7 @@ fn create(shard: &mut Shard, key: Key<'_>, lease: &Lease) -> Option<Entry> {
     let attributes = Attributes {
         expiry: lease.create?,
         cas: shard.next_cas(lease.new_cas),
-        // From the start, so that no journal has the empty item as if it were a value.
+        // Set at once, so that a journal never records the empty placeholder as a real value.
         leased: true,
         ..Attributes::default()
     };

@@ -1,7 +1,7 @@
 //! The four operations, and with them every rule of what a command does to an item.
 //!
-//! They are cut to fit the meta commands. Each text and binary command is one of them with most
-//! options left out.
+//! Their options mirror the meta commands' flags. Each text and binary command on a key is one of
+//! the operations with most options left out.
 
 mod count;
 mod delete;

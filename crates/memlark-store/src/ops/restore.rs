@@ -1,4 +1,4 @@
-//! Putting items in and taking them out other than for a client.
+//! Storing and removing items for the server itself, as when it loads saved items.
 
 use crate::eviction::Access;
 use crate::shard::Full;

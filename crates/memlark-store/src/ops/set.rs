@@ -8,12 +8,12 @@ use crate::{Attributes, Expiry, Join, Key, Pages, Side, Store, Time, Upload, Val
 /// What [`Store::set`] does about an item that the key has or lacks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Mode {
-    /// Store in any case.
+    /// Store whether or not the key has an item.
     #[default]
     Set,
     /// Store only if the key has no item.
     Add,
-    /// Store only if it has one.
+    /// Store only if the key has an item.
     Replace,
     /// Add to the end of its value, and keep its flags and expiry.
     Append,
@@ -46,7 +46,7 @@ pub struct Set<'a> {
 }
 
 impl<'a> Set<'a> {
-    /// Stores `value` in any case, with no flags and no expiry.
+    /// Stores `value` unconditionally, with no flags and no expiry.
     pub fn of(value: &'a [u8]) -> Self {
         Self {
             value,
@@ -90,7 +90,7 @@ pub enum SetError {
     JoinedTooLarge,
     /// The store is full and may not evict, or the system has no memory for it.
     OutOfMemory,
-    /// The value that is to be added to has to be [brought back](Store::bring_back) first.
+    /// The old value must be [brought back](Store::bring_back) from flash to append or prepend.
     OnFlash,
 }
 
@@ -115,7 +115,7 @@ impl Store {
     /// Like [`Store::set`], for a value that starts with `upload` and goes on with `set.value`.
     ///
     /// # Panics
-    /// If the upload lacks bytes, or `set.value` is more than the rest that it was begun for.
+    /// If the upload is incomplete, or `set.value` is long enough to fill another page.
     pub fn set_uploaded(
         &self,
         key: Key<'_>,
@@ -217,7 +217,8 @@ impl Store {
         }
         let memory = &self.shared.memory;
         self.make_room(Pages::cost(bytes.len()), now);
-        // Long values flush the caches between two visits to a shard. This overlaps with the copy.
+        // Copying long values pushes the shard out of the processor's cache, so it is prefetched
+        // during the copy.
         self.shard_of(key.hash).prefetch_whole();
         let (pages, _) = Pages::split(memory, paged.len(), [paged].into_iter());
         NewValue { pages, tail }

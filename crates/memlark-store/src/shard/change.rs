@@ -38,7 +38,7 @@ impl Shard {
         }
     }
 
-    /// Has the journal told only what the change in progress adds to the value.
+    /// Makes the journal record the change in progress as an append or prepend, not a whole value.
     pub(crate) fn note_join(&mut self, join: Join) {
         self.join = self.shared.journal.get().map(|_| join);
     }
@@ -98,11 +98,12 @@ impl Shard {
         }
     }
 
-    /// Where an item goes that is in use, but has not just been written.
+    /// The queue for an item that is in use, but has not just been written.
     fn queue_for_used(&self) -> Queue {
         match self.shared.options.evict {
             true => Queue::Main,
-            // One queue leaves one segment part-filled.
+            // Without eviction one queue is enough, and each further one costs a part-filled
+            // segment.
             false => Queue::Probation,
         }
     }
@@ -221,8 +222,8 @@ impl Shard {
         });
     }
 
-    /// Writes a record at the young end of `queue` or, if it `may_stay` among older ones, wherever it
-    /// is cheapest.
+    /// Writes a record at the young end of `queue` or, if it `may_stay` among older ones, wherever
+    /// it is cheapest.
     #[inline]
     fn place(
         &mut self,

@@ -10,10 +10,11 @@ use crate::log::{Member, Queue, Record, Stamp};
 use crate::memory::SEGMENT_LEN;
 use crate::{Observer, Pages, Uses};
 
-/// A segment goes round as it is, rather than being copied, unless this much of it would leave.
+/// A segment is requeued whole, without copying, unless at least this much of it is waste or would
+/// leave.
 const WORTH_COPYING: usize = SEGMENT_LEN / 16;
 
-/// Long values are dealt with together if they joined within this part of a memory's writes.
+/// One step handles long values whose stamps lie within 1/64 of the memory limit of each other.
 const LONG_VALUES_SPAN_DIVISOR: u64 = 64;
 
 /// The items that a step has kept, and so the work that has made no room.
@@ -31,7 +32,8 @@ struct Step {
 }
 
 impl Shard {
-    /// Deals with a segment or a few long values, unless another thread has taken the last that would do.
+    /// Judges one segment or a few long values. It does nothing if another thread has taken the
+    /// last member that fits the plan.
     pub(crate) fn evict(&mut self, plan: &Plan) -> Spared {
         let older = Stamp(0)..=*plan.stamps.end();
         let first_in = |stamps| self.log.first_in(plan.queue, stamps);
@@ -58,8 +60,8 @@ impl Shard {
         step.spared
     }
 
-    /// Deals with `first`, and with the long values that follow it up to a stamp, until that comes
-    /// to about a segment's worth. One visit to a shard costs more than a value of a few pages.
+    /// Judges `first`, and the long values after it up to the stamp `last`, until that comes to
+    /// about a segment's worth. Locking a shard for each value would cost more than evicting it.
     fn evict_long_values(&mut self, step: &mut Step, first: Member, last: Stamp) {
         let (mut next, mut bytes) = (Some(first), 0);
         while let Some(member @ Member::LongValue(id)) = next {
@@ -142,7 +144,7 @@ impl Shard {
         }
     }
 
-    /// Removes an item or moves its value to flash, or says where it is to go and with how many uses.
+    /// Removes an item or moves its value to flash. If it is kept, returns its next queue and uses.
     #[inline]
     fn settle_fate(&mut self, step: &mut Step, entry: &Entry) -> Option<(Queue, Uses)> {
         let (record, band) = (&entry.record, self.log.item(&entry.record).band());

@@ -6,11 +6,12 @@ use crate::index::Records;
 use crate::log::{Header, Member, PagesId, Queue, Record, Stamp};
 use crate::{Attributes, Key, Place, Time, Uses};
 
-/// A search for idle values pauses after so many members of the queue that have none.
+/// A search for idle values pauses after this many members of the queue that have none.
 const MOST_PASSED: usize = 64;
 
 impl Shard {
-    /// The queue for an item whose value is in memory: `usual`, unless that can move.
+    /// The queue for an item whose value is in memory: `usual`, unless flash would accept the
+    /// value.
     #[inline]
     pub(super) fn queue_for(&self, key_len: usize, value_len: usize, usual: Queue) -> Queue {
         match self.shared.tier.get() {
@@ -19,7 +20,7 @@ impl Shard {
         }
     }
 
-    /// The same for a record, whose value may be anywhere.
+    /// Like `queue_for`, for a record whose value may be on flash already.
     pub(super) fn queue_for_record(&self, record: &Record, usual: Queue) -> Queue {
         let item = self.log.item(record);
         match item.value.place {
@@ -71,7 +72,7 @@ impl Shard {
         true
     }
 
-    /// Gives an item that is on flash its value again.
+    /// Puts an item's value back in memory.
     pub(crate) fn move_in(&mut self, entry: &Entry, value: NewValue<'_>) {
         let header = Header {
             pages: value.pages.map(|pages| self.log.add_pages(pages)),
@@ -138,7 +139,7 @@ impl Shard {
             match self.move_idle_of(member, used_by) {
                 Idle::Moved => return true,
                 Idle::InUse => {}
-                // So are all that follow.
+                // The members after it are newer still.
                 Idle::New => {
                     self.idle_search = Stamp(0);
                     return false;

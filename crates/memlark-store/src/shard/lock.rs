@@ -80,7 +80,7 @@ impl ShardLock {
         }
     }
 
-    /// Whether it holds records that have expired by `now`, or that so many flushes remove.
+    /// Whether the shard has records that have expired by `now`, or has yet to carry out a flush.
     pub(crate) fn has_lapsed_records(&self, now: Time, flushes: u64) -> bool {
         let summary = &self.summary;
         summary.sweep_at.load(Relaxed) <= now || summary.flushes.load(Relaxed) != flushes
@@ -96,7 +96,8 @@ impl ShardLock {
 impl Summary {
     #[cold]
     fn publish(&self, shard: &mut Shard) {
-        // The memory limit keeps live records well short of this, so the rest is waste.
+        // The memory limit keeps live records well below the most segments that a shard can
+        // address, so a crowded shard has waste to compact.
         while shard.log.is_crowded() && shard.reclaim(Urgency::Refusal).is_some() {
             shard.log.free_emptied();
         }

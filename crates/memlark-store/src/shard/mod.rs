@@ -134,7 +134,8 @@ impl Shard {
         self.log.last_cas
     }
 
-    /// `cas` is a whole number of batches, so the next change draws a new batch.
+    /// `cas` must be a multiple of `CasCounter::BATCH`, so that the next change reserves a new
+    /// batch.
     pub(crate) fn skip_cas(&mut self, cas: u64) {
         self.log.last_cas = cas;
     }
@@ -152,7 +153,7 @@ impl Shard {
         });
     }
 
-    /// Why a record that is still in the index is no item any more, if it is not.
+    /// Why a record has *lapsed*, if it has: it is still in the index, but expired or flushed.
     #[inline]
     fn lapse(&self, record: &Record) -> Option<Miss> {
         if self.log.is_flushed(record.at) {
@@ -168,7 +169,7 @@ impl Shard {
         self.access(key, access, false)
     }
 
-    /// The same for a change, which differs only in how an expired item is counted.
+    /// Like `find_to_read`, for a change. An expired item that it finds counts as reclaimed.
     #[inline]
     pub(crate) fn find(&mut self, key: Key<'_>, access: Access) -> Option<Entry> {
         self.access(key, access, true).ok()

@@ -1,4 +1,4 @@
-//! Winning memory back without evicting: sweeping up lapsed records, and compacting.
+//! Winning memory back without evicting: *sweeping* expired and flushed records, and compacting.
 
 use arrayvec::ArrayVec;
 
@@ -22,7 +22,8 @@ impl Shard {
     /// Does one step of sweeping or compacting, and returns how many records it went through, or
     /// `None` if there is nothing to do.
     pub(crate) fn reclaim(&mut self, urgency: Urgency) -> Option<usize> {
-        // The caller has taken the shard off a list of those with waste. It may belong on it still.
+        // The caller has taken the shard out of the reclaimable set. This puts it back if work
+        // remains.
         self.log.mark_changed();
         match self.log.next_sweep() {
             Some((at, segment)) if at <= self.now() => Some(self.sweep(segment)),

@@ -19,7 +19,8 @@ impl ShardSet {
         }
     }
 
-    /// Removes a shard, the first after a place that `luck` picks. No other thread gets the same.
+    /// Removes and returns a shard, searching from a position that the random `luck` picks. No two
+    /// threads get the same shard.
     pub(crate) fn take(&self, luck: u64) -> Option<usize> {
         let (first_word, first_bit) = (luck as usize / 64 % WORDS, luck as u32 % 64);
         (0..WORDS).find_map(|step| {

@@ -19,7 +19,8 @@ pub(crate) struct Shared {
     pub(crate) policy: Policy,
     /// Kept up only in a store that does not evict.
     pub(crate) holdings: Holdings,
-    /// The shards that may have memory to give back: at the usual price, and at any.
+    /// The shards that may have memory to give back: by the compaction that precedes an eviction,
+    /// and by the costlier kind that precedes refusing a write.
     pub(crate) reclaimable: ShardSet,
     pub(crate) reclaimable_dearly: ShardSet,
     pub(crate) cas: CasCounter,

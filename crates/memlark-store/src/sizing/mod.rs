@@ -1,9 +1,10 @@
 //! Estimating the hit ratio that a store would have with other memory limits.
 //!
-//! A [`sieve`] picks a sample of the keys by their hashes, as SHARDS does. What happens to those is
-//! played through in a [`simulation`] of the eviction policy at each size. Only the differences
-//! between the sizes come from there: the [`window`] adds them to the hit ratio that was really
-//! measured. The hottest keys hit at every size, so it does not matter whether the sample has them.
+//! A [`sieve`] picks a sample of the keys by their hashes, as the SHARDS algorithm does. Commands
+//! on those keys are replayed in a [`simulation`] of the eviction policy at each *size*: 0.5, 1, 2
+//! and 4 times the real limit. The simulation supplies only the differences between sizes, which
+//! the [`window`] adds to the measured hit ratio. The hottest keys hit at every size, so it does
+//! not matter whether the sample has them.
 
 mod refills;
 mod sample;
@@ -22,10 +23,10 @@ use window::Window;
 use crate::eviction::Holdings;
 use crate::{Expiry, Key, Store, Time};
 
-/// The limits that are simulated, in halves of the real one.
+/// The simulated limits, in units of half the real one: 0.5, 1, 2 and 4 times.
 const HALVES: [usize; 4] = [1, 2, 4, 8];
 
-/// One `T` for each of those.
+/// One `T` for each simulated limit.
 type PerSize<T> = [T; HALVES.len()];
 
 /// Where the real limit is among them.
@@ -48,7 +49,7 @@ pub struct Reads {
 pub struct Lookup {
     /// The length of the value that the key now has, if it was found.
     pub found: Option<usize>,
-    /// It is one of the [`Reads`].
+    /// Whether the command counts in the hit ratio, as one of the [`Reads`].
     pub is_counted: bool,
     /// The expiry that it gives the item.
     pub touch: Option<Expiry>,
@@ -57,11 +58,11 @@ pub struct Lookup {
 /// What recent traffic says about other memory limits.
 #[derive(Clone, Copy, Debug)]
 pub struct Estimate {
-    /// The reads that it covers.
+    /// How many reads the estimate covers.
     pub lookups: u64,
-    /// The time that it covers.
+    /// How many seconds it covers.
     pub seconds: u64,
-    /// For a half, one, two and four times the limit.
+    /// The hit ratios at 0.5, 1, 2 and 4 times the memory limit.
     pub curve: Result<[Point; 4], NoEstimate>,
 }
 
@@ -83,7 +84,8 @@ pub enum NoEstimate {
     Unavailable,
 }
 
-/// Follows a sample of a store's keys, in under 1 MiB. It is told of each command once that is done.
+/// Estimates hit ratios from a sample of a store's keys, in under 1 MiB of memory. Tell it of each
+/// command once the store has executed it.
 pub struct Sizing {
     sieve: Sieve,
     review_at: AtomicU64,
@@ -289,7 +291,7 @@ fn efficiency(store: &Store, now: Time) -> Option<f64> {
     let is_full = store.used_bytes() >= store.memory_limit() / 16 * 15;
     let stats = is_full.then(|| store.stats(now))?;
     let live = Holdings::size(stats.total().items as usize, stats.total().bytes as usize);
-    // Waste beyond a fifth is compacted before anything is evicted.
+    // Waste beyond 20% is compacted before anything is evicted.
     Some(live as f64 / stats.used_bytes as f64).filter(|share| (0.75..=1.0).contains(share))
 }
 

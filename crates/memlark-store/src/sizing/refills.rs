@@ -1,11 +1,12 @@
 //! What clients do after a miss.
 //!
-//! Most store the item again. A larger cache would have spared them that write, and in a smaller one
-//! they would have made writes that were never seen. Some do not, as when a session has been lost.
+//! Most clients *refill*: they store the item again. A larger cache would have spared them that
+//! write, and a smaller one would have caused refills that the real store never saw. Some clients
+//! do not refill, as when the item was a session.
 
 use super::sieve::Mark;
 
-/// The misses whose writes are waited for. A later miss may take the place of an earlier one.
+/// How many misses can wait for their refills. A later miss may take the place of an earlier one.
 const AWAITED: usize = 256;
 
 /// A write that comes more seconds than this after a miss has another cause.
@@ -14,8 +15,8 @@ const LONGEST_WAIT: u32 = 10;
 /// The counts are halved at this many misses, so that they follow a change.
 const MOST_MISSES: u32 = 2048;
 
-/// Clients seem to refill only this share of misses even if they refill all, since some are not
-/// waited for long enough.
+/// Even if clients refill every miss, only about this share is seen, since some misses are
+/// forgotten before their refills come.
 const SEEN_SHARE: f64 = 0.8;
 
 pub(super) struct Refills {
@@ -52,7 +53,8 @@ impl Refills {
         is_refill
     }
 
-    /// Whether a miss on this key would be refilled. Until misses say otherwise, all would.
+    /// Whether a miss on this key would be refilled. Before any have been seen, all are assumed to
+    /// be.
     pub(super) fn would_refill(&self, mark: Mark) -> bool {
         let share = f64::from(self.refills + 16) / f64::from(self.misses + 16);
         f64::from(mark.hash()) / f64::from(u32::MAX) * SEEN_SHARE <= share

@@ -3,7 +3,7 @@
 use super::sieve::Mark;
 use crate::eviction::{Holdings, Id, Specimen};
 
-/// Each takes 20 bytes here, and 10 for each of the four sizes.
+/// Each key takes 20 bytes here, and 10 for each of the four sizes.
 pub(super) const MOST_KEYS: usize = 16_000;
 
 const BUCKETS: usize = 8192;
@@ -15,11 +15,11 @@ const HEADER_LENS: [usize; 2] = [10, 13];
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
     pub(super) mark: Mark,
-    /// In its bucket, or among the unused ones.
+    /// The next entry in its bucket, or in the list of unused entries.
     next: Id,
-    /// Of the key and the value.
+    /// The length of the key and the value.
     pub(super) len: u32,
-    /// The seconds that it was last stored for, or `u32::MAX`.
+    /// The time to live that it was last stored with, or `u32::MAX` for none.
     pub(super) ttl: u32,
     /// How many items it stands for.
     pub(super) weight: f32,
@@ -72,7 +72,7 @@ impl Sample {
         self.first_unused == NONE && self.entries.len() == MOST_KEYS
     }
 
-    /// Adds a key with no weight yet. It must not be full.
+    /// Adds a key with no weight yet. The table must not be full.
     pub(super) fn insert(&mut self, mark: Mark) -> Id {
         let entry = Entry {
             mark,
@@ -95,7 +95,7 @@ impl Sample {
         id
     }
 
-    /// Removes all other keys.
+    /// Removes the keys that `is_kept` rejects.
     pub(super) fn keep_only(&mut self, is_kept: impl Fn(Id) -> bool) {
         self.buckets.fill(NONE);
         self.first_unused = NONE;

@@ -7,11 +7,11 @@ use crate::key::KeyHash;
 const FILTER_WORDS: usize = 2048;
 const SATURATED_KEYS: usize = 64;
 
-/// What the sample knows a key by.
+/// The 48 bits of a key's hash by which the sample identifies it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(C, packed(2))]
 pub(super) struct Mark {
-    /// The key is picked if this is low enough.
+    /// Like a lottery number: the key is picked if this is below the bound for its length.
     lot: u32,
     /// Tells apart keys with the same lot, since those that are picked all have low ones.
     rest: u16,
@@ -26,13 +26,14 @@ impl Mark {
         }
     }
 
-    /// Evenly spread, even among the keys that are picked.
+    /// A hash that is evenly spread even among picked keys, whose lots are all low.
     pub(super) fn hash(self) -> u32 {
         let bits = u64::from(self.lot) << 16 | u64::from(self.rest);
         (bits.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
     }
 
-    /// In the order of lots, so that small items, which are many, fill only the first few words.
+    /// The key's word and bit in the filter. Bits are in the order of lots, so that small items,
+    /// which are many and have the lowest lots, fill only the first few words.
     #[inline(always)]
     fn filter_bit(self) -> (usize, u64) {
         let bit = self.lot >> (u32::BITS - (FILTER_WORDS * 64).ilog2());
@@ -40,8 +41,8 @@ impl Mark {
     }
 }
 
-/// An item's chance of being picked, out of 2³², rises with its length. Otherwise a few large items,
-/// which fill much of the memory, would be in the sample or not by luck.
+/// An item's chance of being picked, out of 2³², rises with its length. Otherwise a few large
+/// items, which fill much of the memory, would be in the sample or not by luck.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Rate {
     pub(super) least: u64,
@@ -153,7 +154,8 @@ impl Sieve {
         self.saturated(mark.hash()).store(mark.hash(), Relaxed);
     }
 
-    /// The key may no longer be saturated. Since the queues have moved on, nor may one other.
+    /// Forgets that this key is saturated. Each call also forgets one other key in turn, since
+    /// eviction lowers counts of uses without telling the sieve.
     pub(super) fn note_change(&self, mark: Mark) {
         let other = self.saturated.next_to_forget.load(Relaxed);
         (self.saturated.next_to_forget).store(other.wrapping_add(1), Relaxed);

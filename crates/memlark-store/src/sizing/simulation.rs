@@ -1,4 +1,4 @@
-//! Playing the commands for the sampled keys through at each size.
+//! Replaying the commands on sampled keys at each simulated size.
 
 use super::refills::Refills;
 use super::sample::{Entry, MOST_KEYS, Sample};
@@ -8,10 +8,11 @@ use super::{HALVES, PerSize, REAL, limits};
 use crate::eviction::{Id, Miniature, Specimen};
 use crate::{Expiry, Time};
 
-/// The keys that fill the largest size. The rest of the table is for what only others hold.
+/// How many sampled keys fill the largest size. The rest of the table is for keys that only smaller
+/// sizes hold.
 const KEYS_AT_LARGEST: usize = 13_500;
 
-/// A sweep of a full table frees at least so many places, so that sweeps are rare.
+/// A sweep of a full table frees at least this many entries, so that sweeps are rare.
 const FEWEST_FREED: usize = 512;
 
 /// What an item takes besides its key and value, roughly.
@@ -25,17 +26,18 @@ const NEVER: u32 = u32::MAX;
 /// The real item.
 #[derive(Clone, Copy)]
 pub(super) struct Found {
-    /// Of its key and value.
+    /// The length of its key and value.
     pub(super) len: usize,
     pub(super) expiry: Expiry,
 }
 
-/// The rate at which [`KEYS_AT_LARGEST`] fill the largest size, if items have `mean_size`. Half of
-/// them are picked for their size, and half whatever that is, since small items get reads too.
+/// The sampling rate at which [`KEYS_AT_LARGEST`] keys fill the largest size, if items have
+/// `mean_size`. Half of such an item's chance is in proportion to its length. The other half is the
+/// same for all items, since small ones get reads too.
 pub(super) fn rate(limit: usize, mean_size: f64) -> Rate {
     let bytes_per_key = limits(limit)[HALVES.len() - 1] as f64 / KEYS_AT_LARGEST as f64;
     let per_byte = (Rate::CERTAIN / 2.0 / bytes_per_key).clamp(1.0, Rate::CERTAIN / 4.0);
-    // Large items must not make it costly to read small ones.
+    // Capped, so that a large mean size does not put most reads of small items in the sample.
     let least = per_byte * (OVERHEAD + mean_size.min(bytes_per_key / 4.0));
     Rate {
         least: least as u64,
@@ -119,7 +121,7 @@ impl Simulation {
         }
     }
 
-    /// Catches up with the time and the store's flushes, and makes sure of a place for one more key.
+    /// Catches up with the time and the store's flushes, and makes room for one more key.
     pub(super) fn advance(&mut self, now: Time, flushes: u64, sieve: &Sieve) {
         self.now = now.min(Time::from(NEVER - 1)) as u32;
         let is_flushed = std::mem::replace(&mut self.flushes, flushes) != flushes;
@@ -134,7 +136,7 @@ impl Simulation {
         }
     }
 
-    /// Gives the sizes at which it hits, if the sample has the key.
+    /// Replays a lookup. Returns the sizes at which it hits, or `None` if the key is not sampled.
     pub(super) fn look_up(
         &mut self,
         mark: Mark,
@@ -143,7 +145,7 @@ impl Simulation {
         sieve: &Sieve,
     ) -> Option<Hits> {
         let Some(id) = self.sample.find(mark) else {
-            // It was loaded at the start, or has only now come within the rate.
+            // The key was restored at start-up, or the sampling rate has risen to include it.
             found.inspect(|&found| self.write(mark, found, sieve));
             return None;
         };

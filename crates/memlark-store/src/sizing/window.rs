@@ -10,7 +10,7 @@ const PERIODS: usize = 10;
 /// A period ends at this many samples. So the window has a few for each key at the largest size.
 const SAMPLES_PER_PERIOD: u32 = 4096;
 
-/// It ends after this many seconds too, once it has enough samples to go by.
+/// A period also ends after this many seconds, once it has enough samples to go by.
 const PERIOD_SECONDS: Time = 60;
 const FEWEST_SAMPLES_PER_PERIOD: u32 = 512;
 
@@ -21,8 +21,9 @@ const FEWEST_READS: u64 = 1000;
 /// A wider one comes from hot keys, which do not affect the differences between sizes.
 const PLAUSIBLE_ERROR: f64 = 0.06;
 
-/// A simulation of the real size that is further than this from the sampled keys' real hit ratio
-/// has taken another course, as it may in a loop. Its error then says nothing about other sizes.
+/// If the simulation of the real size is further than this from the sampled keys' real hit ratio,
+/// it has diverged, as it may when clients read keys in a loop. Its error is then not assumed to
+/// apply to the other sizes.
 const LARGEST_SHARED_ERROR: f64 = 0.1;
 
 const LARGEST_FALL_BY_CHANCE: f64 = 0.02;
@@ -31,7 +32,7 @@ const LARGEST_FALL_BY_CHANCE: f64 = 0.02;
 #[derive(Clone, Copy)]
 pub(super) struct Hits {
     pub(super) at: PerSize<bool>,
-    /// It hit in the store.
+    /// Whether the read hit in the real store.
     pub(super) really: bool,
     pub(super) weight: f32,
 }
@@ -42,7 +43,7 @@ struct Period {
     reads_before: Reads,
     samples: u32,
     hits: PerSize<f64>,
-    /// The same for the store itself.
+    /// The weighted hits of the sampled reads in the real store.
     real_hits: f64,
 }
 
@@ -94,13 +95,14 @@ impl Window {
         self.earlier.front().unwrap_or(&self.present)
     }
 
-    /// The real reads and the seconds that it covers.
+    /// How many real reads, and how many seconds, the window covers.
     pub(super) fn extent(&self, now: Time, reads: Reads) -> (u64, u64) {
         let (_, lookups) = since(self.first().reads_before, reads);
         (lookups, now.saturating_sub(self.first().began))
     }
 
-    /// `None` if there is too little to go by. `chance` is that of a usual key being sampled.
+    /// The hit ratio at each size, or `None` if there are too few reads. `chance` is the
+    /// probability that a key of the mean size is sampled.
     pub(super) fn hit_ratios(
         &self,
         reads: Reads,
@@ -129,7 +131,8 @@ impl Window {
             };
             ((hits as f64 + gain) / lookups as f64).clamp(0.0, 1.0)
         });
-        // Chance must not make more memory look worse, though in a loop it can really be so.
+        // Sampling noise must not make more memory look worse. A larger fall is kept, since it can
+        // be real when clients read keys in a loop.
         let is_chance = |fall: f64| (0.0..LARGEST_FALL_BY_CHANCE).contains(&fall);
         for (size, next) in [(0, REAL), (2, REAL), (3, 2)] {
             if is_chance(ratios[size.min(next)] - ratios[size.max(next)]) {

@@ -13,13 +13,13 @@ use crate::{Band, Store, Time};
 const SAMPLE_EFFORT: usize = 32 << 10;
 const LEAST_SAMPLE_EFFORT: usize = 16;
 
-/// Each search is for the bands of which fewer than so many items have been seen, and goes through
-/// at most so many records. The second is there because one item may happen to be a busy one.
+/// Each `(enough, effort)` is a search for the bands with fewer than `enough` items seen, through
+/// at most `effort` records. The second search is there because a single item may be a hot one.
 const SEARCHES: [(usize, usize); 2] = [(1, 512 << 10), (8, 64 << 10)];
 
 impl Store {
-    /// For each band that has items, by [`Band::index`], the seconds since the last use of the
-    /// oldest that is found. The work does not grow with the number of items.
+    /// For each band that has items, by [`Band::index`], how many seconds the longest-idle item
+    /// found has been idle. The work does not grow with the number of items.
     ///
     /// A band that is too rare to be found in time gets the age of the oldest item of any band,
     /// since they all wait in the same queues.

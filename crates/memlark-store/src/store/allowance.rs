@@ -1,9 +1,9 @@
-//! The memory that a restored store may have beyond its limit.
+//! The *allowance*: memory that a restored store may use beyond its limit.
 //!
-//! The items were within the limit once, but under another hash key their index and segments come
-//! out a little different. So the limit in force is raised to what they take. It stays so until a
-//! client writes, and then comes down by a segment whenever room is made, faster than items arrive:
-//! no number of restarts adds up.
+//! The items fitted the limit when they were saved, but under another hash key their index and
+//! segments take a slightly different amount. So the limit in force is raised to what they take,
+//! until a client writes. It then falls by a segment whenever room is made. That is faster than
+//! items arrive, so the excess cannot build up over restarts.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -23,7 +23,7 @@ impl Store {
         self.memory_limit() / 16 + (4 << 20)
     }
 
-    /// Keeps all that the store holds now.
+    /// Raises the limit in force to cover all that the store holds.
     pub(super) fn begin_allowance(&self) {
         let memory = &self.shared.memory;
         memory.set_limit(self.memory_limit().max(memory.used()));

@@ -8,7 +8,7 @@ use crate::eviction::Access;
 use crate::shard::{Entry, Shard};
 use crate::{Item, Key, Place, Scan, Store, Tier, Time, Uses};
 
-/// While the tier is behind, values that stay in memory may take this much beyond the limit.
+/// While the tier is busy, values too short for flash may take this much beyond the limit.
 const OVERDRAFT_FOR_SHORT_VALUES: usize = 4 << 20;
 
 /// Items for each hold of a shard's lock.
@@ -27,8 +27,8 @@ impl Store {
         self.note_tier_caught_up();
     }
 
-    /// A store that does not evict would refuse a write that finds the tier behind, so each of its
-    /// writes has to look first.
+    /// Clears `is_behind`, except in a store that does not evict. That one would refuse a write
+    /// while the tier is busy, so every write has to check first.
     fn note_tier_caught_up(&self) {
         self.is_behind.store(!self.shared.options.evict, Relaxed);
     }
@@ -85,8 +85,8 @@ impl Store {
         entry.map(|entry| shard.move_in(&entry, value)).is_some()
     }
 
-    /// If a key's item has its value at `address`, asks `copy` for another address and the uses that
-    /// it is left with. An item that gets none is removed.
+    /// If a key's value is at `address`, calls `copy`, which returns the value's new address and
+    /// the item's remaining uses. If `copy` returns `None`, the item is removed.
     pub fn move_or_remove(
         &self,
         key: Key<'_>,

@@ -25,16 +25,16 @@ use crate::key::KeyHash;
 use crate::shard::{LockedShard, ShardLock, Shared};
 use crate::{Journal, Key, MAX_KEY_LEN, Options, Stats, Time};
 
-/// Locations reach 4 GiB in a shard. The last quarter is left for waste.
+/// A shard can address 4 GiB of segments, of which 1 GiB is left for waste.
 const MOST_PER_SHARD: usize = 3 << 30;
 
 /// A shard has up to four part-filled segments, which is on average under 2% of this.
 const LEAST_PER_SHARD: usize = 8 << 20;
 
-/// Enough that a lock's cache line is seldom taken by another core between its prefetch and its use.
+/// Enough that another core seldom takes a lock's cache line between its prefetch and its use.
 const SHARDS_PER_THREAD: usize = 64;
 
-/// One thread only has to stay clear of background work, and is faster with fewer.
+/// A single thread contends only with background work, and is faster with fewer shards.
 const SHARDS_FOR_ONE_THREAD: usize = 16;
 
 /// A cache of items that many threads can use at once.
@@ -111,9 +111,9 @@ impl Store {
         Key { bytes, hash }
     }
 
-    /// Brings the locks, then the buckets and then the records of a batch of keys into the
-    /// processor's cache, so that their misses overlap. Spreading that among the work on the keys
-    /// is slower in a server: walks of the page table overlap only if they are close together.
+    /// Prefetches the locks, then the buckets and then the records of a batch of keys, so that
+    /// their cache misses overlap. Interleaving this with the work on each key is slower, because
+    /// page-table walks overlap only if they are close together.
     #[inline]
     pub fn prefetch(&self, keys: &[Key<'_>]) {
         if keys.len() < 2 {
@@ -154,7 +154,7 @@ impl Store {
         shard.lock(now, || self.flushes.load(Acquire))
     }
 
-    /// A CAS value that is at least as high as any that the store has made up.
+    /// A CAS value that is at least as high as any that the store has generated.
     pub fn highest_cas(&self) -> u64 {
         self.shared.cas.highest()
     }
@@ -195,7 +195,8 @@ impl Store {
     }
 }
 
-/// A power of two: what the threads need, if the memory allows, and enough for it to triple.
+/// A power of two: as many shards as the threads need, if each still gets `LEAST_PER_SHARD`. The
+/// count is fixed, so it also leaves room to raise the memory limit to 3 times its first value.
 fn shard_count(options: &Options) -> usize {
     let for_threads = match options.threads {
         ..=1 => SHARDS_FOR_ONE_THREAD,

@@ -1,4 +1,4 @@
-//! Filling a store with saved items, from many threads, and evicting none that it held before.
+//! Filling a store with saved items, from many threads. Items that fitted before are not evicted.
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
@@ -18,7 +18,7 @@ pub struct Restoration<'a> {
     store: &'a Store,
     now: Time,
     allowance: usize,
-    /// The memory in use at which the waste that changes leave is won back.
+    /// Once this much memory is in use, the waste that replaced items have left is compacted.
     compact_at: usize,
     too_long: AtomicU64,
     refused: AtomicU64,
@@ -34,21 +34,21 @@ pub struct LeftOut {
     pub too_long: u64,
     /// The memory does not hold them.
     pub no_room: u64,
-    /// Their values were on flash, and are no longer.
+    /// Their values were on flash, and the flash files no longer have them.
     pub not_on_flash: u64,
 }
 
 impl Store {
     /// Zeroes the counts of events, and begins to fill the store at the time `now`.
     ///
-    /// If `should_fit`, the items are expected to be
-    /// within the memory limit, and may exceed it a little rather than be left out.
+    /// If `should_fit`, the items are expected to be within the memory limit, and may exceed it a
+    /// little rather than be left out.
     pub fn begin_restoration(&self, now: Time, should_fit: bool) -> Restoration<'_> {
         let limit = self.memory_limit();
         let allowance = usize::from(should_fit) * self.greatest_allowance();
         self.reset_stats(now);
         if should_fit && self.shared.options.evict {
-            // It rises only as needed, so that no huge page is taken beyond the limit.
+            // The limit rises only as needed, so that no huge page is taken beyond it.
             self.begin_allowance();
         } else {
             self.end_allowance();
@@ -68,7 +68,7 @@ impl Store {
 }
 
 impl Restoration<'_> {
-    /// Sizes the index for so many items in all. That saves rebuilding it as it grows, and leaves
+    /// Sizes the index for `count` items in all. That saves rebuilding it as it grows, and leaves
     /// it no larger than they need.
     pub fn expect_items(&self, count: usize) {
         let (shards, memory) = (&self.store.shards, &self.store.shared.memory);
@@ -133,7 +133,7 @@ impl Restoration<'_> {
         self.store.forget(key, self.now);
     }
 
-    /// Stores an item whose value is on flash, unless the store's tier cannot have it there.
+    /// Stores an item whose value is on flash, unless the tier rejects `place`.
     pub fn put_moved(&self, key: &[u8], attributes: Attributes, place: Place) {
         let store = self.store;
         let count = if place.value_len() > store.shared.options.max_value_len {
@@ -152,7 +152,7 @@ impl Restoration<'_> {
         count.fetch_add(1, Relaxed);
     }
 
-    /// Gives a key another item. If that cannot be kept, the key has none.
+    /// Replaces a key's item. If the new item cannot be stored, the old one is removed too.
     pub fn replace(&mut self, key: Key<'_>, attributes: Attributes, value: &[u8]) {
         self.put(key, attributes, value);
         self.compact_if_due();

@@ -20,8 +20,8 @@ const OVERDRAFT: usize = 1 << 20;
 /// overdraft.
 const FAIR_EFFORT: usize = 4 << 10;
 
-/// Beyond the overdraft, the pressure rises when this many items have been spared, which takes a
-/// few milliseconds, and one more for every few bytes that are needed.
+/// Beyond the overdraft, the pressure rises once a write has spared this many items, which takes a
+/// few milliseconds, plus one item for every `BYTES_PER_ITEM_SPARED` bytes that it needs.
 const PATIENCE: usize = 64 << 10;
 const BYTES_PER_ITEM_SPARED: usize = 4;
 
@@ -87,7 +87,7 @@ impl Store {
         result
     }
 
-    /// The room that is made before a write of `len` bytes. A store that evicts makes it afterwards.
+    /// The room to make before a write of `len` bytes. A store that evicts makes room afterwards.
     pub(super) fn room_before_write(&self, len: usize) -> usize {
         match self.shared.options.evict {
             true => 0,
@@ -95,7 +95,7 @@ impl Store {
         }
     }
 
-    /// How many more bytes a store that does not evict may take, if that is not plenty.
+    /// How many more bytes a store that does not evict may take, or `None` if there is ample room.
     fn allowance(&self, incoming: usize, now: Time) -> Option<usize> {
         let (memory, holdings) = (&self.shared.memory, &self.shared.holdings);
         let len = incoming + incoming / 64;
@@ -237,7 +237,7 @@ impl Store {
         busy
     }
 
-    /// Has [`Store::tidy`] look at every item that can expire, without waiting for enough to be due.
+    /// Makes [`Store::tidy`] check every item that can expire, without waiting for many to be due.
     pub fn sweep_soon(&self, now: Time) {
         self.shared.sweep_rounds.begin(now);
         for shard in &self.shards {

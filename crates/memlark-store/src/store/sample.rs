@@ -12,8 +12,8 @@ use crate::shard::ShardLock;
 
 const SAMPLE_LEN: usize = 4;
 
-/// Where values are long they are few, and most shards may have none. Such a write looks at one
-/// more shard for every so many bytes, which costs little beside copying them.
+/// Long values are few, so most shards may have none. A write samples one more shard for every 16
+/// KiB that it stores, which costs little beside copying them.
 const BYTES_PER_SHARD_SAMPLED: usize = 16 << 10;
 
 /// The samples that are tried before every shard is looked at.

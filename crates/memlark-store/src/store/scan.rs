@@ -13,7 +13,7 @@ pub struct Scan {
     cursor: Option<usize>,
     /// The keys of the last table that are still to be visited.
     hashes: Vec<KeyHash>,
-    /// Where each recency but the first begins in that table's order of writes.
+    /// The CAS values at which recencies 1 and up begin, estimated from that table's items.
     recency_starts: [u64; Scan::RECENCIES - 1],
 }
 
@@ -38,13 +38,13 @@ impl Scan {
     }
 }
 
-/// How far ahead of the item being visited its record, and twice that its bucket, is prefetched.
+/// Records are prefetched this many items ahead, and buckets twice as far.
 const AHEAD: usize = 8;
 
 /// A slice also ends after items of this size, in case the visitor copies them.
 const SLICE_BYTES: usize = 256 << 10;
 
-/// The items of a table from which its order of writes is judged.
+/// How many items of a table are sampled to estimate `recency_starts`.
 const RECENCY_SAMPLE_LEN: usize = 256;
 
 impl Store {
@@ -67,8 +67,8 @@ impl Store {
         })
     }
 
-    /// Like [`Store::scan`], and also tells `visit` roughly how lately each item was written: from 0
-    /// for the oldest to one below [`Scan::RECENCIES`], with about as many items at each.
+    /// Like [`Store::scan`], and also tells `visit` roughly how lately each item was written: from
+    /// 0 for the oldest to one below [`Scan::RECENCIES`], with about as many items at each.
     pub fn scan_with_recency(
         &self,
         scan: &mut Scan,

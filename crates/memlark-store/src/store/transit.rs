@@ -1,7 +1,7 @@
 //! Memory that is on its way in or out: uploads, the caller's buffers, and what replies hold.
 //!
-//! Uploads count in the budget. The other two have 8 MiB beside it, and then count in it too,
-//! until all three have three eighths of it.
+//! Uploads count in the budget. Buffers and replies may take 8 MiB beside it. Beyond that they
+//! count too, until all three together take 3/8 of the budget.
 
 use crate::{Store, Time, Upload};
 
@@ -20,7 +20,7 @@ impl Store {
 
     /// How much memory unfinished uploads may take together.
     pub fn upload_share(&self) -> usize {
-        /// Lets a full store that does not evict receive values in place of others.
+        /// Lets a full store that does not evict still receive values that replace existing ones.
         const LEAST: usize = 2 << 20;
         let memory = &self.shared.memory;
         let free = (memory.limit() + self.upload_bytes()).saturating_sub(memory.used());
@@ -35,7 +35,7 @@ impl Store {
         self.shared.memory.transit.uploads()
     }
 
-    /// The [`Pages`](crate::Pages) that callers still hold of items that are gone, in bytes.
+    /// The bytes of removed items' [`Pages`](crate::Pages) that callers still hold.
     #[inline]
     pub fn detached_bytes(&self) -> usize {
         self.shared.memory.transit.detached()

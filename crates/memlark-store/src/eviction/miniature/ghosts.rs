@@ -1,4 +1,4 @@
-//! The keys that a miniature has evicted lately: like the index, six for about every ten items.
+//! The keys that a miniature has evicted lately. Like the index, it keeps 6 ghosts per 10 items.
 
 use crate::key::KeyHash;
 use crate::log::Queue;
@@ -25,7 +25,8 @@ impl Ghosts {
         (bucket, (hash as u16 % (1 << KeyHash::GHOST_BITS)) << 2)
     }
 
-    /// `items` is how many the miniature holds. A great change in that loses the older ghosts.
+    /// `items` is how many the miniature holds. If that changes by over 25%, the table is resized,
+    /// which loses the older ghosts.
     pub(super) fn add(&mut self, hash: u32, from: Queue, items: usize) {
         let wanted = (items / ITEMS_PER_BUCKET).clamp(1, self.buckets.len());
         if wanted.abs_diff(self.in_use) * 4 > self.in_use {
@@ -36,7 +37,7 @@ impl Ghosts {
         bucket[0] = fingerprint | (from as u16 + 1);
     }
 
-    /// The queue that let a key go, if that is remembered. It is then forgotten.
+    /// Removes a key's ghost, and returns the queue that evicted the key.
     pub(super) fn take(&mut self, hash: u32) -> Option<Queue> {
         let (bucket, fingerprint) = self.bucket_and_fingerprint(hash);
         let at = bucket.iter().position(|it| it & !3 == fingerprint)?;

@@ -8,7 +8,7 @@ pub(crate) type Id = u16;
 
 const NONE: Id = Id::MAX;
 
-/// The clock wraps after sixteen memories' worth of writes. No queue takes that long to go round.
+/// The 12-bit clock wraps after writes of 16 times the memory limit. No item waits that long.
 const TICK_MASK: u16 = 0xfff;
 
 /// `state` is `| queue + 1, or 0: 2 | uses: 2 | the tick at which it joined: 12 |`.
@@ -40,7 +40,7 @@ impl Lines {
         self.len
     }
 
-    /// An item's queue and uses, if it is in one.
+    /// An item's queue and uses, or `None` if it is in no queue.
     pub(super) fn place(&self, id: Id) -> Option<(Queue, Uses)> {
         let state = self.links.get(usize::from(id))?.state;
         let queue = Queue::ALL[usize::from(state >> 14).checked_sub(1)?];

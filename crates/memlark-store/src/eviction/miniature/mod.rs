@@ -1,8 +1,9 @@
-//! The policy in miniature: which of a sample of items a store with another limit would hold.
+//! A *miniature* runs the eviction policy on a sample of items, to tell which of them a store with
+//! another memory limit would hold.
 //!
-//! Each item stands for several, so all sizes here are those of a real store. The choice of a queue,
-//! an item's fate and what is learnt from misses are the policy's own. Lulls and segments are left
-//! out.
+//! Each sampled item is weighted to stand for several, so byte counts here are those of a real
+//! store. The choice of a queue, an item's fate and the learning from misses use the real policy's
+//! code. Lulls and segments are not simulated.
 
 mod ghosts;
 mod lines;
@@ -22,11 +23,11 @@ use crate::log::{PerQueue, Queue, Stamp};
 use crate::memory::PAGE_LEN;
 use crate::{Attributes, Band, Uses};
 
-/// The clock ticks, and the policy learns, so many times while a memory's worth is written.
+/// The clock ticks, and the policy learns, this many times while a memory's worth is written.
 const TICKS_PER_MEMORY: usize = 256;
 
-/// The dead space that compaction leaves, as a share of the memory: so much for each byte deleted
-/// per byte written, up to a limit. Both were measured, with random deletes.
+/// The share of the memory that compaction leaves dead is the deletion rate times the first figure,
+/// and at most the second. Both come from measuring a store under random deletes.
 const WASTE_PER_DELETION: f64 = 0.2;
 const MOST_WASTE: f64 = 0.09;
 
@@ -34,9 +35,9 @@ const MOST_WASTE: f64 = 0.09;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Specimen {
     pub(crate) hash: u32,
-    /// Of its key and value.
+    /// The length of its key and value.
     pub(crate) len: usize,
-    /// With its header and its place in the index.
+    /// `len`, plus its header and its slot in the index.
     pub(crate) size: usize,
     /// How many items it stands for.
     pub(crate) weight: f32,
@@ -76,7 +77,7 @@ pub(crate) struct Miniature {
 }
 
 impl Miniature {
-    /// For so many IDs, of which it holds about `usual_len` when it is full.
+    /// Has room for `ids` sampled items, of which it holds about `usual_len` when it is full.
     pub(crate) fn new(ids: usize, usual_len: usize) -> Self {
         Self {
             limit: usize::MAX,
@@ -119,12 +120,13 @@ impl Miniature {
         }
     }
 
-    /// A miss on a key that was evicted lately is held against the queue that let it go, once.
+    /// A miss on a key that was evicted lately is a regret for the queue that evicted it.
     pub(crate) fn note_miss(&mut self, item: Specimen) {
         self.outcomes.misses += item.weighted(1);
         if let Some(queue) = self.ghosts.take(item.hash) {
             self.outcomes.regrets[queue] += item.weighted(1);
-            // No regret counts against this queue.
+            // Keeps the ghost, under a queue whose regrets are ignored, so that it counts only
+            // once.
             self.ghosts.add(item.hash, Queue::Small, self.lines.len());
         }
     }
@@ -180,7 +182,7 @@ impl Miniature {
         was_over
     }
 
-    /// Returns the item that had to go, if it held any.
+    /// Evicts one item and returns it, or `None` if the miniature is empty.
     pub(crate) fn evict_one(&mut self, items: impl Fn(Id) -> Specimen) -> Option<Id> {
         loop {
             let (queue, age) = self.next_queue()?;

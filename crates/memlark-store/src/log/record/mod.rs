@@ -47,8 +47,8 @@ const LEASED: u32 = 1 << 30;
 const BINARY_KEY: u32 = 1 << 31;
 const SHAPE_BITS: u32 = !(USES | FETCHED | STALE | LEASED | BINARY_KEY);
 
-/// A dead record has no bit of its own. It has the most uses and was never fetched, and a live one
-/// of which that is true is written with a use fewer.
+/// A dead record has no bit of its own. It is marked as 3 uses but never fetched, so a live record
+/// that was never fetched stores at most 2 uses.
 const DEAD: u32 = USES;
 
 /// The widths of last access, expiry, CAS and flags in each layout.
@@ -71,8 +71,8 @@ const LAYOUTS: [[u8; 4]; 16] = [
     [8, 8, 8, 4],
 ];
 
-/// Where each group of layouts starts. The far ones are for records of another age than their
-/// segment's.
+/// Where each group of layouts starts. The far ones are for records whose times or CAS value are
+/// far from their segment's base.
 const EXPIRING: usize = 4;
 const EXPIRING_LATE: usize = 8;
 const FAR: usize = 12;
@@ -249,7 +249,7 @@ impl Header {
         }
     }
 
-    /// Whether it is as short from this base as from its own.
+    /// Whether the header is as short in a segment with `base` as with its own base.
     #[inline]
     pub(super) fn suits(&self, base: Base) -> bool {
         let layout = self.layout(base);
@@ -310,7 +310,8 @@ impl Header {
         let attributes = &self.attributes;
         let word = shape.0 | self.rare_marks() | usage_bits(attributes.uses, attributes.fetched);
         // Each field is stored as 8 bytes and the next one overwrites the spare ones, which is
-        // quicker than stores of varying width. The last would spill into the key, so that is kept.
+        // quicker than stores of varying width. The last store spills into the key, so those bytes
+        // are saved and restored.
         let end = shape.key().start;
         let after = load(bytes, end, 8);
         let mut at = 0;
@@ -343,7 +344,7 @@ pub(super) fn mark_read(bytes: &mut [u8], base: Base, uses: Uses, now: Time) -> 
     let marks = u64::from(u32::from(uses.count()) << USES_SHIFT | FETCHED);
     let access_shift = 8 * Shape(old as u32).word_width();
     let new = old & !(0xff_ffff << access_shift | u64::from(USES)) | access << access_shift | marks;
-    // A hot item's line stays clean, and so can be shared between cores.
+    // Skipping the write lets cores share a hot item's cache line.
     if new != old {
         store(bytes, 0, new);
     }
@@ -363,7 +364,7 @@ fn usage_bits(uses: Uses, fetched: bool) -> u32 {
     usage - bit(usage == DEAD, 1 << USES_SHIFT)
 }
 
-/// The header of a dead record that only takes up space.
+/// The least length of a *filler*: a dead record that only takes up space.
 pub(super) const SHORTEST_FILLER: usize = HEADER_LENS[0] as usize;
 
 /// Makes `bytes` one dead record.
