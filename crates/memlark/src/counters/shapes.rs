@@ -24,9 +24,17 @@ type Counts = [u64; 3];
 pub(crate) struct Shapes(Mutex<Table>);
 
 struct Table {
-    counts: BTreeMap<Box<[u8]>, Counts>,
+    counts: BTreeMap<Box<[u8]>, Shape>,
     shape: Vec<u8>,
     random: fastrand::Rng,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Shape {
+    counts: Counts,
+    /// The events of this very shape, without those of shapes that were merged into it. It decides
+    /// which shapes are rare, so that one which recurs is not lost among many that never do.
+    own_events: u64,
 }
 
 impl Default for Table {
@@ -44,27 +52,30 @@ impl Shapes {
     pub(crate) fn count(&self, key: &[u8], event: ShapeEvent, weight: u64) {
         let table = &mut *self.0.lock();
         write_shape(&mut table.shape, key);
-        if let Some(counts) = table.counts.get_mut(&*table.shape) {
-            counts[event as usize] += weight;
-            return;
+        let add = |shape: &mut Shape| {
+            shape.counts[event as usize] += weight;
+            shape.own_events += weight;
+        };
+        if let Some(shape) = table.counts.get_mut(&*table.shape) {
+            return add(shape);
         }
         if table.counts.len() >= MOST_SHAPES {
             table.merge_rare();
         }
-        table.counts.entry(table.shape[..].into()).or_default()[event as usize] = weight;
+        add(table.counts.entry(table.shape[..].into()).or_default());
     }
 
     /// Each shape's counts, scaled so that they add up to the true `totals`.
     pub(crate) fn tallies(&self, totals: Counts) -> Vec<(Box<[u8]>, Tally)> {
         let counts = self.0.lock().counts.clone();
-        let sampled = counts.values().copied().fold([0; 3], sum);
+        let sampled = counts.values().map(|it| it.counts).fold([0; 3], sum);
         // Running sums are rounded, since separately rounded counts would not add up to the total.
         let scaled = |so_far: Counts| -> Counts {
             let product = |at: usize| u128::from(so_far[at]) * u128::from(totals[at]);
             std::array::from_fn(|at| (product(at) / u128::from(sampled[at].max(1))) as u64)
         };
         let mut so_far = [0; 3];
-        let tally = |(shape, counts)| {
+        let tally = |(shape, Shape { counts, .. })| {
             let before = scaled(so_far);
             so_far = sum(so_far, counts);
             let [hits, misses, evictions] =
@@ -92,9 +103,9 @@ impl Table {
     fn merge_rare(&mut self) {
         let weight = |counts: &Counts| counts.iter().sum::<u64>();
         let mut all: Vec<_> = mem::take(&mut self.counts).into_iter().collect();
-        let most = nth_of(all.iter().map(|it| weight(&it.1)), all.len() / 4 * 3);
+        let most = nth_of(all.iter().map(|it| it.1.own_events), all.len() / 4 * 3);
         let rare: Vec<_> = (0..all.len())
-            .filter(|&at| weight(&all[at].1) <= most)
+            .filter(|&at| all[at].1.own_events <= most)
             .collect();
         let likeness = |pair: &[usize]| {
             let bytes = all[pair[0]].0.iter().zip(&all[pair[1]].0);
@@ -105,15 +116,18 @@ impl Table {
         let mut pairs = rare.windows(2).zip(likenesses);
         while let Some((pair, _)) = pairs.find(|&(_, likeness)| likeness >= least) {
             let (first, second) = (
-                mem::take(&mut all[pair[0]].1),
-                mem::take(&mut all[pair[1]].1),
+                mem::take(&mut all[pair[0]].1.counts),
+                mem::take(&mut all[pair[1]].1.counts),
             );
             let both = sum(first, second);
             let keeper = usize::from(self.random.u64(..weight(&both)) >= weight(&first));
-            all[pair[keeper]].1 = both;
+            all[pair[keeper]].1.counts = both;
             pairs.next();
         }
-        self.counts = all.into_iter().filter(|it| weight(&it.1) > 0).collect();
+        self.counts = all
+            .into_iter()
+            .filter(|it| weight(&it.1.counts) > 0)
+            .collect();
     }
 }
 
@@ -149,7 +163,9 @@ mod tests {
             tallies.iter().filter(is_under).map(|it| it.1)
         };
         assert_eq!(under("lock:").map(|it| it.misses).sum::<u64>(), 100);
-        assert_eq!(under("user:").map(|it| it.hits).sum::<u64>(), 2 * 49_900);
+        // A merge at the edge of a prefix can move a few counts across it.
+        let hits: u64 = under("user:").map(|it| it.hits).sum();
+        assert!(hits.abs_diff(2 * 49_900) < 1000, "{hits}");
         assert_eq!(under("").map(|it| it.evictions).sum::<u64>(), 50_000);
     }
 }
