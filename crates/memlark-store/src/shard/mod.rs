@@ -29,6 +29,8 @@ use crate::{Attributes, Hit, Item, Join, Key, Stats, Time};
 
 /// Why a key has no item.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+// As wide as a word, so that a `Result` of a length or a miss stays in registers.
+#[repr(usize)]
 pub enum Miss {
     /// It was never stored, or is long gone.
     Absent,

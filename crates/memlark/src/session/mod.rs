@@ -368,7 +368,7 @@ impl Session {
     }
 
     /// Deals with a write that cannot be taken now. `None` if it may be executed.
-    #[inline]
+    #[inline(always)]
     fn admit<P: WireProtocol>(
         &self,
         request: &P::Request<'_>,
@@ -379,6 +379,15 @@ impl Session {
         if takes_all || !self.authenticated {
             return None;
         }
+        Self::admit_under_limits::<P>(request, context)
+    }
+
+    #[inline(never)]
+    fn admit_under_limits<P: WireProtocol>(
+        request: &P::Request<'_>,
+        context: &mut Context<'_>,
+    ) -> Option<Flow> {
+        let (journal, longest) = (context.journal, context.allowance.longest_write);
         let len = P::change_len(request, &context.cache.store)?;
         if len > 0 && context.cache.store.must_wait_for_tier(len, context.now) {
             return Some(Flow::Break(context.pause()));

@@ -6,13 +6,13 @@ use arrayvec::ArrayVec;
 use memlark_protocol::meta::Verb;
 use memlark_protocol::text::{self, Admin, Command, Error, Request, Retrieval, reply};
 use memlark_protocol::{Data, Limits, Parsed, Storage, StorageMode, Words};
-use memlark_store::{Count, CountError, Delete, Get, Key, SetError, Store};
+use memlark_store::{Count, CountError, Delete, Get, Key, SetError, Store, Value};
 
 use super::injection::Failure;
 use super::items::Needs;
 use super::{
-    BATCH, CloseReason, Context, Flow, Next, PROCEED, Session, Task, WireProtocol, admin, control,
-    discovery, flash, items, meta, prefix, summary, trace, usage,
+    BATCH, CloseReason, Context, Flow, Next, Output, PROCEED, Session, Task, WireProtocol, admin,
+    control, discovery, flash, items, meta, prefix, summary, trace, usage,
 };
 use crate::config::{Dialect, Hold};
 use crate::counters::Counter;
@@ -99,7 +99,7 @@ impl WireProtocol for Text {
             && session.authenticated
         {
             get_one(key, &Get::default(), retrieval.with_cas, context)?;
-            return context.say("END");
+            return end_values(context);
         }
         let start = context.output.bytes.len();
         let flow = match session.authenticated {
@@ -288,6 +288,20 @@ fn give_up(error: Option<Error>, context: &mut Context<'_>) -> Flow {
     Flow::Break(Next::Close(CloseReason::Error))
 }
 
+/// Kept out of line: within its large callers, the compiler turns each short copy into a call.
+#[inline(never)]
+fn write_hit(output: &mut Output, key: &[u8], flags: u32, cas: Option<u64>, value: Value<'_>) {
+    reply::value_line(&mut output.bytes, key, flags, value.len(), cas);
+    output.push_value(value);
+    reply::line_end(&mut output.bytes);
+}
+
+/// Out of line for the same reason as `write_hit`.
+#[inline(never)]
+fn end_values(context: &mut Context<'_>) -> Flow {
+    context.say("END")
+}
+
 #[inline(always)]
 fn get_one(key: Key<'_>, get: &Get, with_cas: bool, context: &mut Context<'_>) -> Flow {
     context.get(
@@ -298,15 +312,7 @@ fn get_one(key: Key<'_>, get: &Get, with_cas: bool, context: &mut Context<'_>) -
         |output, hit| {
             let (value, attributes) = (hit.item.value, &hit.item.attributes);
             let cas = with_cas.then_some(attributes.cas);
-            reply::value_line(
-                &mut output.bytes,
-                key.bytes(),
-                attributes.flags,
-                value.len(),
-                cas,
-            );
-            output.push_value(value);
-            reply::line_end(&mut output.bytes);
+            write_hit(output, key.bytes(), attributes.flags, cas, value);
         },
     )?;
     PROCEED
@@ -337,7 +343,7 @@ fn get_many(keys: &mut Words<'_>, get: &Get, with_cas: bool, context: &mut Conte
             }
         }
         if !batch.is_full() {
-            return context.say("END");
+            return end_values(context);
         }
         *keys = ahead;
     }
