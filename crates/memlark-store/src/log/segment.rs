@@ -7,6 +7,7 @@ use crate::memory::{SEGMENT_LEN, SegmentBlock};
 use crate::prefetch::prefetch;
 use crate::{Time, Uses};
 
+const CACHE_LINE: u16 = 64;
 const CAPACITY: usize = SEGMENT_LEN - READ_AHEAD;
 
 pub(super) struct Segment {
@@ -92,6 +93,8 @@ impl Segment {
         self.last_len = shape.len() as u16;
         self.end += self.last_len;
         self.live_bytes += self.last_len;
+        // The next record then finds its place in the processor's cache.
+        self.prefetch_record(self.end.saturating_add(CACHE_LINE));
         Some((offset, shape))
     }
 

@@ -4,6 +4,7 @@
 
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
+use std::slice;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -95,6 +96,15 @@ impl<const SIZE: usize> Block<SIZE> {
     }
 }
 
+/// The bytes of `blocks` in order, with neighbours in memory joined into one slice.
+pub(super) fn runs<const SIZE: usize>(blocks: &[Block<SIZE>]) -> impl Iterator<Item = &[u8]> {
+    blocks.chunk_by(Block::is_followed_by).map(|run| {
+        // SAFETY: the blocks are borrowed, and lie end to end in one mapping, from whose start
+        // their pointers were all derived.
+        unsafe { slice::from_raw_parts(run[0].bytes.cast().as_ptr(), run.len() * SIZE) }
+    })
+}
+
 impl Extent {
     pub(super) fn allow_huge_page(&self) {
         self.mapping.has_huge_pages.store(true, Relaxed);
@@ -184,6 +194,18 @@ mod tests {
         assert_eq!(*blocks[40], [0; 4096]);
         assert_eq!(*blocks[30], [7; 4096]);
         assert_eq!(*blocks[65], [7; 4096]);
+    }
+
+    #[test]
+    fn a_run_ends_at_a_gap_and_at_a_block_that_is_out_of_order() {
+        let mut blocks = pages();
+        blocks.truncate(8);
+        blocks.iter_mut().zip(0..).for_each(|(it, n)| it.fill(n));
+        blocks.remove(3);
+        blocks.swap(5, 6);
+        let first_bytes = |run: &[u8]| run.iter().copied().step_by(4096).collect();
+        let runs: Vec<Vec<u8>> = runs(&blocks).map(first_bytes).collect();
+        assert_eq!(runs, [vec![0, 1, 2], vec![4, 5], vec![7], vec![6]]);
     }
 
     #[test]

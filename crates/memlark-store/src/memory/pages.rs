@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{fmt, mem};
 
-use super::{Memory, PAGE_LEN, PageBlock};
+use super::{Memory, PAGE_LEN, PageBlock, mapping};
 
 /// The leading bytes of a long value. They are reference-counted and never change while shared, so
 /// a reply can send them after the item has been replaced or evicted.
@@ -20,6 +20,9 @@ struct Owned {
 
 /// The heap memory that keeps track of one value: two allocations and a slot in its shard's log.
 const BOOKKEEPING: usize = 112;
+
+/// Keeps a reader that wants only the start of a long value from going through all of its pages.
+const MOST_PAGES_IN_RUN: usize = 32;
 
 impl Pages {
     /// Copies as much of `chunks` as fills whole pages, of `len` bytes in all, and returns those
@@ -116,6 +119,15 @@ impl Pages {
         let mut skip = offset % PAGE_LEN;
         let blocks = self.0.blocks.iter().skip(offset / PAGE_LEN);
         blocks.map(move |block| &block[mem::take(&mut skip)..])
+    }
+
+    /// Like [`Pages::chunks_from`], but pages that are neighbours in memory come as one slice of
+    /// up to 128 KiB. The kernel copies few long slices faster than many short ones.
+    pub fn runs_from(&self, offset: usize) -> impl Iterator<Item = &[u8]> {
+        let mut skip = offset % PAGE_LEN;
+        let blocks = self.0.blocks.get(offset / PAGE_LEN..).unwrap_or_default();
+        let runs = blocks.chunks(MOST_PAGES_IN_RUN).flat_map(mapping::runs);
+        runs.map(move |run| &run[mem::take(&mut skip)..])
     }
 }
 

@@ -6,7 +6,10 @@ use std::io::IoSlice;
 use arrayvec::ArrayVec;
 use memlark_store::{Pages, Value};
 
-/// A megabyte of pages, and well under every system's `IOV_MAX`.
+/// The most that one write is offered. More would only be gathered again for the next one.
+const MOST_BYTES: usize = 1 << 20;
+
+/// Enough for `MOST_BYTES` of scattered pages, and well under every system's `IOV_MAX`.
 const MOST_SLICES: usize = 260;
 
 /// Bytes, with the pages of long values spliced in by reference.
@@ -60,7 +63,7 @@ impl Output {
             let before = &self.bytes[std::mem::replace(&mut start, *end)..*end];
             [before]
                 .into_iter()
-                .chain(pages.chunks_from(std::mem::take(&mut skip)))
+                .chain(pages.runs_from(std::mem::take(&mut skip)))
         });
         let rest = &self.bytes[self.pages.back().map_or(self.sent, |(end, _)| *end)..];
         spliced.chain([rest]).filter(|chunk| !chunk.is_empty())
@@ -75,8 +78,14 @@ impl Output {
         let sent = match self.as_slice() {
             Some(bytes) => send(&[IoSlice::new(bytes)])?,
             None => {
-                let slices = self.chunks().map(IoSlice::new).take(MOST_SLICES);
-                send(&slices.collect::<ArrayVec<_, MOST_SLICES>>())?
+                let (mut slices, mut len) = (ArrayVec::<_, MOST_SLICES>::new(), 0);
+                for chunk in self.chunks() {
+                    if len >= MOST_BYTES || slices.try_push(IoSlice::new(chunk)).is_err() {
+                        break;
+                    }
+                    len += chunk.len();
+                }
+                send(&slices)?
             }
         };
         self.advance(sent);
