@@ -4,8 +4,9 @@ use anyhow::{Result, bail};
 
 use crate::suite::{Group, groups};
 
-/// Groups that take too long or too much memory to run unless they are named.
+/// Groups that run only if they are named: they take long, or need much memory or another program.
 const ON_REQUEST: &[&str] = &[
+    "memtier",
     "applications",
     "sizing",
     "shards",

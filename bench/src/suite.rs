@@ -3,9 +3,9 @@
 use crate::figures::Metric;
 use crate::wire::Protocol::{self, Binary, Meta};
 use crate::workloads::{
-    Append, Connections, Density, Evicting, Flash, Growth, Idle, Latency, Misses, Mixed, Overload,
-    Overwrite, Pattern, Persistence, Retention, Scaling, Setup, Sizing, Soak, Speed, TestServers,
-    Transfers, Workload,
+    Append, Connections, Density, Evicting, Flash, Growth, Idle, Latency, Memtier, Misses, Mixed,
+    Overload, Overwrite, Pattern, Persistence, Retention, Scaling, Setup, Sizing, Soak, Speed,
+    TestServers, Transfers, Workload,
 };
 
 pub(crate) struct Group {
@@ -90,6 +90,7 @@ pub(crate) fn groups() -> Vec<Group> {
     use Metric::*;
 
     let speed = |name, workload: Speed| case(name, workload, &[PerCpuSecond]);
+    let memtier = |name, speed| case(name, Memtier(speed), &[PerCpuSecond]);
     let overwrite =
         |name, lens, depth| case(name, Overwrite { lens, depth }, &[PerCpuSecond, ItemsHeld]);
     let density = |name, value_len| case(name, Density { value_len }, &[ItemsPerMib, PeakResident]);
@@ -143,6 +144,17 @@ pub(crate) fn groups() -> Vec<Group> {
                 speed("multiget", MULTIGET),
                 speed("evicting", EVICTING),
                 speed("large", LARGE),
+            ],
+        },
+        Group {
+            name: "memtier",
+            method: "The workloads of `speed`, sent by `memtier_benchmark` from the `PATH`. A round lasts whole seconds.",
+            cases: vec![
+                memtier("memtier-single", SINGLE),
+                memtier("memtier-pipelined", PIPELINED),
+                memtier("memtier-multiget", MULTIGET),
+                memtier("memtier-evicting", EVICTING),
+                memtier("memtier-large", LARGE),
             ],
         },
         Group {
