@@ -1,5 +1,7 @@
 //! `delete_prefix`.
 
+use std::time::{Duration, Instant};
+
 use std::thread;
 
 use crate::support::{Client, Program, Scratch, TestServer, eventually, field, start};
@@ -109,14 +111,16 @@ fn it_is_finished_for_a_client_that_has_left() {
 
 #[test]
 fn a_client_that_waits_for_it_is_not_idle() {
-    let (server, mut client) = start("-t 1 -o idle_timeout=20");
+    let (_server, mut client) = start("-t 1 -o idle_timeout=1");
     client.fill("k", 100_000, 1, 0);
-    let passes = "delete_prefix none noreply\r\n".repeat(300);
-    client.send(format!("{passes}delete_prefix k0\r\n"));
-    let mut clock = server.connect();
-    while clock.ask("mg k0") == "HD" && clock.stat("idle_kicks") == 0 {
-        clock.play("debugtime 1 => OK");
-    }
+    // Moving the clock would wait for the deletions, so it has to run. They are made to outlast
+    // the timeout on a machine of any speed.
+    let began = Instant::now();
+    client.play("delete_prefix none => DELETED 0");
+    let count = Duration::from_secs(3).div_duration_f64(began.elapsed());
+    let passes = "delete_prefix none noreply\r\n".repeat(count as usize);
+    client.send(format!("debugtime p\r\n{passes}delete_prefix k0\r\n"));
+    assert_eq!(client.line(), "OK");
     assert_eq!(client.line(), "DELETED 1");
 }
 
