@@ -1,8 +1,7 @@
 //! `delete_prefix`.
 
-use std::time::{Duration, Instant};
-
 use std::thread;
+use std::time::{Duration, Instant};
 
 use crate::support::{Client, Program, Scratch, TestServer, eventually, field, start};
 
@@ -119,7 +118,7 @@ fn a_client_that_waits_for_it_is_not_idle() {
     client.play("delete_prefix none => DELETED 0");
     let count = Duration::from_secs(3).div_duration_f64(began.elapsed());
     let passes = "delete_prefix none noreply\r\n".repeat(count as usize);
-    client.send(format!("debugtime p\r\n{passes}delete_prefix k0\r\n"));
+    client.send(format!("debugtime r\r\n{passes}delete_prefix k0\r\n"));
     assert_eq!(client.line(), "OK");
     assert_eq!(client.line(), "DELETED 1");
 }
