@@ -148,12 +148,11 @@ pub(crate) fn groups() -> Vec<Group> {
         },
         Group {
             name: "memtier",
-            method: "The workloads of `speed`, sent by `memtier_benchmark` from the `PATH`. A round lasts whole seconds.",
+            method: "The workloads of `speed`, sent by `memtier_benchmark` from the `PATH`. A round lasts whole seconds. `evicting` is left out, since memcached sometimes refuses a set there, and memtier then hangs.",
             cases: vec![
                 memtier("memtier-single", SINGLE),
                 memtier("memtier-pipelined", PIPELINED),
                 memtier("memtier-multiget", MULTIGET),
-                memtier("memtier-evicting", EVICTING),
                 memtier("memtier-large", LARGE),
             ],
         },

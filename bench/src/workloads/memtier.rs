@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 
 use super::{HOUR, Round, Runner, Speed, Workload, items_to_overfill};
-use crate::client::Client;
+use crate::client::{Client, PATIENCE};
 use crate::cores::Core;
 use crate::figures::{Figures, Metric};
 use crate::process::Process;
@@ -26,7 +26,7 @@ impl Workload for Memtier {
         let server = program.start_pinned(speed.memory_mib)?;
         let loaded = (speed.keys).min(items_to_overfill(speed.memory_mib, speed.value_len));
         let load = "--clients=1 --pipeline=100 --ratio=1:0 --key-pattern=P:P --requests=allkeys";
-        self.run(&server, loaded, load)?;
+        self.run(&server, loaded, load, Duration::ZERO)?;
         server.await_idle()?;
         Ok(Box::new(move |round| self.measure(&server, round)))
     }
@@ -55,7 +55,7 @@ impl Memtier {
         let mut count = |name| client.statistic(name)?.context(name);
         let before = count("cmd_get")? + count("cmd_set")?;
         let (cpu_before, start) = (procfs::cpu_time(server.process.id)?, Instant::now());
-        self.run(server, speed.keys, &options)?;
+        self.run(server, speed.keys, &options, round.duration)?;
         let wall = start.elapsed().as_secs_f64();
         let cpu = (procfs::cpu_time(server.process.id)? - cpu_before).as_secs_f64();
         let operations = (count("cmd_get")? + count("cmd_set")? - before) as f64;
@@ -68,7 +68,7 @@ impl Memtier {
         ]))
     }
 
-    fn run(&self, server: &Server, keys: u64, options: &str) -> Result<()> {
+    fn run(&self, server: &Server, keys: u64, options: &str, planned: Duration) -> Result<()> {
         let common = format!(
             "--server={} --port={} --protocol=memcache_text --threads=1 --data-size={} \
              --expiry-range={HOUR}-{HOUR} --key-prefix={KEY_PREFIX} --key-minimum={FIRST_KEY} \
@@ -83,11 +83,14 @@ impl Memtier {
         command.stdout(Stdio::null()).stderr(Stdio::null());
         let process = Core::Generator
             .run(|| Process::spawn(&mut command).context("starting memtier_benchmark"))?;
+        // It waits for ever after some error replies, such as memcached's "out of memory".
+        let deadline = Instant::now() + planned + 3 * PATIENCE;
         loop {
             if let Some(status) = process.exit_status() {
                 ensure!(status.success(), "{command:?} failed ({status})");
                 return Ok(());
             }
+            ensure!(Instant::now() < deadline, "{command:?} did not finish");
             thread::sleep(Duration::from_millis(10));
         }
     }
