@@ -1,12 +1,14 @@
 //! A cache that is mostly on flash: how much of a flood it keeps, and how fast it serves that.
 
 use std::fs::File;
+use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use rustix::fs::{Advice, fadvise};
+use rustix::fs::{Advice, SeekFrom, fadvise, seek};
+use rustix::io::Errno;
 use tempfile::TempDir;
 
 use super::{DAY, MIB, Runner, Speed, Workload};
@@ -127,11 +129,27 @@ fn reads<'a>(program: &'a Program, speed: &Speed, is_cached: bool) -> Result<Run
     Ok(Box::new(move |round| {
         let file = File::open(files.flash())?;
         file.sync_all()?;
-        if !is_cached {
-            fadvise(&file, 0, None, Advice::DontNeed)?;
+        match is_cached {
+            true => read_into_page_cache(&file)?,
+            false => fadvise(&file, 0, None, Advice::DontNeed)?,
         }
         Core::Generator.run(|| speed.measure(&server, round, None))
     }))
+}
+
+/// Some systems drop idle pages even with memory to spare, such as during another server's round.
+fn read_into_page_cache(file: &File) -> Result<()> {
+    let (mut buffer, mut end) = (vec![0; MIB], 0);
+    loop {
+        let start = match seek(file, SeekFrom::Data(end)) {
+            Err(Errno::NXIO) => return Ok(()),
+            start => start?,
+        };
+        end = seek(file, SeekFrom::Hole(start))?;
+        for at in (start..end).step_by(MIB) {
+            file.read_exact_at(&mut buffer[..MIB.min((end - at) as usize)], at)?;
+        }
+    }
 }
 
 fn write_until_all_are_kept(server: &Server, len: usize) -> Result<()> {
