@@ -23,6 +23,7 @@ pub(crate) enum Access {
 pub(crate) struct Found {
     pub(crate) hash: KeyHash,
     pub(crate) uses: Uses,
+    /// Its value has pages in memory, and so its own position in a queue.
     pub(crate) is_long: bool,
 }
 

@@ -184,11 +184,10 @@ impl Shard {
         match &mut found {
             Ok(Entry { record, .. }) => {
                 let (policy, hash) = (&self.shared.policy, key.hash);
-                let (uses, is_long) = (record.header.attributes.uses, record.shape.has_pages());
                 let found = Found {
                     hash,
-                    uses,
-                    is_long,
+                    uses: record.header.attributes.uses,
+                    is_long: record.header.long_value().is_some(),
                 };
                 let uses = (self.history).note_hit(policy, access, &mut self.index, found);
                 record.header.attributes.uses = uses;
