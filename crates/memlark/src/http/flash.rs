@@ -17,9 +17,9 @@ pub(super) async fn read(spill: &Spill, key: &[u8], place: Place, len: usize) ->
     const PATIENCE: Duration = Duration::from_secs(3);
 
     let part = Some((0, len.min(place.value_len())));
-    let read = spill.begin_read(crate::spill::Wanted { key, place, part });
+    let mut read = spill.begin_read(crate::spill::Wanted { key, place, part });
     let result = std::future::poll_fn(|context| {
-        let result = read.poll(|| context.waker().clone());
+        let result = read.poll(spill, || context.waker().clone());
         result.map_or(Poll::Pending, Poll::Ready)
     });
     let fetched = tokio::time::timeout(PATIENCE, result).await.ok()?.ok()?;

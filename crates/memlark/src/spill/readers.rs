@@ -4,8 +4,13 @@
 //! *room*, and each holds its part only until its connection's next turn. A short read needs no
 //! room. Reads ahead, for a connection's later keys, have a separate room, and are skipped when it
 //! is full.
+//!
+//! When the page cache lacks a value, recent versions of Linux start to fetch it, even for a read
+//! that does not wait. So a short read is tried once more in its connection's next turn, and is
+//! queued for a thread only if that fails too. On a busy worker, this saves most thread switches.
 
 use std::collections::VecDeque;
+use std::mem;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::task::Waker;
@@ -73,8 +78,12 @@ impl Fetched {
     }
 }
 
-/// A read on another thread. Dropping it calls it off, and gives its room back.
-pub(crate) struct Read(Arc<Request>);
+/// A read that is under way. Dropping it calls it off, and gives its room back.
+pub(crate) struct Read {
+    request: Arc<Request>,
+    /// It has no result, and no thread has been asked for one.
+    awaits_second_try: bool,
+}
 
 struct Request {
     key: Box<[u8]>,
@@ -101,21 +110,65 @@ impl Request {
 }
 
 impl Read {
+    fn new(wanted: Wanted<'_>, room: Option<Room>) -> Self {
+        let request = Arc::new(Request {
+            key: wanted.key.into(),
+            place: wanted.place,
+            part: wanted.part,
+            progress: Mutex::new(Progress {
+                room,
+                ..Progress::default()
+            }),
+        });
+        Self {
+            request,
+            awaits_second_try: true,
+        }
+    }
+
     pub(crate) fn is_for(&self, wanted: Wanted<'_>) -> bool {
-        (self.0.place, self.0.part) == (wanted.place, wanted.part) && *self.0.key == *wanted.key
+        let own = self.request.wanted();
+        (own.place, own.part, own.key) == (wanted.place, wanted.part, wanted.key)
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.0.wanted().len()
+        self.request.wanted().len()
+    }
+
+    pub(crate) fn awaits_second_try(&self) -> bool {
+        self.awaits_second_try
     }
 
     /// Takes its result, or else has `waker` woken when there is one.
-    pub(crate) fn poll(&self, waker: impl FnOnce() -> Waker) -> Option<Result<Fetched, ReadError>> {
-        let mut progress = self.0.progress.lock();
+    pub(crate) fn poll(
+        &mut self,
+        spill: &Spill,
+        waker: impl FnOnce() -> Waker,
+    ) -> Option<Result<Fetched, ReadError>> {
+        self.try_at_once(spill);
+        self.queue(spill);
+        let mut progress = self.request.progress.lock();
         if progress.result.is_none() {
             progress.waker.get_or_insert_with(waker);
         }
         progress.result.take()
+    }
+
+    fn try_at_once(&mut self, spill: &Spill) {
+        if self.awaits_second_try {
+            match spill.read_at_once(self.request.wanted()) {
+                Err(ReadError::WouldWait) => return,
+                result => self.request.progress.lock().result = Some(result),
+            }
+            self.awaits_second_try = false;
+        }
+    }
+
+    /// Leaves it to a thread, unless it has a result or a thread already.
+    pub(crate) fn queue(&mut self, spill: &Spill) {
+        if mem::take(&mut self.awaits_second_try) {
+            spill.readers.submit(&self.request);
+        }
     }
 }
 
@@ -183,27 +236,16 @@ impl Readers {
         }
     }
 
-    fn submit(&self, wanted: Wanted<'_>, room: Option<Room>) -> Read {
-        let needs_room = room.is_none() && wanted.needs_room();
-        let request = Arc::new(Request {
-            key: wanted.key.into(),
-            place: wanted.place,
-            part: wanted.part,
-            progress: Mutex::new(Progress {
-                room,
-                ..Progress::default()
-            }),
-        });
+    fn submit(&self, request: &Arc<Request>) {
+        let (wanted, weak) = (request.wanted(), Arc::downgrade(request));
+        let needs_room = wanted.needs_room() && request.progress.lock().room.is_none();
         let mut queue = self.queue.lock();
         match needs_room {
-            true => queue
-                .long
-                .push_back((Arc::downgrade(&request), wanted.len())),
-            false => queue.ready.push_back(Arc::downgrade(&request)),
+            true => queue.long.push_back((weak, wanted.len())),
+            false => queue.ready.push_back(weak),
         }
         drop(queue);
         self.has_work.notify_one();
-        Read(request)
     }
 
     /// Reads until the server stops.
@@ -252,8 +294,13 @@ impl Spill {
         }
     }
 
+    /// For what [`Spill::read_at_once`] has just failed to read.
     pub(crate) fn begin_read(&self, wanted: Wanted<'_>) -> Read {
-        self.readers.submit(wanted, None)
+        let mut read = Read::new(wanted, None);
+        if wanted.len() > Wanted::SHORT {
+            read.queue(self);
+        }
+        read
     }
 
     /// `None` if there is no room.
@@ -261,6 +308,11 @@ impl Spill {
         let (readers, len) = (&self.readers, wanted.len());
         let take = |taken| Some(taken + len).filter(|&it| it <= readers.long_room / AHEAD_DIVISOR);
         (readers.ahead_bytes.fetch_update(Relaxed, Relaxed, take)).ok()?;
-        Some(readers.submit(wanted, Some(readers.room(len, true))))
+        let mut read = Read::new(wanted, Some(readers.room(len, true)));
+        match len > Wanted::SHORT {
+            true => read.queue(self),
+            false => read.try_at_once(self),
+        }
+        Some(read)
     }
 }

@@ -41,6 +41,12 @@ impl Reads {
         }
     }
 
+    /// For when a read has to wait for a thread. The later ones then wait alongside it, rather than
+    /// after it.
+    fn queue_those_ahead(&mut self, spill: &Spill) {
+        self.ahead.iter_mut().for_each(|read| read.queue(spill));
+    }
+
     /// Drops what is no longer needed, and says whether anything is left.
     pub(super) fn end_turn(&mut self, next: Next) -> bool {
         if !std::mem::take(&mut self.is_still_awaited) {
@@ -59,17 +65,23 @@ impl Context<'_> {
     ) -> Option<Result<Fetched, ReadError>> {
         let waker = || self.waker.map_or(Waker::noop().clone(), |waker| waker());
         if let Some(reads) = &mut self.reads {
-            if let Some(read) = reads.awaited.as_ref().filter(|it| it.is_for(wanted)) {
-                let result = read.poll(waker);
+            if let Some(read) = reads.awaited.as_mut().filter(|it| it.is_for(wanted)) {
+                let result = read.poll(spill, waker);
                 reads.is_still_awaited = result.is_none();
                 reads.awaited.take_if(|_| result.is_some());
+                if result.is_none() {
+                    reads.queue_those_ahead(spill);
+                }
                 return result;
             }
             if let Some(position) = reads.ahead.iter().position(|it| it.is_for(wanted)) {
-                let result = reads.ahead[position].poll(waker);
+                let result = reads.ahead[position].poll(spill, waker);
                 reads
                     .ahead
                     .drain(..position + usize::from(result.is_some()));
+                if result.is_none() {
+                    reads.queue_those_ahead(spill);
+                }
                 return result;
             }
         }
@@ -82,8 +94,14 @@ impl Context<'_> {
             waker().wake();
             return None;
         }
-        let read = spill.begin_read(wanted);
-        let result = read.poll(waker);
+        let mut read = spill.begin_read(wanted);
+        let result = match read.awaits_second_try() {
+            true => {
+                waker().wake();
+                None
+            }
+            false => read.poll(spill, waker),
+        };
         if result.is_none() {
             let reads = self.reads.get_or_insert_default();
             (reads.awaited, reads.is_still_awaited) = (Some(read), true);
