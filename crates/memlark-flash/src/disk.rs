@@ -109,13 +109,15 @@ impl Disk {
         file.set_len(self.spec.len)?;
         #[cfg(target_os = "linux")]
         {
-            use rustix::fs::{Advice, FallocateFlags, fadvise, fallocate};
+            use rustix::fs::{Advice, FallocateFlags, OFlags, fadvise, fallocate, fcntl_setfl};
             match fallocate(file, FallocateFlags::empty(), 0, self.spec.len) {
                 Ok(()) | Err(Errno::OPNOTSUPP) => {}
                 Err(error) => return file.set_len(0).and(Err(error.into())),
             }
             // Reading ahead would fill the page cache with the neighbours of every value.
             let _ = fadvise(file, 0, None, Advice::Random);
+            // This makes each read a little cheaper. Only the file's owner may ask for it.
+            let _ = fcntl_setfl(file, OFlags::NOATIME);
         }
         Ok(())
     }

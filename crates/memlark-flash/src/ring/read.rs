@@ -1,12 +1,21 @@
 //! Reading a value back, from the file or from the backlog.
 
+use std::cell::Cell;
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::Ordering::Relaxed;
-use std::{fmt, io};
+use std::{fmt, io, mem};
 
 use super::Flash;
 use crate::entry::{self, HEAD_LEN};
 use crate::{Address, Pin};
+
+/// A longer buffer is not kept for the next read.
+const LONGEST_SPARE: usize = 16 << 10;
+
+thread_local! {
+    /// The buffer of a finished read, which saves the next one allocating and zeroing its own.
+    static SPARE: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+}
 
 /// Whether a read may wait for the disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +63,26 @@ impl Loaded {
     }
 }
 
+impl Drop for Loaded {
+    fn drop(&mut self) {
+        if self.entry.capacity() <= LONGEST_SPARE {
+            // This fails only while the thread ends.
+            let _ = SPARE.try_with(|spare| spare.set(mem::take(&mut self.entry)));
+        }
+    }
+}
+
+/// A buffer of `len` bytes, with any contents.
+fn buffer(len: usize) -> Vec<u8> {
+    let mut spare = SPARE.take();
+    // Memory for reads is counted by their lengths, so a buffer must not be much longer.
+    if !(len..=2 * len).contains(&spare.capacity()) {
+        return vec![0; len];
+    }
+    spare.resize(len, 0);
+    spare
+}
+
 impl Flash {
     /// Reads the value that was appended under `key`.
     pub fn read(
@@ -63,14 +92,16 @@ impl Flash {
         value_len: usize,
         wait: Wait,
     ) -> Result<Loaded, ReadError> {
-        let (mut entry, value_start) = (
-            vec![0; entry::len(key.len(), value_len)],
-            HEAD_LEN + key.len(),
-        );
-        self.read_bytes(address, &mut entry, wait)?;
-        if entry::lengths(&entry) != Some((key.len(), value_len))
+        let value_start = HEAD_LEN + key.len();
+        let mut loaded = Loaded {
+            entry: buffer(entry::len(key.len(), value_len)),
+            value_start,
+        };
+        self.read_bytes(address, &mut loaded.entry, wait)?;
+        let entry = &loaded.entry;
+        if entry::lengths(entry) != Some((key.len(), value_len))
             || entry[HEAD_LEN..value_start] != *key
-            || !entry::is_intact(&entry, address, self.salt.load(Relaxed))
+            || !entry::is_intact(entry, address, self.salt.load(Relaxed))
         {
             return Err(
                 match self.pages[address.page()].written().is_beside(address) {
@@ -81,7 +112,7 @@ impl Flash {
         }
         self.values_read.fetch_add(1, Relaxed);
         self.bytes_read.fetch_add(entry.len() as u64, Relaxed);
-        Ok(Loaded { entry, value_start })
+        Ok(loaded)
     }
 
     /// Reads a part of a value, from `offset` on. The checksum covers only whole values, so the

@@ -16,6 +16,11 @@ pub struct Get {
 }
 
 impl Get {
+    #[inline(always)]
+    fn may_change(&self) -> bool {
+        self.touch.is_some() || self.lease.is_some_and(|lease| lease.create.is_some())
+    }
+
     fn access(&self) -> Access {
         match self.peek {
             true => Access::Unnoticed,
@@ -48,10 +53,20 @@ impl Store {
         get: &Get,
         read: impl FnOnce(Hit<'_>) -> R,
     ) -> Result<R, Miss> {
-        if get.touch.is_some() || get.lease.is_some_and(|lease| lease.create.is_some()) {
+        if get.may_change() {
             return self.get_to_change(key, now, get, read);
         }
-        let mut shard = self.lock(key, now);
+        self.get_unchanged(self.lock(key, now), key, get, read)
+    }
+
+    #[inline(always)]
+    fn get_unchanged<R>(
+        &self,
+        mut shard: LockedShard<'_>,
+        key: Key<'_>,
+        get: &Get,
+        read: impl FnOnce(Hit<'_>) -> R,
+    ) -> Result<R, Miss> {
         if get.peek || get.lease.is_some() {
             return self.get_locked(shard, key, get, read);
         }
@@ -101,18 +116,23 @@ impl Store {
         is_lacking: impl FnOnce(Place, &Attributes) -> bool,
         read: impl FnOnce(Hit<'_>) -> R,
     ) -> Result<Result<R, Miss>, Place> {
-        let locate_or_read = |shard: &mut LockedShard<'_>| {
-            if let Some(entry) = shard.find_moved(key)
-                && let Item {
-                    value, attributes, ..
-                } = shard.item(&entry)
-                && let Some(place) = value.place.filter(|&it| is_lacking(it, &attributes))
-            {
-                return Err(place);
-            }
-            Ok(read_or_create(shard, key, get, read))
+        let lacking = |shard: &Shard, entry| {
+            let item = shard.item(&entry);
+            (item.value.place).filter(|&place| is_lacking(place, &item.attributes))
         };
-        self.write(key, now, 0, locate_or_read)
+        if get.may_change() {
+            return self.write(key, now, 0, |shard| {
+                let place = shard.find_moved(key).and_then(|it| lacking(shard, it));
+                place.map_or_else(|| Ok(read_or_create(shard, key, get, read)), Err)
+            });
+        }
+        let shard = self.lock(key, now);
+        match shard.find_moved(key).map(|entry| lacking(&shard, entry)) {
+            None => Ok(self.get_unchanged(shard, key, get, read)),
+            Some(Some(place)) => Err(place),
+            // Unlike a read in place, this shows the count of uses with the present one included.
+            Some(None) => Ok(self.get_locked(shard, key, get, read)),
+        }
     }
 
     /// Shows `read` a key's item, without counting a use or marking the item as read.
