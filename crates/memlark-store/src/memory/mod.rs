@@ -30,9 +30,14 @@ pub(crate) const SEGMENT_LEN: usize = 64 << 10;
 /// The smallest amount that any kernel takes back.
 pub(crate) const PAGE_LEN: usize = 4 << 10;
 
-/// Free blocks may stay resident this far past the limit, so that a mixed load does not call the
-/// kernel for every block.
-const WARM_ALLOWANCE: usize = 512 << 10;
+/// Free blocks may stay resident past the limit, so that a mixed load does not call the kernel for
+/// every block, which also splits huge pages. They may take the limit divided by `WARM_DIVISOR`,
+/// and at least `LEAST_WARM_ALLOWANCE`.
+const WARM_DIVISOR: usize = 512;
+const LEAST_WARM_ALLOWANCE: usize = 512 << 10;
+
+/// When they pass that allowance, they are brought this far below it.
+const COOLING_MARGIN: usize = 256 << 10;
 
 /// Stranded pages count in the limit beyond this much.
 const STRANDED_ALLOWANCE: usize = 2 << 20;
@@ -229,8 +234,9 @@ impl Memory {
         self.heed_system(stock);
         let warm = stock.pools.warm_bytes();
         let excess = self.excess(warm).min(warm);
-        if excess > WARM_ALLOWANCE {
-            stock.pools.cool(excess - WARM_ALLOWANCE / 2);
+        let allowance = (self.limit() / WARM_DIVISOR).max(LEAST_WARM_ALLOWANCE);
+        if excess > allowance {
+            stock.pools.cool(excess - allowance + COOLING_MARGIN);
         }
         self.charge_stranded(stock, 0);
         result

@@ -3,12 +3,16 @@
 //! The system takes back only whole pages of its own, which may be several of ours. A free page
 //! that shares one with a page in use is *stranded*: it takes memory, and serves only as a page.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::mem;
 
 use super::mapping::{self, Block, EXTENT, Extent};
 use super::space::Space;
 use super::{PAGE_LEN, PageBlock, SEGMENT_LEN, SegmentBlock};
+
+/// How many more blocks are considered for release than are needed.
+const SPARE_CANDIDATES: usize = 1024;
 
 #[derive(Default)]
 struct Pool<const SIZE: usize> {
@@ -21,8 +25,12 @@ impl<const SIZE: usize> Pool<SIZE> {
         self.warm.len() * SIZE
     }
 
+    /// Releasing a block splits its huge page for good. So this prefers low addresses, whose huge
+    /// pages earlier calls have probably split already.
     fn take_warm(&mut self, bytes: usize) -> Vec<Block<SIZE>> {
         let kept = self.warm.len().saturating_sub(bytes.div_ceil(SIZE));
+        let candidates = &mut self.warm[kept.saturating_sub(SPARE_CANDIDATES)..];
+        candidates.sort_unstable_by_key(|block| Reverse(block.address()));
         self.warm.split_off(kept)
     }
 
