@@ -19,7 +19,7 @@ struct Owned {
 }
 
 /// The heap memory that keeps track of one value: two allocations and a slot in its shard's log.
-const BOOKKEEPING: usize = 112;
+const BOOKKEEPING: usize = 144;
 
 /// Keeps a reader that wants only the start of a long value from going through all of its pages.
 const MOST_PAGES_IN_RUN: usize = 32;
@@ -114,16 +114,9 @@ impl Pages {
         self.0.blocks.len() * PAGE_LEN
     }
 
-    /// The bytes from `offset` on, in order.
+    /// The bytes from `offset` on, in order. Pages that are neighbours in memory come as one slice
+    /// of up to 128 KiB, since the kernel copies few long slices faster than many short ones.
     pub fn chunks_from(&self, offset: usize) -> impl Iterator<Item = &[u8]> {
-        let mut skip = offset % PAGE_LEN;
-        let blocks = self.0.blocks.iter().skip(offset / PAGE_LEN);
-        blocks.map(move |block| &block[mem::take(&mut skip)..])
-    }
-
-    /// Like [`Pages::chunks_from`], but pages that are neighbours in memory come as one slice of
-    /// up to 128 KiB. The kernel copies few long slices faster than many short ones.
-    pub fn runs_from(&self, offset: usize) -> impl Iterator<Item = &[u8]> {
         let mut skip = offset % PAGE_LEN;
         let blocks = self.0.blocks.get(offset / PAGE_LEN..).unwrap_or_default();
         let runs = blocks.chunks(MOST_PAGES_IN_RUN).flat_map(mapping::runs);

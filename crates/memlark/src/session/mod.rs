@@ -54,7 +54,7 @@ const BATCH: usize = 32;
 
 /// A turn ends once this much is waiting to be sent, which bounds what a client that does not read
 /// can leave behind.
-pub(crate) const OUTPUT_HIGH_WATER: usize = 64 << 10;
+pub(crate) const OUTPUT_HIGH_WATER: usize = 128 << 10;
 
 /// How long a write waits before it asks again whether there is room for it.
 const PACING_PAUSE: Duration = Duration::from_millis(1);

@@ -63,7 +63,7 @@ impl Output {
             let before = &self.bytes[std::mem::replace(&mut start, *end)..*end];
             [before]
                 .into_iter()
-                .chain(pages.runs_from(std::mem::take(&mut skip)))
+                .chain(pages.chunks_from(std::mem::take(&mut skip)))
         });
         let rest = &self.bytes[self.pages.back().map_or(self.sent, |(end, _)| *end)..];
         spliced.chain([rest]).filter(|chunk| !chunk.is_empty())
@@ -118,7 +118,7 @@ impl Output {
     #[inline]
     pub(crate) fn reset(&mut self) {
         self.advance(self.len());
-        self.bytes.shrink_to(4 * super::OUTPUT_HIGH_WATER);
+        self.bytes.shrink_to(2 * super::OUTPUT_HIGH_WATER);
     }
 
     /// Keeps only the first `len` bytes that are still to be sent.
