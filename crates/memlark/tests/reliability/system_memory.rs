@@ -42,6 +42,19 @@ fn locked_memory_moves_between_sizes_and_goes_back_after_a_flush() {
 }
 
 #[test]
+fn memory_does_not_grow_as_one_worker_after_another_stores_the_long_values() {
+    let program = Program::serve("-t 4 -m 128");
+    let mut clients = [(); 4].map(|()| program.connect());
+    write(&mut clients[0], 160, 4096);
+    let full = status(&program, "RssAnon");
+    for (client, len) in clients.iter_mut().zip(4097..) {
+        write(client, 160, len);
+    }
+    let growth = status(&program, "RssAnon").saturating_sub(full);
+    assert!(growth <= 3 * MIB, "{growth}");
+}
+
+#[test]
 fn refused_memory_is_a_lower_limit_until_the_system_grants_more() {
     const WARNING: &str = "the system refuses more memory";
     for (flags, resource, figure) in [

@@ -67,3 +67,23 @@ pub(crate) fn lock_memory() -> Option<String> {
 pub(crate) fn lock_memory() -> Option<String> {
     Some("-k has no effect on this system".into())
 }
+
+/// Makes every eight workers share one of glibc's heaps. To be called before any thread starts.
+///
+/// Each long value has a little memory in the heap of the thread that stored it, and what is freed
+/// there serves no other heap. With one for each worker, as by default, every heap would in time
+/// grow to the most that its worker has ever stored.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[expect(unsafe_code)]
+pub(crate) fn share_heaps(workers: usize) {
+    const WORKERS_PER_HEAP: usize = 8;
+
+    if std::env::var_os("MALLOC_ARENA_MAX").is_none() {
+        let heaps = workers.div_ceil(WORKERS_PER_HEAP).try_into();
+        // SAFETY: the call takes no pointer, and no other thread is allocating.
+        unsafe { nix::libc::mallopt(nix::libc::M_ARENA_MAX, heaps.unwrap_or(i32::MAX)) };
+    }
+}
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+pub(crate) fn share_heaps(_: usize) {}

@@ -9,6 +9,7 @@ use crate::{Failure, platform};
 /// Raises limits while that is still allowed, then gives up root. Returns what to warn of.
 pub(crate) fn prepare(options: &ProcessOptions) -> Result<Vec<String>, Failure> {
     let mut warnings = Vec::new();
+    platform::share_heaps(options.threads);
     let wanted = options.open_files;
     if let Some(limit) = raise(Resource::Nofile, Some(wanted)).filter(|&limit| limit < wanted) {
         warnings.push(format!(

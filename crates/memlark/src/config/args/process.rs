@@ -25,6 +25,8 @@ pub struct ProcessOptions {
     pub print_address: bool,
     /// `--exit-with-parent`: stop when the parent process has gone.
     pub exit_with_parent: bool,
+    /// `-t`: the number of worker threads.
+    pub threads: usize,
     /// How many file descriptors the server may need.
     pub open_files: u64,
     /// What the operator should be told about the flags.

@@ -97,6 +97,7 @@ pub(super) fn build(flags: &Flags) -> Result<(Settings, ProcessOptions), Error> 
         verbose: flags.verbose > 0,
         print_address: flags.print_address,
         exit_with_parent: flags.exit_with_parent,
+        threads: settings.threads,
         notices,
         ..ProcessOptions::default()
     };
