@@ -9,6 +9,7 @@ mod restoration;
 mod scan;
 mod sizing;
 mod threads;
+mod tier;
 mod transit;
 
 use memlark_store::{Expiry, Get, Options, Set, Store, Time};
