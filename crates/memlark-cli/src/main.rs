@@ -8,6 +8,7 @@ mod args;
 mod cluster;
 mod command;
 mod escape;
+mod failures;
 mod framing;
 mod interrupt;
 mod key;

@@ -1,17 +1,29 @@
 //! A server's reply line: its words, and what it means if it is a refusal.
 
 use std::str::FromStr;
+use std::{error, fmt};
 
 use anyhow::anyhow;
 
 use crate::escape::Escaped;
+use crate::failures::Failures;
 
 pub(crate) const UNAUTHENTICATED: &[u8] = b"CLIENT_ERROR unauthenticated";
-/// What a bare `ERROR` means.
-pub(crate) const UNKNOWN_COMMAND: &str = "it does not know this command";
 
 /// How much of a strange reply an error quotes.
 const QUOTED_LEN: usize = 120;
+
+/// What a bare `ERROR` means.
+#[derive(Debug)]
+struct UnknownCommand;
+
+impl fmt::Display for UnknownCommand {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("it does not know this command")
+    }
+}
+
+impl error::Error for UnknownCommand {}
 
 pub(crate) fn is_error(line: &[u8]) -> bool {
     let first = words(line).next();
@@ -25,7 +37,7 @@ pub(crate) fn unexpected(line: &[u8]) -> anyhow::Error {
         UNAUTHENTICATED => {
             anyhow!("it needs a login: give --auth-file, or MEMLARK_USER and MEMLARK_PASSWORD")
         }
-        b"ERROR" => anyhow!(UNKNOWN_COMMAND),
+        b"ERROR" => UnknownCommand.into(),
         _ if is_error(line) => anyhow!("{shown}"),
         _ => anyhow!("unexpected reply: {shown}"),
     }
@@ -33,7 +45,10 @@ pub(crate) fn unexpected(line: &[u8]) -> anyhow::Error {
 
 /// Whether a server, or one of several, answered with a bare `ERROR`.
 pub(crate) fn is_unknown_command(error: &anyhow::Error) -> bool {
-    format!("{error:#}").contains(UNKNOWN_COMMAND)
+    match error.downcast_ref() {
+        Some(Failures(errors)) => errors.iter().any(is_unknown_command),
+        None => error.is::<UnknownCommand>(),
+    }
 }
 
 pub(crate) fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {

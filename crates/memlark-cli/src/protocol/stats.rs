@@ -4,6 +4,7 @@ use anyhow::{Result, ensure};
 
 use crate::net::Connection;
 use crate::reply::{is_error, number, unexpected};
+use crate::time;
 
 /// Several times `stats conns` for ten thousand connections.
 const MAX_REPLY_LEN: usize = 16 << 20;
@@ -56,6 +57,11 @@ impl Stats {
     /// Whether the server is Memlark. Only the reply to a plain `stats` can tell.
     pub(crate) fn is_of_memlark(&self) -> bool {
         self.get("memlark_version").is_some()
+    }
+
+    /// The time by the server's clock, or else by this machine's.
+    pub(crate) fn server_time(&self) -> u64 {
+        self.number("time").unwrap_or_else(time::now)
     }
 
     pub(crate) fn number(&self, name: &str) -> Option<u64> {

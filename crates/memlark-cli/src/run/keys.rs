@@ -12,7 +12,6 @@ use crate::protocol::listing::{Listed, Listing};
 use crate::protocol::stats::Stats;
 use crate::slips::{Wanted, pattern_advice};
 use crate::status::Status;
-use crate::time;
 use crate::units::{self, or_unknown};
 
 impl Client {
@@ -29,11 +28,7 @@ impl Client {
             }
             // The listing's times are by the server's clock.
             let now = match is_long {
-                true => Some(
-                    Stats::fetch(connection, &[])?
-                        .number("time")
-                        .unwrap_or_else(time::now),
-                ),
+                true => Some(Stats::fetch(connection, &[])?.server_time()),
                 false => None,
             };
             let mut listing = Listing::start(connection)?;

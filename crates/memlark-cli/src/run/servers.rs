@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::Client;
 use crate::escape::Escaped;
+use crate::failures::Failures;
 use crate::net::{Address, Connection};
 use crate::output::{ClosedPipe, Output};
 use crate::protocol::stats;
@@ -59,11 +60,11 @@ impl Client {
             });
             match result {
                 Err(error) if error.is::<ClosedPipe>() => return Err(error),
-                Err(error) => failures.push(format!("{error:#}")),
+                Err(error) => failures.push(error),
                 Ok(()) => {}
             }
         }
-        ensure!(failures.is_empty(), failures.join("; "));
+        ensure!(failures.is_empty(), Failures(failures));
         Ok(Status::Success)
     }
 

@@ -93,6 +93,12 @@ impl Tally {
         tally
     }
 
+    /// The items in each of the [`TTL_RANGES`] and then those that never expire, with their names.
+    pub fn named_ttls(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        let names = TTL_RANGES.iter().map(|&(name, _)| name);
+        names.zip(self.ttls).chain([("none", self.no_ttl)])
+    }
+
     /// The share of reads that found an item, if there were any.
     pub fn hit_ratio(&self) -> Option<f64> {
         (self.reads() > 0).then(|| self.hits as f64 / self.reads() as f64)

@@ -1,7 +1,7 @@
 //! `/api/usage`: what fills the cache, by the prefixes of its keys.
 
 use memlark_protocol::Readable;
-use memlark_protocol::usage::{BigKey, Row, TTL_RANGES, Tally};
+use memlark_protocol::usage::{BigKey, Row, Tally};
 use memlark_store::Time;
 use serde_json::{Value, json};
 
@@ -49,12 +49,11 @@ impl Pass for UsageWalk {
 
 /// Figures of traffic are null where they are unknown.
 fn figures(tally: &Tally, has_traffic: bool) -> Value {
-    let ttls = TTL_RANGES.iter().map(|&(name, _)| name).zip(tally.ttls);
     json!({
         "items": tally.items,
         "bytes": tally.bytes,
         "unread": tally.unread,
-        "ttls": ttls.chain([("none", tally.no_ttl)]).collect::<Value>(),
+        "ttls": tally.named_ttls().collect::<Value>(),
         "hitRatio": tally.hit_ratio().filter(|_| has_traffic),
         "evictions": has_traffic.then_some(tally.evictions),
     })

@@ -4,16 +4,16 @@ mod view;
 
 use anyhow::{Context, Result};
 use memlark_protocol::Readable;
-use memlark_protocol::usage::{Breakdown, ListedItem, TTL_RANGES, Tally, Usage};
-use serde_json::{Map, Value, json};
+use memlark_protocol::usage::{Breakdown, ListedItem, Tally, Usage};
+use serde_json::{Value, json};
 
 use super::Client;
 use crate::net::Connection;
 use crate::output::{Style, with_bytes};
 use crate::protocol::listing::Listing;
 use crate::protocol::stats::Stats;
+use crate::reply;
 use crate::status::Status;
-use crate::{reply, time};
 
 impl Client {
     /// What the other servers hold is shown even if one fails.
@@ -28,8 +28,7 @@ impl Client {
             let usage = match told {
                 Some(usage) => usage,
                 None => {
-                    let now = stats.number("time").unwrap_or_else(time::now);
-                    let usage = from_listing(connection, prefix, now)?;
+                    let usage = from_listing(connection, prefix, stats.server_time())?;
                     only_listed.push(report.server.clone());
                     usage
                 }
@@ -91,8 +90,6 @@ fn from_listing(connection: &mut Connection, prefix: &[u8], now: u64) -> Result<
 
 fn json(usage: &Usage, prefix: &[u8], servers: &[String]) -> Value {
     let with_tally = |mut object: Value, tally: &Tally| {
-        let ranges = TTL_RANGES.iter().map(|&(name, _)| name).zip(tally.ttls);
-        let ttls = ranges.chain([("none", tally.no_ttl)]);
         let traffic = |count: u64| usage.has_traffic.then_some(count).into();
         object["items"] = tally.items.into();
         object["bytes"] = tally.bytes.into();
@@ -101,8 +98,7 @@ fn json(usage: &Usage, prefix: &[u8], servers: &[String]) -> Value {
         object["misses"] = traffic(tally.misses);
         object["hit_ratio"] = tally.hit_ratio().filter(|_| usage.has_traffic).into();
         object["evictions"] = traffic(tally.evictions);
-        object["ttl"] =
-            Map::from_iter(ttls.map(|(name, items)| (name.into(), items.into()))).into();
+        object["ttl"] = tally.named_ttls().collect();
         object
     };
     let mut object = with_bytes(json!({"servers": servers}), "prefix", prefix);
