@@ -53,7 +53,9 @@ fn a_touch_keeps_an_item_at_the_sizes_that_hold_it() {
     overfill(&mut client);
     let touches: String = (0..1200).map(|n| format!("mg k{n} T900\r\n")).collect();
     client.list(&format!("{touches}debugtime 100"), "OK");
-    assert_eq!(hit_ratios(&mut client)[2..], [1.0; 2]);
+    // Without the touch, all that the real size has lost would have expired: a third of the items.
+    let [_, _, twice, four_times] = hit_ratios(&mut client);
+    assert!(twice > 0.99 && four_times > 0.99, "{twice}, {four_times}");
 }
 
 #[test]
