@@ -3,6 +3,7 @@
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -32,6 +33,19 @@ static void hold(const char *name) {
     while (has(name, O_RDONLY) && has("held", O_CREAT)) usleep(1000);
 }
 
+/* The list's last line for a file counts. Two threads may sync one file at once, so without the lock the
+ * shorter length could come last, and a power cut would take away what had been synced. */
+static int list_as_synced(int fd) {
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    struct stat file;
+    int list = open_control("synced", O_WRONLY | O_APPEND | O_CREAT);
+    pthread_mutex_lock(&lock);
+    if (fstat(fd, &file) == 0)
+        dprintf(list, "%llu %lld\n", (unsigned long long)file.st_ino, (long long)file.st_size);
+    pthread_mutex_unlock(&lock);
+    return close(list);
+}
+
 /* Nothing is really synced: the list is what a test's power cut goes by. */
 int fsync(int fd) {
     struct stat file;
@@ -39,9 +53,7 @@ int fsync(int fd) {
     if (S_ISDIR(file.st_mode) && has("refuse-directory-syncs", O_RDONLY)) return fail(EINVAL);
     if (S_ISDIR(file.st_mode) && has("fail-one-directory-sync", O_RDONLY) && has("failed", O_CREAT | O_EXCL))
         return fail(EIO);
-    int list = open_control("synced", O_WRONLY | O_APPEND | O_CREAT);
-    dprintf(list, "%llu %lld\n", (unsigned long long)file.st_ino, (long long)file.st_size);
-    return close(list);
+    return list_as_synced(fd);
 }
 
 /* The server uses this one for journals alone, as long as its snapshots are small. */
