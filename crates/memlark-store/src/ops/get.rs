@@ -2,7 +2,7 @@
 
 use crate::eviction::Access;
 use crate::shard::{Entry, LockedShard, NewValue, Shard};
-use crate::{Attributes, Expiry, Hit, Item, Key, Miss, Place, Store, Time};
+use crate::{Attributes, Expiry, Hit, Item, Key, Miss, Place, Store, Time, Uses};
 
 /// The options of [`Store::get`]. The default is a plain read.
 #[derive(Clone, Copy, Debug, Default)]
@@ -83,9 +83,9 @@ impl Store {
         get: &Get,
         read: impl FnOnce(Hit<'_>) -> R,
     ) -> Result<R, Miss> {
-        let entry = shard.find_to_read(key, get.access())?;
+        let (entry, uses) = shard.find_to_read(key, get.access())?;
         let (result, now) = (
-            read_entry(&mut shard, &entry, get, false, read),
+            read_entry(&mut shard, &entry, Some(uses), get, read),
             shard.now(),
         );
         drop(shard);
@@ -116,23 +116,17 @@ impl Store {
         is_lacking: impl FnOnce(Place, &Attributes) -> bool,
         read: impl FnOnce(Hit<'_>) -> R,
     ) -> Result<Result<R, Miss>, Place> {
-        let lacking = |shard: &Shard, entry| {
-            let item = shard.item(&entry);
+        let lacking = |shard: &Shard| {
+            let item = shard.item(&shard.find_moved(key)?);
             (item.value.place).filter(|&place| is_lacking(place, &item.attributes))
         };
         if get.may_change() {
             return self.write(key, now, 0, |shard| {
-                let place = shard.find_moved(key).and_then(|it| lacking(shard, it));
-                place.map_or_else(|| Ok(read_or_create(shard, key, get, read)), Err)
+                lacking(shard).map_or_else(|| Ok(read_or_create(shard, key, get, read)), Err)
             });
         }
         let shard = self.lock(key, now);
-        match shard.find_moved(key).map(|entry| lacking(&shard, entry)) {
-            None => Ok(self.get_unchanged(shard, key, get, read)),
-            Some(Some(place)) => Err(place),
-            // Unlike a read in place, this shows the count of uses with the present one included.
-            Some(None) => Ok(self.get_locked(shard, key, get, read)),
-        }
+        lacking(&shard).map_or_else(|| Ok(self.get_unchanged(shard, key, get, read)), Err)
     }
 
     /// Shows `read` a key's item, without counting a use or marking the item as read.
@@ -160,10 +154,10 @@ fn read_or_create<R>(
     read: impl FnOnce(Hit<'_>) -> R,
 ) -> Result<R, Miss> {
     match shard.find_to_read(key, get.access()) {
-        Ok(entry) => Ok(read_entry(shard, &entry, get, false, read)),
+        Ok((entry, uses)) => Ok(read_entry(shard, &entry, Some(uses), get, read)),
         Err(miss) => {
             let entry = create(shard, key, &get.lease.ok_or(miss)?).ok_or(miss)?;
-            Ok(read_entry(shard, &entry, get, true, read))
+            Ok(read_entry(shard, &entry, None, get, read))
         }
     }
 }
@@ -179,14 +173,16 @@ fn create(shard: &mut Shard, key: Key<'_>, lease: &Lease) -> Option<Entry> {
     shard.put(key, None, attributes, NewValue::default()).ok()
 }
 
+/// `earlier_uses` is `None` for an item that this read has created.
 #[inline(always)]
 fn read_entry<R>(
     shard: &mut Shard,
     entry: &Entry,
+    earlier_uses: Option<Uses>,
     get: &Get,
-    created: bool,
     read: impl FnOnce(Hit<'_>) -> R,
 ) -> R {
+    let created = earlier_uses.is_none();
     let mut before = shard.attributes(entry);
     before.leased &= !created;
     let touch = get.touch.filter(|_| !created);
@@ -197,6 +193,7 @@ fn read_entry<R>(
     });
     let mut item = shard.item(entry);
     item.attributes.leased = before.leased;
+    item.attributes.uses = earlier_uses.unwrap_or(before.uses);
     let result = read(Hit { item, created, won });
 
     if won || touch.is_some() {

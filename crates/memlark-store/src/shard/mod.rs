@@ -25,7 +25,7 @@ use crate::eviction::{Access, Found, History};
 use crate::index::Index;
 use crate::key::KeyHash;
 use crate::log::{Log, Member, Queue, Record, Sightings, Stamp};
-use crate::{Attributes, Hit, Item, Join, Key, Stats, Time};
+use crate::{Attributes, Hit, Item, Join, Key, Stats, Time, Uses};
 
 /// Why a key has no item.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -165,44 +165,53 @@ impl Shard {
         expiry.has_passed(self.now()).then_some(Miss::Expired)
     }
 
-    /// Finds a key's item, and tells the eviction policy of the hit or the miss.
+    /// Finds a key's item, and tells the eviction policy of the hit or the miss. Also returns the
+    /// uses that the item had before.
     #[inline(always)]
-    pub(crate) fn find_to_read(&mut self, key: Key<'_>, access: Access) -> Result<Entry, Miss> {
+    pub(crate) fn find_to_read(
+        &mut self,
+        key: Key<'_>,
+        access: Access,
+    ) -> Result<(Entry, Uses), Miss> {
         self.access(key, access, false)
     }
 
     /// Like `find_to_read`, for a change. An expired item that it finds counts as reclaimed.
     #[inline]
     pub(crate) fn find(&mut self, key: Key<'_>, access: Access) -> Option<Entry> {
-        self.access(key, access, true).ok()
+        self.access(key, access, true).ok().map(|(entry, _)| entry)
     }
 
     #[inline(always)]
-    fn access(&mut self, key: Key<'_>, access: Access, is_write: bool) -> Result<Entry, Miss> {
-        let mut found = self.lookup(key, is_write);
-        self.found_nothing = found.is_err();
-        match &mut found {
-            Ok(Entry { record, .. }) => {
-                let (policy, hash) = (&self.shared.policy, key.hash);
-                let found = Found {
-                    hash,
-                    uses: record.header.attributes.uses,
-                    is_long: record.header.long_value().is_some(),
-                };
-                let uses = (self.history).note_hit(policy, access, &mut self.index, found);
-                record.header.attributes.uses = uses;
-                self.log.set_uses(record.at, uses);
-                if let Some(id) = record.header.long_value()
-                    && self.history.requeues_long_values(access)
-                {
-                    self.log.advance_stamp(policy.next_stamp());
-                    let queue = self.queue_for_record(record, Queue::Main);
-                    self.log.requeue(Member::LongValue(id), queue);
-                }
-            }
-            Err(_) => self.history.note_miss(access, &mut self.index, key.hash),
+    fn access(
+        &mut self,
+        key: Key<'_>,
+        access: Access,
+        is_write: bool,
+    ) -> Result<(Entry, Uses), Miss> {
+        let looked_up = self.lookup(key, is_write);
+        self.found_nothing = looked_up.is_err();
+        if self.found_nothing {
+            self.history.note_miss(access, &mut self.index, key.hash);
         }
-        found
+        let Entry { hash, mut record } = looked_up?;
+        let policy = &self.shared.policy;
+        let found = Found {
+            hash,
+            uses: record.header.attributes.uses,
+            is_long: record.header.long_value().is_some(),
+        };
+        let uses = (self.history).note_hit(policy, access, &mut self.index, found);
+        record.header.attributes.uses = uses;
+        self.log.set_uses(record.at, uses);
+        if let Some(id) = record.header.long_value()
+            && self.history.requeues_long_values(access)
+        {
+            self.log.advance_stamp(policy.next_stamp());
+            let queue = self.queue_for_record(&record, Queue::Main);
+            self.log.requeue(Member::LongValue(id), queue);
+        }
+        Ok((Entry { hash, record }, found.uses))
     }
 
     #[inline(always)]

@@ -5,6 +5,7 @@ mod eviction;
 mod headers;
 mod memory;
 mod model;
+mod reads;
 mod restoration;
 mod scan;
 mod sizing;

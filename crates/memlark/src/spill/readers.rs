@@ -82,7 +82,7 @@ impl Fetched {
 pub(crate) struct Read {
     request: Arc<Request>,
     /// It has no result, and no thread has been asked for one.
-    awaits_second_try: bool,
+    awaits_poll: bool,
 }
 
 struct Request {
@@ -110,7 +110,8 @@ impl Request {
 }
 
 impl Read {
-    fn new(wanted: Wanted<'_>, room: Option<Room>) -> Self {
+    /// A read that is not short is left to a thread at once.
+    fn begin(spill: &Spill, wanted: Wanted<'_>, room: Option<Room>) -> Self {
         let request = Arc::new(Request {
             key: wanted.key.into(),
             place: wanted.place,
@@ -120,10 +121,14 @@ impl Read {
                 ..Progress::default()
             }),
         });
-        Self {
+        let mut read = Self {
             request,
-            awaits_second_try: true,
+            awaits_poll: true,
+        };
+        if wanted.len() > Wanted::SHORT {
+            read.queue(spill);
         }
+        read
     }
 
     pub(crate) fn is_for(&self, wanted: Wanted<'_>) -> bool {
@@ -135,8 +140,8 @@ impl Read {
         self.request.wanted().len()
     }
 
-    pub(crate) fn awaits_second_try(&self) -> bool {
-        self.awaits_second_try
+    pub(crate) fn awaits_poll(&self) -> bool {
+        self.awaits_poll
     }
 
     /// Takes its result, or else has `waker` woken when there is one.
@@ -155,18 +160,18 @@ impl Read {
     }
 
     fn try_at_once(&mut self, spill: &Spill) {
-        if self.awaits_second_try {
+        if self.awaits_poll {
             match spill.read_at_once(self.request.wanted()) {
                 Err(ReadError::WouldWait) => return,
                 result => self.request.progress.lock().result = Some(result),
             }
-            self.awaits_second_try = false;
+            self.awaits_poll = false;
         }
     }
 
     /// Leaves it to a thread, unless it has a result or a thread already.
     pub(crate) fn queue(&mut self, spill: &Spill) {
-        if mem::take(&mut self.awaits_second_try) {
+        if mem::take(&mut self.awaits_poll) {
             spill.readers.submit(&self.request);
         }
     }
@@ -294,13 +299,9 @@ impl Spill {
         }
     }
 
-    /// For what [`Spill::read_at_once`] has just failed to read.
+    /// A short read does nothing until it is polled.
     pub(crate) fn begin_read(&self, wanted: Wanted<'_>) -> Read {
-        let mut read = Read::new(wanted, None);
-        if wanted.len() > Wanted::SHORT {
-            read.queue(self);
-        }
-        read
+        Read::begin(self, wanted, None)
     }
 
     /// `None` if there is no room.
@@ -308,11 +309,8 @@ impl Spill {
         let (readers, len) = (&self.readers, wanted.len());
         let take = |taken| Some(taken + len).filter(|&it| it <= readers.long_room / AHEAD_DIVISOR);
         (readers.ahead_bytes.fetch_update(Relaxed, Relaxed, take)).ok()?;
-        let mut read = Read::new(wanted, Some(readers.room(len, true)));
-        match len > Wanted::SHORT {
-            true => read.queue(self),
-            false => read.try_at_once(self),
-        }
+        let mut read = Read::begin(self, wanted, Some(readers.room(len, true)));
+        read.try_at_once(self);
         Some(read)
     }
 }

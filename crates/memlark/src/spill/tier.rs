@@ -25,9 +25,9 @@ const MEMCACHED_OVERHEAD: usize = 59;
 /// Moving a shorter value would free next to nothing.
 const SHORTEST_VALUE: usize = 2 * Place::SIZE;
 
-/// A value returns to memory when a read brings it to this many uses, and comes within
-/// `SECONDS_TO_RETURN` of the previous access.
-const USES_TO_RETURN: u8 = 3;
+/// A read returns a value to memory if the item already has this many uses, and its previous access
+/// was within `SECONDS_TO_RETURN`.
+const USES_TO_RETURN: u8 = 2;
 const SECONDS_TO_RETURN: Time = 60;
 
 /// Each value that returns pushes another out, so returns are limited: each second, to `-m` divided
@@ -139,7 +139,8 @@ impl Spill {
         }
     }
 
-    /// Whether a value that has just been read is to return to memory.
+    /// Whether a value that has just been read is to return to memory. `attributes` are those from
+    /// before the read.
     pub(crate) fn should_return(
         &self,
         attributes: &Attributes,

@@ -9,6 +9,9 @@ use super::Stream;
 use crate::session::{BATCH, Context, Next};
 use crate::spill::{Fetched, Read, Spill, Wanted};
 
+/// The result of a read, or `None` if the connection is to wait until it is woken.
+type Polled = Option<Result<Fetched, ReadError>>;
+
 #[derive(Default)]
 pub(in crate::session) struct Reads {
     /// The read for the request that is waiting.
@@ -41,10 +44,28 @@ impl Reads {
         }
     }
 
-    /// For when a read has to wait for a thread. The later ones then wait alongside it, rather than
-    /// after it.
-    fn queue_those_ahead(&mut self, spill: &Spill) {
-        self.ahead.iter_mut().for_each(|read| read.queue(spill));
+    /// Goes on with the read for `wanted`, if one has begun.
+    fn poll(
+        &mut self,
+        spill: &Spill,
+        wanted: Wanted<'_>,
+        waker: impl FnOnce() -> Waker,
+    ) -> Option<Polled> {
+        let result;
+        if let Some(read) = self.awaited.as_mut().filter(|it| it.is_for(wanted)) {
+            result = read.poll(spill, waker);
+            self.is_still_awaited = result.is_none();
+            self.awaited.take_if(|_| result.is_some());
+        } else {
+            let position = self.ahead.iter().position(|it| it.is_for(wanted))?;
+            result = self.ahead[position].poll(spill, waker);
+            self.ahead.drain(..position + usize::from(result.is_some()));
+        }
+        if result.is_none() {
+            // The later reads wait for a thread alongside this one, rather than after it.
+            self.ahead.iter_mut().for_each(|read| read.queue(spill));
+        }
+        Some(result)
     }
 
     /// Drops what is no longer needed, and says whether anything is left.
@@ -57,33 +78,12 @@ impl Reads {
 }
 
 impl Context<'_> {
-    /// The result of a read, or `None` if the connection is to wait until it is woken.
-    pub(super) fn read(
-        &mut self,
-        spill: &Spill,
-        wanted: Wanted<'_>,
-    ) -> Option<Result<Fetched, ReadError>> {
+    pub(super) fn read(&mut self, spill: &Spill, wanted: Wanted<'_>) -> Polled {
         let waker = || self.waker.map_or(Waker::noop().clone(), |waker| waker());
-        if let Some(reads) = &mut self.reads {
-            if let Some(read) = reads.awaited.as_mut().filter(|it| it.is_for(wanted)) {
-                let result = read.poll(spill, waker);
-                reads.is_still_awaited = result.is_none();
-                reads.awaited.take_if(|_| result.is_some());
-                if result.is_none() {
-                    reads.queue_those_ahead(spill);
-                }
-                return result;
-            }
-            if let Some(position) = reads.ahead.iter().position(|it| it.is_for(wanted)) {
-                let result = reads.ahead[position].poll(spill, waker);
-                reads
-                    .ahead
-                    .drain(..position + usize::from(result.is_some()));
-                if result.is_none() {
-                    reads.queue_those_ahead(spill);
-                }
-                return result;
-            }
+        if let Some(reads) = &mut self.reads
+            && let Some(result) = reads.poll(spill, wanted, waker)
+        {
+            return result;
         }
         match spill.read_at_once(wanted) {
             Err(ReadError::WouldWait) => {}
@@ -95,7 +95,8 @@ impl Context<'_> {
             return None;
         }
         let mut read = spill.begin_read(wanted);
-        let result = match read.awaits_second_try() {
+        let result = match read.awaits_poll() {
+            // Its second try comes in the connection's next turn.
             true => {
                 waker().wake();
                 None
