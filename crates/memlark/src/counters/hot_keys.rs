@@ -136,12 +136,12 @@ fn rankings(tallies: &Tallies, len: usize) -> [Ranking; 2] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::counters::Sampler;
+    use crate::counters::{SampleBudget, Sampler};
 
     #[test]
     fn a_few_thousand_samples_find_the_busy_keys_among_millions_of_others() {
         let (hot_keys, sampler) = (HotKeys::default(), Sampler::new(1));
-        let mut samples = 0;
+        let (budget, mut samples) = (SampleBudget::new(1), 0);
         for n in 0..10_000_000_u64 {
             let now = 3000 + n / 2_000_000;
             let (key, len) = match n % 50 {
@@ -149,7 +149,7 @@ mod tests {
                 5 => (1, 100_000),
                 _ => (n, 100),
             };
-            if let Some(weight) = sampler.pick(now) {
+            if let Some(weight) = sampler.pick(&budget, now) {
                 hot_keys.count(&key.to_be_bytes(), len, weight, now);
                 samples += 1;
             }

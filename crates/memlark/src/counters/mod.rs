@@ -13,7 +13,7 @@ pub(crate) use connections::{Activity, ConnectionInfo, Connections};
 pub(crate) use events::{BandCounter, Counter, Counters, WorkerCounters};
 pub(crate) use hot_keys::HotKeys;
 pub(crate) use prefixes::{PrefixEvent, Prefixes};
-pub(crate) use sampler::Sampler;
+pub(crate) use sampler::{SampleBudget, Sampler};
 pub(crate) use shapes::{ShapeEvent, Shapes};
 
 use crate::cache::Cache;
@@ -27,6 +27,8 @@ pub(crate) struct Statistics {
     pub(crate) prefixes: Prefixes,
     pub(crate) hot_keys: HotKeys,
     pub(crate) shapes: Shapes,
+    pub(crate) request_samples: SampleBudget,
+    pub(crate) eviction_samples: SampleBudget,
 }
 
 impl Statistics {
@@ -38,6 +40,8 @@ impl Statistics {
             prefixes: Prefixes::new(settings.prefix_delimiter),
             hot_keys: HotKeys::default(),
             shapes: Shapes::default(),
+            request_samples: SampleBudget::new(settings.threads),
+            eviction_samples: SampleBudget::new(settings.threads),
         }
     }
 

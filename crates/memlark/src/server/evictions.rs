@@ -25,7 +25,8 @@ impl Observer for Evictions {
 
     fn evicted(&self, item: &Item<'_>, now: Time) {
         if let Some(statistics) = &self.statistics
-            && let Some(weight) = SAMPLER.with(|sampler| sampler.pick(now))
+            && let Some(weight) =
+                SAMPLER.with(|sampler| sampler.pick(&statistics.eviction_samples, now))
         {
             (statistics.shapes).count(item.key, ShapeEvent::Eviction, weight);
         }

@@ -83,7 +83,8 @@ impl Context<'_> {
     /// `event` is given for a read that counts as a hit or a miss.
     #[inline]
     fn sample(&self, key: Key<'_>, value_len: usize, event: Option<ShapeEvent>) {
-        if let Some(weight) = self.sampler.pick(self.now) {
+        let budget = &self.statistics.request_samples;
+        if let Some(weight) = self.sampler.pick(budget, self.now) {
             self.count_sample(key.bytes(), value_len, event, weight);
         }
     }
