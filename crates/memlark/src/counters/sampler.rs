@@ -17,7 +17,7 @@ const SAMPLES_PER_THREAD: u64 = 16;
 /// Quiet seconds save their unused exact counts for a later burst, up to this many.
 const LONGEST_BURST: u64 = 16_384;
 
-/// The samples that all threads may take together, so that more threads do not mean more samples.
+/// The samples that all threads may take together. Up to sixteen threads take no more than one.
 pub(crate) struct SampleBudget {
     per_rate: u64,
     spending: Mutex<Spending>,
