@@ -11,6 +11,7 @@ mod admin;
 mod binary;
 mod context;
 mod control;
+mod discard;
 mod discovery;
 mod dump;
 #[cfg_attr(not(feature = "flash"), path = "flash/absent.rs")]
@@ -36,6 +37,7 @@ use memlark_protocol::{Frame, Limits, Need};
 use memlark_store::Key;
 
 pub(crate) use context::{Allowance, Context};
+use discard::Discarding;
 pub(crate) use handler::{Controls, Handler};
 pub(crate) use output::Output;
 pub(crate) use upload::Receiving;
@@ -116,8 +118,8 @@ pub(crate) struct Session {
     need: Need,
     /// How much of the input is known to have no line end.
     searched: usize,
-    /// Bytes of a refused request that are still to be dropped.
-    skip: usize,
+    /// A refused request whose value is still arriving.
+    discarding: Option<Box<Discarding>>,
     task: Option<Box<Task>>,
     /// A write whose long value is arriving.
     receiving: Option<Box<Receiving>>,
@@ -132,7 +134,7 @@ impl Session {
             peeks: false,
             need: Need::Bytes(1),
             searched: 0,
-            skip: 0,
+            discarding: None,
             task: None,
             receiving: None,
             reads: None,
@@ -187,7 +189,7 @@ impl Session {
         match self.task.as_deref() {
             Some(Task::Watch(_)) => Activity::Watching,
             Some(Task::Hang) => Activity::Serving,
-            _ if self.skip > 0 => Activity::Skipping,
+            _ if self.discarding.is_some() => Activity::Skipping,
             _ if self.awaited_len().is_some() || self.has_upload() => Activity::Receiving,
             _ => Activity::Waiting,
         }
@@ -291,8 +293,9 @@ impl Session {
         }
         let mut allowed = settings.requests_per_turn;
         loop {
-            let skipped = self.skip.min(input.len());
-            (self.skip, *input) = (self.skip - skipped, &input[skipped..]);
+            if self.discarding.is_some() {
+                self.discard(input, context);
+            }
             if !self.has_what_it_needs(input) {
                 return Next::Read;
             }
@@ -340,6 +343,7 @@ impl Session {
             let mut later = frames.iter();
             while let Some((frame, has_key)) = later.next() {
                 let key = if *has_key { keys.next() } else { None };
+                let reply_start = context.output.bytes.len();
                 let flow = match (self.admit::<P>(&frame.request, context), is_plain) {
                     (Some(flow), _) => flow,
                     (None, true) => P::execute(self, &frame.request, key, context),
@@ -348,7 +352,10 @@ impl Session {
                     }
                 };
                 if !is_put_off(flow) {
-                    (self.skip, *input) = (frame.skip, &input[frame.len..]);
+                    *input = &input[frame.len..];
+                    if frame.skip > 0 && !matches!(flow, Flow::Break(Next::Close(_))) {
+                        self.begin_discarding(frame.skip, reply_start, context);
+                    }
                 }
                 if let Flow::Break(next) = flow {
                     if next == Next::Wait {

@@ -71,26 +71,26 @@ fn a_line_of_keys_has_at_most_8_mib() {
 }
 
 #[test]
-fn a_text_value_over_the_limit_is_refused_at_once_and_not_kept() {
+fn a_text_value_over_the_limit_is_refused_and_not_kept() {
     let program = capped("");
     let (mut client, len) = (program.connect(), FLOOD_MIB * MIB);
     client.set("other", &vec![b'v'; MIB]);
     for request in [format!("set k 0 0 {len}"), format!("ms k {len}")] {
-        assert_eq!(client.ask(&request), TOO_LARGE_LINE);
+        client.send(request + "\r\n");
         flood(&mut client);
-        client.expect("\r\nmg other s\r\n", format!("HD s{MIB}\r\n"));
+        assert_eq!(client.ask(""), TOO_LARGE_LINE);
+        client.expect("mg other s\r\n", format!("HD s{MIB}\r\n"));
     }
-    assert_eq!(client.ask("set k 0 0 2147483645"), TOO_LARGE_LINE);
 }
 
 #[test]
-fn a_binary_value_over_the_limit_is_refused_at_once_and_not_kept() {
+fn a_binary_value_over_the_limit_is_refused_and_not_kept() {
     let program = capped("");
     let (mut client, set) = (program.connect(), storage(op::SET, "k", "").bytes());
     client.succeeds(storage(op::SET, "other", vec![b'v'; MIB]));
     client.send(announcing(set.clone(), 9 + FLOOD_MIB * MIB));
-    assert_eq!(client.packet().status, TOO_LARGE.0);
     flood(&mut client);
+    assert_eq!(client.packet().status, TOO_LARGE.0);
     assert_eq!(client.succeeds(packet(op::GET, "other")).value.len(), MIB);
 
     client.send(announcing(set, (1 << 30) + 259));
@@ -130,10 +130,9 @@ fn before_logging_in_a_client_may_send_little() {
 
     let (mut client, refusal) = (program.connect(), "CLIENT_ERROR auth token too long");
     assert_eq!(client.try_set("login", &[b'p'; (16 << 10) + 1]), refusal);
-    let request = format!("set login 0 0 {}", FLOOD_MIB * MIB);
-    assert_eq!(client.ask(&request), refusal);
+    client.send(format!("set login 0 0 {}\r\n", FLOOD_MIB * MIB));
     flood(&mut client);
-    client.send("\r\n");
+    assert_eq!(client.ask(""), refusal);
     client.expect(line("get k", 2048), "CLIENT_ERROR unauthenticated\r\n");
     client.send(&line("get k", 2049)[..2048]);
     assert_eq!(client.rest(), "CLIENT_ERROR line too long\r\n");
@@ -141,6 +140,7 @@ fn before_logging_in_a_client_may_send_little() {
     let mut client = program.connect();
     let log_in = packet(op::SASL_AUTH, "PLAIN").bytes();
     client.send(announcing(log_in, "PLAIN".len() + (16 << 10) + 1));
+    client.send([b'p'; (16 << 10) + 1]);
     let status = client.packet().status;
     assert!([TOO_LARGE.0, AUTH_FAILURE.0].contains(&status), "{status}");
 }

@@ -82,9 +82,3 @@ fn a_value_over_the_limit_is_skipped_and_never_run() {
     client.expect_value("bystander", b"x");
     client.stats("").expect("store_too_large=7 cmd_flush=0");
 }
-
-#[test]
-fn a_value_over_the_limit_is_refused_before_it_arrives() {
-    let (_server, mut client) = start("");
-    assert_eq!(client.ask("set k 0 0 2000000000"), TOO_LARGE);
-}
