@@ -20,6 +20,7 @@ use mapping::Block;
 pub use pages::Pages;
 use pool::Pools;
 use transit::Transit;
+pub(crate) use transit::{UPLOAD_DIVISOR, UPLOADS_BESIDE_LIMIT};
 pub use upload::Upload;
 
 use crate::platform;

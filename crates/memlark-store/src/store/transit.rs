@@ -1,8 +1,9 @@
 //! Memory that is on its way in or out: uploads, the caller's buffers, and what replies hold.
 //!
-//! Uploads count in the budget. Buffers and replies may take 8 MiB beside it. Beyond that they
-//! count too, until all three together take 3/8 of the budget.
+//! Uploads count in the budget, but for up to 4 MiB. Buffers and replies may take 8 MiB beside it.
+//! Beyond that they count too, until all three together take 3/8 of the budget.
 
+use crate::memory::{UPLOAD_DIVISOR, UPLOADS_BESIDE_LIMIT};
 use crate::{Store, Time, Upload};
 
 impl Store {
@@ -20,14 +21,12 @@ impl Store {
 
     /// How much memory unfinished uploads may take together.
     pub fn upload_share(&self) -> usize {
-        /// Lets a full store that does not evict still receive values that replace existing ones.
-        const LEAST: usize = 2 << 20;
         let memory = &self.shared.memory;
-        let free = (memory.limit() + self.upload_bytes()).saturating_sub(memory.used());
-        match self.shared.options.evict {
-            true => memory.limit() / 5,
-            false => (memory.limit() / 5).min(LEAST + free / 2),
-        }
+        let available = match self.shared.options.evict {
+            true => usize::MAX,
+            false => memory.limit().saturating_sub(memory.used()),
+        };
+        (memory.limit() / UPLOAD_DIVISOR).min(available) + UPLOADS_BESIDE_LIMIT
     }
 
     /// The memory that unfinished uploads take.
@@ -48,9 +47,9 @@ impl Store {
         }
     }
 
-    /// Whether any memory in transit counts in the budget.
-    pub fn is_displaced(&self) -> bool {
-        self.shared.memory.transit.is_charged()
+    /// How much of the memory in transit counts in the budget, in the place of items.
+    pub fn displaced_bytes(&self) -> usize {
+        self.shared.memory.transit.charged()
     }
 
     /// The bytes of buffers and detached pages for which there is no room, within the budget or

@@ -103,12 +103,23 @@ fn buffers_displace_items_only_beyond_an_allowance_and_up_to_a_share() {
 }
 
 #[test]
-fn without_eviction_uploads_leave_half_of_what_is_free() {
+fn uploads_that_take_their_whole_share_cost_under_a_tenth_of_the_items() {
+    for mib in [8, 64] {
+        let cache = Cache::new(options(mib));
+        cache.fill('a', mib * 1200, 1000);
+        let (full, part) = (cache.items(), vec![0; cache.store.upload_share()]);
+        let _upload = upload(&cache, part.len(), &mut &part[..]);
+        assert!(cache.items() > full * 9 / 10);
+    }
+}
+
+#[test]
+fn without_eviction_uploads_take_only_what_is_free() {
     let cache = Cache::new(Options {
         evict: false,
         ..options(64)
     });
-    assert_eq!(cache.store.upload_share(), 64 * MIB / 5);
-    cache.fill('a', 56, MIB);
+    assert_eq!(cache.store.upload_share(), 8 * MIB);
+    cache.fill('a', 62, MIB);
     assert!((5 * MIB..6 * MIB).contains(&cache.store.upload_share()));
 }

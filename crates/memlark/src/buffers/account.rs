@@ -1,4 +1,4 @@
-//! One connection's part of the budget, and whether its transfer is making progress.
+//! One connection's part of the budget, and whether its client keeps up.
 
 use std::mem;
 use std::task::Waker;
@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use memlark_store::Store;
 
 use super::budget::{Budget, STEP};
-use super::room::{Claim, Kind, Wish};
-use super::stall::{LONG_PATIENCE, Progress, SHORT_PATIENCE};
+use super::pace::{self, Pace};
+use super::room::{Claim, Demand, Kind};
 use crate::cache::Cache;
 
 /// The threshold for holding much memory. While memory is tight, an ordinary turn leaves less.
@@ -23,10 +23,12 @@ pub(crate) struct Held {
     pub(crate) output: usize,
     /// Its client is not reading its replies.
     pub(crate) is_blocked: bool,
-    /// The connection is waiting for its client, and not for the server.
-    pub(crate) is_waiting_for_client: bool,
-    /// Bytes have come or gone in this turn.
-    pub(crate) has_moved: bool,
+    /// It is the server that holds the connection up, and not the client.
+    pub(crate) is_waiting_for_server: bool,
+    /// The next turn comes at once, and reads on.
+    pub(crate) has_more_input: bool,
+    /// The bytes that have come or gone in this turn.
+    pub(crate) moved: usize,
 }
 
 pub(crate) enum Verdict {
@@ -43,30 +45,29 @@ pub(crate) struct Account {
     output: usize,
     /// For the long request that it is receiving.
     claim: Option<Box<Claim>>,
-    progress: Option<Box<Progress>>,
+    pace: Option<Box<Pace>>,
 }
 
 impl Account {
-    /// Whether the connection's request has the room in `wish`. If not, the request waits, and
-    /// `waker` is woken when it should ask again. `has_arrived` tells whether the rest of the
+    /// Whether the connection's request has the room in `demand`. If not, the request waits, and
+    /// `waker` is woken once it has. `has_arrived` tells whether the rest of the
     /// request is already in the socket.
     pub(crate) fn has_room(
         &mut self,
-        wish: Wish,
+        demand: Demand,
         has_arrived: impl FnOnce() -> bool,
         waker: impl FnOnce() -> Waker,
         budget: &Budget,
         store: &Store,
     ) -> bool {
-        if self.claimed() != Some(wish.kind) {
+        if self.claimed() != Some(demand.kind) {
             self.give_room_back(budget);
         }
-        let claim = (self.claim).get_or_insert_with(|| Box::new(Claim::new(wish.kind)));
-        if wish.size <= claim.size() && !claim.is_waiting {
+        let claim = (self.claim).get_or_insert_with(|| Box::new(Claim::new(demand.kind)));
+        if demand.size <= claim.size() && !claim.is_waiting() {
             return true;
         }
-        let share = budget.share(wish.kind, store);
-        (budget.room(wish.kind)).grow(claim, wish, share, has_arrived, waker)
+        (budget.room).grow(claim, demand, budget.room_size(store), has_arrived, waker)
     }
 
     /// The kind of long request that it has asked room for.
@@ -77,12 +78,13 @@ impl Account {
 
     #[inline]
     pub(crate) fn is_waiting_for_room(&self) -> bool {
-        self.claim.as_ref().is_some_and(|claim| claim.is_waiting)
+        self.claim.as_ref().is_some_and(|claim| claim.is_waiting())
     }
 
     pub(crate) fn give_room_back(&mut self, budget: &Budget) {
         if let Some(claim) = self.claim.take() {
-            budget.room(claim.kind).release(*claim);
+            budget.room.release(*claim);
+            self.pace = None;
         }
     }
 
@@ -91,29 +93,29 @@ impl Account {
         self.give_room_back(budget);
     }
 
-    /// Accounts for what is held at the end of a turn. `under_way` tells how many bytes are between
-    /// the connection and its client.
+    /// Accounts for what is held at the end of a turn. `undelivered` tells how many bytes the socket
+    /// has accepted and the client has yet to get.
     #[inline]
     pub(crate) fn update(
         &mut self,
         held: Held,
-        under_way: impl FnOnce() -> Option<usize>,
+        undelivered: impl Fn() -> usize,
         budget: &Budget,
         cache: &Cache,
     ) -> Verdict {
         if held.input + held.output + self.buffered == 0 && self.claim.is_none() && !held.is_blocked
         {
-            self.progress = None;
+            self.pace = None;
             return Verdict::Fine;
         }
-        self.update_in_use(held, under_way, budget, cache)
+        self.update_in_use(held, undelivered, budget, cache)
     }
 
     #[inline(never)]
     fn update_in_use(
         &mut self,
         held: Held,
-        under_way: impl FnOnce() -> Option<usize>,
+        undelivered: impl Fn() -> usize,
         budget: &Budget,
         cache: &Cache,
     ) -> Verdict {
@@ -126,37 +128,66 @@ impl Account {
             return Verdict::Drop("the memory for connections is used up");
         }
         let holds_little = buffered < STEP && self.claim.is_none() && !held.is_blocked;
-        let is_waiting_for_room = self.is_waiting_for_room();
-        if holds_little || !(held.is_waiting_for_client || is_waiting_for_room) {
-            self.progress = None;
+        if holds_little || held.is_waiting_for_server {
+            self.pace = None;
             return Verdict::Fine;
         }
 
         let now = Instant::now();
-        let progress = (self.progress).get_or_insert_with(|| Box::new(Progress::new(now)));
-        if held.has_moved || !held.is_waiting_for_client {
-            progress.note(now);
-        }
-        let Some(still) = progress.check(now, under_way) else {
+        let undelivered = || if held.is_blocked { undelivered() } else { 0 };
+        let pace = (self.pace).get_or_insert_with(|| Box::new(Pace::new(now, undelivered())));
+        pace.moved += held.moved;
+        // What is still in the socket may show that the client has kept up.
+        if now < pace.next_check || held.has_more_input {
             return Verdict::Fine;
-        };
-        let next_check = progress.next_check();
-        match self.patience(held, budget, &cache.store) {
-            Some(patience) if still >= patience => Verdict::Drop("its transfer has stopped"),
-            _ => Verdict::CheckAt(next_check),
+        }
+        let (lag, next_check) = (pace.check(now, undelivered()), pace.next_check);
+        match self.has_lagged_too_long(lag, held.is_blocked, budget, &cache.store) {
+            true => Verdict::Drop("it is too slow for the memory that it holds"),
+            false => Verdict::CheckAt(next_check),
         }
     }
 
-    /// How long the client may move no bytes before it is dropped, or `None` for no limit.
-    fn patience(&self, held: Held, budget: &Budget, store: &Store) -> Option<Duration> {
-        let claim = self.claim.as_ref().filter(|claim| claim.size() > 0);
-        let is_awaited = claim.is_some_and(|claim| budget.room(claim.kind).waiting() > 0);
-        let may_hold_dead_values = held.is_blocked && store.detached_bytes() > 0;
-        let holds_much = self.buffered > MUCH || may_hold_dead_values;
-        if is_awaited || (holds_much && budget.is_overdrawn(store)) {
-            return Some(SHORT_PATIENCE);
-        }
-        let has_cost = claim.is_some() || budget.is_tight(store) || store.is_displaced();
-        has_cost.then_some(LONG_PATIENCE)
+    fn has_lagged_too_long(
+        &self,
+        lag: Duration,
+        is_blocked: bool,
+        budget: &Budget,
+        store: &Store,
+    ) -> bool {
+        let has_room = self.claim.as_ref().is_some_and(|claim| claim.size() > 0);
+        // Which replies hold the values of removed items is not known.
+        let may_hold_removed_values = is_blocked && store.detached_bytes() > 0;
+        let others_wait = || {
+            (has_room && budget.waiting() > 0)
+                || (may_hold_removed_values && budget.longest_write(store) < usize::MAX)
+        };
+        let holds_much = has_room || may_hold_removed_values || self.buffered > MUCH;
+        (lag >= pace::WHILE_OTHERS_WAIT && others_wait())
+            || (lag >= pace::WHILE_MEMORY_IS_SHORT && holds_much && budget.is_short(store))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use memlark_store::Options;
+
+    use super::*;
+
+    #[test]
+    fn a_stalled_reader_is_dropped_only_when_memory_is_short_and_it_holds_much() {
+        let (store, budget) = (Store::new(Options::default()), Budget::new(64 << 20));
+        let is_dropped = |buffered, seconds| {
+            let account = Account {
+                buffered,
+                ..Account::default()
+            };
+            account.has_lagged_too_long(Duration::from_secs(seconds), true, &budget, &store)
+        };
+        assert!(!is_dropped(1 << 20, 3600));
+        store.set_buffer_bytes(16 << 20, 0);
+        assert!(is_dropped(1 << 20, 10));
+        assert!(!is_dropped(1 << 20, 9));
+        assert!(!is_dropped(STEP, 3600));
     }
 }

@@ -7,7 +7,7 @@
 //! | When | What happens |
 //! | --- | --- |
 //! | buffers take a few MiB | turns read and write little, so that little more can be left over |
-//! | long requests have their share | more of them wait in their sockets |
+//! | long requests have filled their room | more of them wait in their sockets |
 //! | unsent values of removed items exceed the store's room | writes wait, long ones first |
 //! | buffers are at the limit | a connection whose unread listings take more is closed |
 
@@ -15,7 +15,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use memlark_store::Store;
 
-use super::room::{Kind, Room};
+use super::room::Room;
 use crate::cache::Cache;
 use crate::config::Settings;
 
@@ -48,8 +48,7 @@ pub(crate) struct Budget {
     buffered: AtomicUsize,
     /// What the store has been told of `buffered`.
     reported: AtomicUsize,
-    uploads: Room,
-    lines: Room,
+    pub(super) room: Room,
 }
 
 impl Budget {
@@ -71,8 +70,7 @@ impl Budget {
             tight_from: limit / 2,
             buffered: AtomicUsize::new(0),
             reported: AtomicUsize::new(0),
-            uploads: Room::default(),
-            lines: Room::default(),
+            room: Room::default(),
         }
     }
 
@@ -85,7 +83,7 @@ impl Budget {
     }
 
     pub(crate) fn waiting(&self) -> usize {
-        self.uploads.waiting() + self.lines.waiting()
+        self.room.waiting()
     }
 
     #[inline]
@@ -98,9 +96,9 @@ impl Budget {
         self.buffered.load(Relaxed) > self.limit
     }
 
-    /// Connections hold more than there is room for.
-    pub(super) fn is_overdrawn(&self, store: &Store) -> bool {
-        store.overflow_bytes() > 0 || (self.covers_values && self.used(store) > self.limit)
+    /// What connections hold slows the others down, or costs over a tenth of the items.
+    pub(super) fn is_short(&self, store: &Store) -> bool {
+        self.is_tight(store) || store.displaced_bytes() > store.memory_limit() / 10
     }
 
     /// The longest value that may be written now. Writes have to wait when unsent replies keep the
@@ -117,19 +115,11 @@ impl Budget {
         }
     }
 
-    pub(super) fn room(&self, kind: Kind) -> &Room {
-        match kind {
-            Kind::Upload => &self.uploads,
-            Kind::Line => &self.lines,
-        }
-    }
-
-    /// What the requests of a kind may hold together.
-    pub(super) fn share(&self, kind: Kind, store: &Store) -> usize {
-        match kind {
-            Kind::Upload if self.covers_values => store.upload_share().min(self.limit / 2),
-            Kind::Upload => store.upload_share(),
-            Kind::Line => self.tight_from,
+    /// What long requests may hold together while they arrive.
+    pub(super) fn room_size(&self, store: &Store) -> usize {
+        match self.covers_values {
+            true => store.upload_share().min(self.limit / 2),
+            false => store.upload_share(),
         }
     }
 

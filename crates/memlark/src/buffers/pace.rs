@@ -1,57 +1,46 @@
-//! Telling a client that has stopped from one that is slow. Any byte that moves is progress.
+//! Telling a client that crawls or has stopped from one that is only slow.
 
 use std::time::{Duration, Instant};
 
-/// How long a client may move no bytes: the short time if others need the memory that it holds, and
-/// the long time if that memory only takes room from the cache. If it costs nothing, there is no
-/// limit.
-pub(super) const SHORT_PATIENCE: Duration = Duration::from_secs(10);
-pub(super) const LONG_PATIENCE: Duration = Duration::from_secs(60);
+/// A client keeps up by moving this much within the time that it is given.
+const STRIDE: usize = 32 << 10;
 
+/// That time, while others wait for the memory that the client holds.
+pub(super) const WHILE_OTHERS_WAIT: Duration = Duration::from_secs(2);
+
+/// That time, while nobody waits, but connections hold enough to hurt the cache.
+pub(super) const WHILE_MEMORY_IS_SHORT: Duration = Duration::from_secs(10);
+
+/// No event shows that a reader has taken bytes out of a full socket, so it is looked at this often.
 const CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
-/// Follows one transfer.
-pub(super) struct Progress {
-    last: Instant,
-    next_check: Instant,
-    /// The bytes that were between the connection and its client at the last check.
-    under_way: Option<usize>,
+/// Follows one transfer, from the start of its present stride.
+pub(super) struct Pace {
+    began: Instant,
+    /// The bytes read from the socket or written to it since then.
+    pub(super) moved: usize,
+    /// The bytes that the socket had yet to deliver then.
+    undelivered: usize,
+    pub(super) next_check: Instant,
 }
 
-impl Progress {
-    pub(super) fn new(now: Instant) -> Self {
+impl Pace {
+    pub(super) fn new(now: Instant, undelivered: usize) -> Self {
         Self {
-            last: now,
+            began: now,
+            moved: 0,
+            undelivered,
             next_check: now,
-            under_way: None,
         }
     }
 
-    pub(super) fn note(&mut self, now: Instant) {
-        self.last = now;
-    }
-
-    /// If a check is due, makes it, and returns how long the client has moved no bytes. A full
-    /// socket accepts more only in large steps, so a slow reader's progress shows only in
-    /// `under_way`.
-    pub(super) fn check(
-        &mut self,
-        now: Instant,
-        under_way: impl FnOnce() -> Option<usize>,
-    ) -> Option<Duration> {
-        if now < self.next_check {
-            return None;
+    /// Returns how long the present stride has taken so far.
+    pub(super) fn check(&mut self, now: Instant, undelivered: usize) -> Duration {
+        if self.moved + self.undelivered >= STRIDE + undelivered {
+            *self = Self::new(now, undelivered);
         }
         self.next_check = now + CHECK_INTERVAL;
-        let under_way = under_way();
-        if under_way != self.under_way {
-            (self.under_way, self.last) = (under_way, now);
-        }
-        Some(now - self.last)
-    }
-
-    pub(super) fn next_check(&self) -> Instant {
-        self.next_check
+        now - self.began
     }
 }
 
@@ -59,15 +48,26 @@ impl Progress {
 mod tests {
     use super::*;
 
+    const SECOND: Duration = Duration::from_secs(1);
+
     #[test]
-    fn one_byte_delivered_is_progress() {
-        let (start, second) = (Instant::now(), Duration::from_secs(1));
-        let mut progress = Progress::new(start);
-        let mut still = |at, left| progress.check(start + second * at, || Some(left));
-        assert_eq!(still(0, 5000), Some(Duration::ZERO));
-        assert_eq!(still(9, 5000), Some(9 * second));
-        assert_eq!(still(9, 5000), None);
-        assert_eq!(still(10, 4999), Some(Duration::ZERO));
-        assert_eq!(still(12, 4999), Some(2 * second));
+    fn a_trickle_falls_behind_however_much_came_before_it() {
+        let start = Instant::now();
+        let mut pace = Pace::new(start, 0);
+        pace.moved = 900_000;
+        for seconds in 0..20 {
+            pace.moved += 500;
+            let now = start + SECOND * (seconds + 1);
+            assert_eq!(pace.check(now, 0), SECOND * seconds);
+        }
+    }
+
+    #[test]
+    fn a_reader_moves_what_the_socket_delivers_and_not_what_it_accepts() {
+        let start = Instant::now();
+        let mut pace = Pace::new(start, STRIDE);
+        pace.moved = STRIDE;
+        assert_eq!(pace.check(start + SECOND, 2 * STRIDE), SECOND);
+        assert_eq!(pace.check(start + 2 * SECOND, STRIDE), Duration::ZERO);
     }
 }

@@ -1,88 +1,97 @@
-//! Room for long requests that are still arriving.
+//! The memory for long requests that are still arriving, and the queue for it.
 //!
-//! The requests of one kind may together hold a certain amount of memory: their *share*. A request
-//! takes room as its bytes come, but only while all the rest of it would fit too. So the last
-//! request to take room can always finish, which frees enough for the one before it, and requests
-//! cannot deadlock. Once the share is used up, a request books all that it still needs from a
-//! *reserve*. A few requests then finish side by side, instead of all competing for what comes
-//! free.
-//!
-//! | A request | May take |
-//! | --- | --- |
-//! | that has taken long | 3/4 of the share, so that slow clients leave room for quick ones |
-//! | that has just begun | the whole share |
-//! | that does not fit there | its rest from the reserve (half the share, or more for one value) |
-//! | whose rest is in its socket | a further quarter, since it waits for nobody |
+//! A request takes from the *open* part of the room as its bytes come. When that is full, it joins
+//! the queue, and leaves the queue with all the memory that it still needs. A quarter of the room,
+//! the *reserve*, is given out in that way alone. Whoever has some of it can finish, so half-done
+//! requests never deadlock. Slow requests may not fill the open part to its end, which is kept for
+//! those that look about to finish.
 
-use std::collections::BTreeMap;
-use std::mem;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-/// A request counts as quick for this long after it first had room.
-const QUICK: Duration = Duration::from_millis(500);
+/// How many eighths of the room the open part may reach: for any request, for one that has just
+/// begun, and for one whose rest is in its socket. Only the first two can stall.
+const OPEN_TO_ALL: usize = 4;
+const OPEN_TO_NEW: usize = 6;
+const OPEN_TO_ARRIVED: usize = 7;
+const RESERVE: usize = 2;
 
-/// The least room for requests that have fully arrived in their sockets, however small the share.
-const LEAST_FOR_ARRIVED: usize = 512 << 10;
+const NEW_FOR: Duration = Duration::from_millis(500);
+
+/// The newest request in the queue goes first, since those before it may be a crowd that has
+/// stalled. So that nobody starves, one in this many grants from the reserve goes to the oldest.
+const OLDEST_ONE_IN: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// A value, in the store's pages.
     Upload,
-    /// A line of keys, or another long request that is kept in a buffer. Its length is not known.
+    /// A line of keys, or another long request that is kept in a buffer. Its length is not known,
+    /// so it needs the reserve to itself.
     Line,
 }
 
-/// What a request asks for.
+/// The memory that a request needs now, and at its end as far as that is known.
 #[derive(Clone, Copy)]
-pub(crate) struct Wish {
+pub(crate) struct Demand {
     pub(crate) kind: Kind,
-    /// The total memory that the request needs now, and at its end as far as that is known.
     pub(crate) size: usize,
     pub(crate) final_size: usize,
 }
 
-/// One request's part of a room.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+struct Taken {
+    open: usize,
+    reserved: usize,
+}
+
+impl Taken {
+    fn add(&mut self, more: Self) {
+        self.open += more.open;
+        self.reserved += more.reserved;
+    }
+}
+
+/// One request's part of the room.
 pub(super) struct Claim {
     pub(super) kind: Kind,
-    /// The bytes taken from the share, from the reserve, and from the extra room for requests that
-    /// have fully arrived.
-    held: usize,
-    reserved: usize,
-    held_as_arrived: usize,
-    began: Option<Instant>,
-    /// This request may use the reserve only while all requests together stay within this. It never
-    /// falls, even if the share does.
-    ceiling: usize,
-    /// Its place in the queue, which it keeps from one wait to the next.
+    taken: Taken,
+    began: Instant,
+    /// Its place in the queue.
     ticket: Option<u64>,
-    pub(super) is_waiting: bool,
 }
 
 impl Claim {
     pub(super) fn new(kind: Kind) -> Self {
         Self {
             kind,
-            held: 0,
-            reserved: 0,
-            held_as_arrived: 0,
-            began: None,
-            ceiling: if kind == Kind::Line { usize::MAX } else { 0 },
+            taken: Taken::default(),
+            began: Instant::now(),
             ticket: None,
-            is_waiting: false,
         }
     }
 
-    /// How much memory the request may take. There is no limit once it has booked from the reserve.
+    /// How much memory the request may use.
     pub(super) fn size(&self) -> usize {
-        match self.reserved {
-            0 => self.held + self.held_as_arrived,
+        match self.taken.reserved {
+            0 => self.taken.open,
             _ => usize::MAX,
         }
     }
+
+    pub(super) fn is_waiting(&self) -> bool {
+        self.ticket.is_some()
+    }
+}
+
+struct Waiter {
+    kind: Kind,
+    rest: usize,
+    waker: Waker,
 }
 
 #[derive(Default)]
@@ -93,42 +102,15 @@ pub(super) struct Room {
 
 #[derive(Default)]
 struct State {
+    /// An eighth of the room's size, as of the latest demand.
+    eighth: usize,
     taken: Taken,
-    held_as_arrived: usize,
-    queue: BTreeMap<u64, (Need, Waker)>,
+    queue: BTreeMap<u64, Waiter>,
+    /// What has been given to requests that are yet to wake, by ticket.
+    granted: HashMap<u64, Taken>,
     tickets: u64,
-    wakes_newest: bool,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Taken {
-    held: usize,
-    reserved: usize,
-}
-
-/// What decides whether a request fits.
-#[derive(Clone, Copy)]
-struct Need {
-    rest: usize,
-    limit: usize,
-    /// What the request would book from the reserve, and the reserve's size.
-    reservation: usize,
-    reserve: usize,
-    ceiling: usize,
-}
-
-impl Need {
-    fn fits_in_share(&self, taken: Taken) -> bool {
-        // However long one value is, the last quarter of the share stays free for quick requests.
-        let overrun = (taken.reserved.saturating_sub(self.reserve)).min(self.reserve / 2 * 3);
-        taken.held + overrun + self.rest <= self.limit
-    }
-
-    fn fits_in_reserve(&self, taken: Taken) -> bool {
-        let reserved = taken.reserved + self.reservation;
-        (reserved <= self.reserve || self.reservation > self.reserve)
-            && taken.held + reserved <= self.ceiling
-    }
+    /// Since the queue was last empty.
+    reserve_grants: usize,
 }
 
 impl Room {
@@ -136,102 +118,111 @@ impl Room {
         self.waiting.load(Relaxed)
     }
 
-    /// Grows a claim, and says whether it could. If not, `waker` is woken when it is worth asking
-    /// again. `has_arrived` tells whether the rest of the request is in its socket.
+    /// Grows a claim in a room of `room_size` bytes, and says whether it could. If not, `waker` is
+    /// woken once it can. `has_arrived` tells whether the rest of the request is in its socket.
     pub(super) fn grow(
         &self,
         claim: &mut Claim,
-        wish: Wish,
-        share: usize,
+        demand: Demand,
+        room_size: usize,
         has_arrived: impl FnOnce() -> bool,
         waker: impl FnOnce() -> Waker,
     ) -> bool {
-        let growth = wish.size.saturating_sub(claim.size());
-        let rest = wish.final_size.saturating_sub(claim.size());
-        let is_quick = claim.began.is_none_or(|began| began.elapsed() < QUICK);
-        claim.ceiling = (claim.ceiling.max(share / 2 * 3)).max(wish.final_size + share / 4);
-        let need = Need {
-            rest,
-            limit: if is_quick { share } else { share / 4 * 3 },
-            // A line's length is unknown, so one line at a time books the whole reserve.
-            reservation: match claim.kind {
-                Kind::Upload => rest,
-                Kind::Line => share / 2,
-            },
-            reserve: share / 2,
-            ceiling: claim.ceiling,
-        };
-
         let mut state = self.state.lock();
-        state.dequeue(claim);
-        let room_for_arrived = (share / 4).max(LEAST_FOR_ARRIVED);
-        if growth == 0 || need.fits_in_share(state.taken) {
-            state.taken.held += growth;
-            claim.held += growth;
-        } else if state.held_as_arrived + rest <= room_for_arrived && has_arrived() {
-            state.held_as_arrived += growth;
-            claim.held_as_arrived += growth;
-        } else if need.fits_in_reserve(state.taken) {
-            state.taken.reserved += need.reservation;
-            claim.reserved = need.reservation;
-        } else {
-            state.enqueue(claim, need, waker());
+        state.eighth = room_size / 8;
+        state.collect_grant(claim);
+        let growth = demand.size.saturating_sub(claim.size());
+        let rest = demand.final_size.saturating_sub(claim.size());
+        let is_new = || claim.began.elapsed() < NEW_FOR;
+        if growth == 0
+            || state.has_open(growth, OPEN_TO_ALL)
+            || (state.has_open(rest, OPEN_TO_NEW) && is_new())
+        {
+            state.take_open(claim, growth);
+        } else if state.has_open(rest, OPEN_TO_ARRIVED) && has_arrived() {
+            state.take_open(claim, rest);
+        } else if !claim.is_waiting() {
+            state.tickets += 1;
+            let (ticket, kind, waker) = (state.tickets, claim.kind, waker());
+            state.queue.insert(ticket, Waiter { kind, rest, waker });
+            claim.ticket = Some(ticket);
         }
+        state.serve_queue();
+        state.collect_grant(claim);
         self.waiting.store(state.queue.len(), Relaxed);
-        if !claim.is_waiting {
-            claim.began.get_or_insert_with(Instant::now);
-        }
-        !claim.is_waiting
+        !claim.is_waiting()
     }
 
     pub(super) fn release(&self, mut claim: Claim) {
         let mut state = self.state.lock();
-        state.dequeue(&mut claim);
-        state.taken.held -= claim.held;
-        state.taken.reserved -= claim.reserved;
-        state.held_as_arrived -= claim.held_as_arrived;
-        state.wake_those_that_fit();
+        state.collect_grant(&mut claim);
+        state.leave_queue(&mut claim);
+        state.taken.open -= claim.taken.open;
+        state.taken.reserved -= claim.taken.reserved;
+        state.serve_queue();
         self.waiting.store(state.queue.len(), Relaxed);
     }
 }
 
 impl State {
-    fn enqueue(&mut self, claim: &mut Claim, need: Need, waker: Waker) {
-        self.tickets += 1;
-        let ticket = *claim.ticket.get_or_insert(self.tickets);
-        self.queue.insert(ticket, (need, waker));
-        claim.is_waiting = true;
+    fn has_open(&self, bytes: usize, eighths: usize) -> bool {
+        self.taken.open + bytes <= eighths * self.eighth
     }
 
-    fn dequeue(&mut self, claim: &mut Claim) {
-        if let Some(ticket) = claim.ticket.filter(|_| mem::take(&mut claim.is_waiting)) {
+    fn take_open(&mut self, claim: &mut Claim, bytes: usize) {
+        self.leave_queue(claim);
+        self.taken.open += bytes;
+        claim.taken.open += bytes;
+    }
+
+    fn leave_queue(&mut self, claim: &mut Claim) {
+        if let Some(ticket) = claim.ticket.take() {
             self.queue.remove(&ticket);
         }
     }
 
-    /// Wakes the oldest and the newest waiting request alternately, so that neither a crowd that
-    /// stalled earlier nor a stream of newcomers keeps a client out.
-    fn wake_those_that_fit(&mut self) {
-        let mut taken = self.taken;
+    fn collect_grant(&mut self, claim: &mut Claim) {
+        if let Some(grant) = claim.ticket.and_then(|it| self.granted.remove(&it)) {
+            claim.taken.add(grant);
+            claim.ticket = None;
+        }
+    }
+
+    /// Gives waiting requests their rest, until the one whose turn it is does not fit.
+    fn serve_queue(&mut self) {
         loop {
-            let fits = |(_, (need, _)): &(&u64, &(Need, Waker))| {
-                need.fits_in_share(taken) || need.fits_in_reserve(taken)
+            let next = match (self.reserve_grants + 1) % OLDEST_ONE_IN {
+                0 => self.queue.first_key_value(),
+                _ => self.queue.last_key_value(),
             };
-            let next = match self.wakes_newest {
-                true => self.queue.iter().rfind(fits),
-                false => self.queue.iter().find(fits),
-            };
-            let ticket = next.map(|(&ticket, _)| ticket);
-            let Some((need, waker)) = ticket.and_then(|ticket| self.queue.remove(&ticket)) else {
+            let Some((&ticket, waiter)) = next else {
+                self.reserve_grants = 0;
                 return;
             };
-            match need.fits_in_share(taken) {
-                true => taken.held += need.rest,
-                false => taken.reserved += need.reservation,
-            }
-            self.wakes_newest = !self.wakes_newest;
-            waker.wake();
+            let Some(grant) = self.grant_for(waiter) else {
+                return;
+            };
+            waiter.waker.wake_by_ref();
+            self.queue.remove(&ticket);
+            self.granted.insert(ticket, grant);
+            self.taken.add(grant);
+            self.reserve_grants += usize::from(grant.reserved > 0);
         }
+    }
+
+    /// A request that is longer than the reserve gets it when nobody else has any.
+    fn grant_for(&self, waiter: &Waiter) -> Option<Taken> {
+        let (mut grant, reserve) = (Taken::default(), RESERVE * self.eighth);
+        if self.has_open(waiter.rest, OPEN_TO_ALL) {
+            grant.open = waiter.rest;
+            return Some(grant);
+        }
+        grant.reserved = match waiter.kind {
+            Kind::Upload => waiter.rest,
+            Kind::Line => waiter.rest.max(reserve),
+        };
+        let others = self.taken.reserved;
+        (others == 0 || others + grant.reserved <= reserve).then_some(grant)
     }
 }
 
@@ -240,22 +231,33 @@ mod tests {
     use super::*;
 
     const MIB: usize = 1 << 20;
-    const SHARE: usize = 16 * MIB;
+    const SIZE: usize = 16 * MIB;
 
     fn grow(room: &Room, claim: &mut Claim, sizes: (usize, usize), has_arrived: bool) -> bool {
-        let wish = Wish {
+        let demand = Demand {
             kind: claim.kind,
             size: sizes.0,
             final_size: sizes.1,
         };
-        room.grow(claim, wish, SHARE, || has_arrived, || Waker::noop().clone())
+        room.grow(
+            claim,
+            demand,
+            SIZE,
+            || has_arrived,
+            || Waker::noop().clone(),
+        )
+    }
+
+    fn upload(age: Duration) -> Claim {
+        let mut claim = Claim::new(Kind::Upload);
+        claim.began -= age;
+        claim
     }
 
     /// Starts uploads of 1 MiB, each of which takes 512 KiB, until one has to wait.
-    fn fill(room: &Room, began: Option<Instant>) -> Vec<Claim> {
+    fn fill(room: &Room, age: Duration) -> Vec<Claim> {
         let claims = std::iter::from_fn(|| {
-            let mut claim = Claim::new(Kind::Upload);
-            claim.began = began;
+            let mut claim = upload(age);
             grow(room, &mut claim, (MIB / 2, MIB), false).then_some(claim)
         });
         claims.collect()
@@ -265,68 +267,81 @@ mod tests {
     fn a_length_that_is_only_announced_takes_no_room() {
         let room = Room::default();
         for _ in 0..1000 {
-            let mut claim = Claim::new(Kind::Upload);
-            assert!(grow(&room, &mut claim, (4096, 8 * MIB), false));
+            assert!(grow(&room, &mut upload(NEW_FOR), (4096, 8 * MIB), false));
         }
     }
 
     #[test]
-    fn slow_uploads_leave_room_for_quick_ones_and_those_for_what_has_arrived() {
+    fn slow_uploads_leave_room_for_new_ones_and_those_for_what_has_arrived() {
         let room = Room::default();
-        assert_eq!(fill(&room, Instant::now().checked_sub(QUICK)).len(), 23 + 8);
-        assert_eq!(fill(&room, None).len(), 8);
-        let mut claim = Claim::new(Kind::Upload);
+        assert_eq!(fill(&room, NEW_FOR).len(), 16 + 4);
+        assert_eq!(fill(&room, Duration::ZERO).len(), 7);
+        let mut claim = upload(Duration::ZERO);
         assert!(!grow(&room, &mut claim, (MIB, MIB), false));
         assert!(grow(&room, &mut claim, (MIB, MIB), true));
     }
 
     #[test]
-    fn a_value_longer_than_the_share_leaves_room_for_a_quick_one() {
+    fn a_value_longer_than_the_room_leaves_some_for_a_new_one() {
         let room = Room::default();
-        let [mut long, mut quick] = [Kind::Upload; 2].map(Claim::new);
-        assert!(grow(&room, &mut long, (MIB, 3 * SHARE), false));
-        assert!(grow(&room, &mut quick, (MIB, MIB), false));
+        let [mut long, mut short] = [Duration::ZERO; 2].map(upload);
+        for size in (1..=3 * 16).map(|mib| mib * MIB) {
+            assert!(grow(&room, &mut long, (size, 3 * SIZE), false));
+        }
+        assert!(grow(&room, &mut short, (MIB, MIB), false));
     }
 
     #[test]
-    fn the_oldest_and_the_newest_are_woken_first() {
+    fn the_newest_go_first_and_every_third_grant_is_the_oldest() {
         let room = Room::default();
-        let holders = fill(&room, None).into_iter().rev();
-        (0..20).for_each(|_| drop(fill(&room, None)));
-        let tickets = || Vec::from_iter(room.state.lock().queue.keys().copied());
-        let before = tickets();
-        holders.take(2).for_each(|it| room.release(it));
-        // The first to be woken has not taken its room by the second release.
-        assert_eq!(tickets(), before[2..before.len() - 1]);
+        let reserving = fill(&room, NEW_FOR).into_iter().rev();
+        let mut waiters = [NEW_FOR; 9].map(upload);
+        for claim in &mut waiters {
+            assert!(!grow(&room, claim, (MIB, MIB), false));
+        }
+        reserving.take(4).for_each(|claim| room.release(claim));
+        // The one that ended `fill` is the oldest.
+        assert_eq!(room.waiting(), 6);
+        let has_room = waiters.map(|mut claim| grow(&room, &mut claim, (MIB, MIB), false));
+        assert_eq!(has_room[..6], [false; 6]);
+        assert_eq!(has_room[6..], [true; 3]);
     }
 
     #[test]
-    fn any_uploads_in_any_order_finish_within_the_bound() {
+    fn any_requests_in_any_order_finish_within_the_bound() {
         let mut random = fastrand::Rng::with_seed(1);
-        for longest in [MIB, 6 * MIB, 2 * SHARE].repeat(30) {
+        for longest in [MIB, 6 * MIB, 2 * SIZE].repeat(30) {
             let room = Room::default();
-            let upload = |_| (Claim::new(Kind::Upload), 0, random.usize(1..=longest));
-            let mut uploads: Vec<_> = (0..60).map(upload).collect();
-            while !uploads.is_empty() {
-                random.shuffle(&mut uploads);
+            let request = |n: usize| {
+                let kind = [Kind::Line, Kind::Upload][usize::from(n % 5 > 0)];
+                (Claim::new(kind), 0, random.usize(1..=longest))
+            };
+            let mut requests: Vec<_> = (0..60).map(request).collect();
+            while !requests.is_empty() {
+                random.shuffle(&mut requests);
                 let mut has_moved = false;
-                for (claim, size, len) in &mut uploads {
+                for (claim, size, len) in &mut requests {
                     let wanted = (*size + random.usize(1..=*len / 4 + 1)).min(*len);
-                    if grow(&room, claim, (wanted, *len), false) {
-                        (*size, has_moved) = (wanted, true);
-                        if random.bool() {
-                            claim.began = Instant::now().checked_sub(QUICK);
-                        }
+                    let known = if claim.kind == Kind::Line {
+                        wanted
+                    } else {
+                        *len
+                    };
+                    let asked = claim.ticket.map_or(wanted, |_| *size + 1);
+                    if grow(&room, claim, (asked, known), random.u8(..8) == 0) {
+                        (*size, has_moved) = (asked, true);
+                        claim.began -= NEW_FOR / 2;
                     }
                 }
                 assert!(has_moved, "they wait for each other");
-                let total: usize = uploads.iter().map(|(_, size, _)| size).sum();
-                assert!(total <= (SHARE / 2 * 3).max(longest + SHARE / 4));
-                let finished = uploads.extract_if(.., |(_, size, len)| size == len);
+                let total: usize = requests.iter().map(|(_, size, _)| size).sum();
+                assert!(total <= SIZE / 8 * OPEN_TO_ARRIVED + longest.max(SIZE / 4));
+                let finished = requests.extract_if(.., |(_, size, len)| size == len);
                 finished.for_each(|(claim, ..)| room.release(claim));
             }
-            let Taken { held, reserved } = room.state.lock().taken;
-            assert_eq!((held, reserved, room.waiting()), (0, 0, 0));
+            let state = room.state.lock();
+            assert_eq!((state.taken, room.waiting()), (Taken::default(), 0));
+            assert!(state.granted.is_empty());
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Long values on their way in and out, with clients that are slow, stopped or many.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{io, thread};
 
 use crate::in_parallel;
@@ -98,7 +98,7 @@ fn a_value_that_arrives_in_pieces_is_answered_like_any_other() {
 
 #[test]
 fn an_upload_takes_memory_for_what_has_arrived_and_keeps_nobody_waiting() {
-    Link::each("-m 64", |link| {
+    Link::each("-m 128", |link| {
         let mut client = link.connect();
         let slow = stall(link, 55, 1_000_000, 100_000);
         eventually("it has all arrived", || client.stat(BYTES) > 55 * 95_000);
@@ -118,7 +118,7 @@ fn stalled_uploads_leave_most_items_and_delay_no_short_request() {
             let (mut client, mut writer) = (link.connect(), link.connect());
             client.fill("k", 10_000, 1000, 0);
             let items = client.stat("curr_items");
-            let stalled = stall(link, 60, len, sent);
+            let stalled = stall(link, 100, len, sent);
             eventually("some wait", || client.stat(WAITING) > 0);
 
             let value = noise(0, 40_000);
@@ -130,8 +130,8 @@ fn stalled_uploads_leave_most_items_and_delay_no_short_request() {
             writer.expect_item("short", &value);
 
             let stats = client.stats("");
-            assert!(stats.number("curr_items") >= items * 6 / 10);
-            assert!(stats.number(WAITING) > 0);
+            assert!(stats.number("curr_items") >= items * 9 / 10);
+            assert!(stats.number(WAITING) + stats.number(DROPPED) > 0);
             // The latest quarter of what was written.
             client.play("mg k8000 => HD\nmg stalled => EN");
             drop((stalled, writer));
@@ -154,33 +154,48 @@ fn uploads_that_need_many_times_the_memory_all_finish() {
     }
 }
 
+/// Each has sent most of its value, and goes on with a few bytes at a time.
 #[test]
-fn an_upload_that_stops_gets_ten_seconds_and_one_that_trickles_is_kept() {
-    Link::each("-m 8 -I 2m", |link| {
-        let (mut observer, mut slow, value) = (link.connect(), link.connect(), noise(0, MIB));
+fn crawling_uploads_make_way_and_a_slow_one_is_kept() {
+    Link::each("-m 8 -I 4m", |link| {
+        let (mut observer, mut slow, value) = (link.connect(), link.connect(), noise(0, 4 * MIB));
         let request = Protocol::Text.set("slow", &value);
-        let (start, mut rest) = request.split_at(500_000);
+        let (start, mut rest) = request.split_at(100_000);
         slow.send(start);
-        eventually("it has room", || observer.stat(BYTES) > 490_000);
-        let since = Instant::now();
-        let stopped = stall(link, 30, MIB, 200_000);
-        eventually("some are dropped", || {
-            slow.send(rest.split_off(..1).unwrap());
-            thread::sleep(Duration::from_millis(200));
-            observer.stat(DROPPED) > 0
+        eventually("it has room", || observer.stat(BYTES) > 90_000);
+        let mut crawlers = stall(link, 24, 300_000, 100_000);
+        crawlers.extend(stall(link, 8, 3 * MIB, 100_000));
+        let other = thread::scope(|scope| {
+            let other = scope.spawn(|| link.connect().set("other", &value));
+            eventually("the other is stored", || {
+                slow.send(rest.split_off(..20_000).unwrap());
+                crawlers.iter_mut().for_each(|it| drop(it.try_send(b"x")));
+                thread::sleep(Duration::from_millis(100));
+                other.is_finished()
+            });
+            other.join()
         });
-        assert!(since.elapsed() >= Duration::from_secs(10));
-        drop(stopped);
+        assert!(other.is_ok() && observer.stat(DROPPED) > 0);
+        drop(crawlers);
         slow.expect(rest, "STORED\r\n");
         observer.expect_value("slow", &value);
     });
 }
 
 #[test]
-fn a_reader_that_stops_gets_ten_seconds_and_a_slow_one_is_kept() {
-    Link::each("-m 32 -I 8m -o read_buf_mem_limit=16", |link| {
+fn a_stalled_upload_is_kept_while_nobody_waits() {
+    Link::each("-m 64", |link| {
+        let (mut client, request) = (link.connect(), Protocol::Text.set("k", &noise(0, MIB)));
+        client.send(&request[..900_000]);
+        thread::sleep(Duration::from_millis(2600));
+        client.expect(&request[900_000..], "STORED\r\n");
+    });
+}
+
+#[test]
+fn a_reader_that_stops_makes_way_for_writes_and_a_slow_one_is_kept() {
+    Link::each("-m 16 -I 8m", |link| {
         let (mut observer, value) = (link.connect(), noise(0, 8 * MIB));
-        let since = Instant::now();
         let [mut slow, _first, _second] = ["slow", "a", "b"].map(|key| {
             let (mut client, socket) = link.connect_with_socket();
             let socket = socket2::SockRef::from(&socket);
@@ -191,13 +206,43 @@ fn a_reader_that_stops_gets_ten_seconds_and_a_slow_one_is_kept() {
             client
         });
         let mut rest = &value[..];
-        eventually("one is dropped", || {
-            slow.expect("", rest.split_off(..4000).unwrap());
-            thread::sleep(Duration::from_millis(100));
-            observer.stat(DROPPED) > 0
+        thread::scope(|scope| {
+            scope.spawn(|| link.connect().fill("new", 20, MIB, 0));
+            eventually("one is dropped", || {
+                slow.expect("", rest.split_off(..30_000).unwrap());
+                thread::sleep(Duration::from_millis(100));
+                observer.stat(DROPPED) > 0
+            });
+            slow.expect("", rest);
         });
-        assert!(since.elapsed() >= Duration::from_secs(10));
-        slow.expect("", rest);
+    });
+}
+
+#[test]
+fn a_value_that_is_too_large_is_refused_only_after_its_end() {
+    Link::each("-t 1", |link| {
+        let (mut client, mut observer) = (link.connect(), link.connect());
+        for protocol in Protocol::ALL {
+            let (mut sender, socket) = link.connect_with_socket();
+            sender.send(protocol.set("k", b"old"));
+            protocol.expect_stored(&mut sender);
+            let request = protocol.set("k", &vec![b'v'; 3 * MIB]);
+            let (most, last) = request.split_at(request.len() - 1);
+            sender.send(most);
+            eventually("it is refused", || {
+                client.send("mg k\r\n");
+                client.line() == "EN"
+            });
+            (0..3).for_each(|_| observer.play(""));
+            assert_eq!(rustix::io::ioctl_fionread(&socket), Ok(0), "{protocol:?}");
+
+            sender.send([last, &protocol.set("k", b"new")].concat());
+            match protocol {
+                Protocol::Binary => assert_eq!(sender.packet().status, 3),
+                _ => assert_eq!(sender.line(), "SERVER_ERROR object too large for cache"),
+            }
+            protocol.expect_stored(&mut sender);
+        }
     });
 }
 

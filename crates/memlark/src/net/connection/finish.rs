@@ -17,9 +17,8 @@ impl Connection {
     /// Tells the budget what the connection holds. Returns when to check again for a stalled
     /// client, if a check is needed.
     #[inline]
-    fn update_account(&mut self, has_moved: bool, context: &WorkerContext<'_>) -> Option<Instant> {
+    fn update_account(&mut self, moved: usize, context: &WorkerContext<'_>) -> Option<Instant> {
         let is_blocked = self.unsent.is_some();
-        let is_busy = self.next != Next::Read || self.read_state != ReadState::Drained;
         let request = self.pending.size() + self.session.keys_size();
         let unsent = self
             .unsent
@@ -30,13 +29,14 @@ impl Connection {
             input: request + self.transport.input_size(is_in_transfer),
             output: unsent + self.session.scan_size() + self.session.reads_size(),
             is_blocked,
-            is_waiting_for_client: (is_blocked || !is_busy) && self.can_be_idle(),
-            has_moved,
+            is_waiting_for_server: !self.can_be_idle(),
+            has_more_input: !is_blocked && self.read_state == ReadState::More,
+            moved,
         };
-        let under_way = || self.transport.under_way(is_blocked);
+        let undelivered = || self.transport.under_way(true).unwrap_or(0);
         match self
             .account
-            .update(held, under_way, context.budget, context.cache)
+            .update(held, undelivered, context.budget, context.cache)
         {
             Verdict::Fine => None,
             Verdict::CheckAt(at) => Some(at),
@@ -73,11 +73,11 @@ impl Connection {
         if let Err(error) = self.registration.update(awaiting, socket, poller) {
             self.fail(&error, context);
         }
-        let has_moved = mem::take(&mut self.moved) > 0;
-        if has_moved && self.unsent.is_some() {
+        let moved = mem::take(&mut self.moved);
+        if moved > 0 && self.unsent.is_some() {
             self.info.set_last_active(context.cache.clock.now());
         }
-        let check_at = self.update_account(has_moved, context);
+        let check_at = self.update_account(moved, context);
         let is_blocked = self.unsent.is_some();
         self.info.set_activity(if is_blocked {
             Activity::Sending
