@@ -65,7 +65,7 @@ fn check(frame: &Frame<Request<'_>>, bytes: &[u8]) {
             assert_eq!(create, Some(number(&extras[8..16])).zip(exptime));
             key
         }
-        Command::SaslAuth { mechanism, message } => {
+        Command::SaslAuth { mechanism, message } | Command::SaslStep { mechanism, message } => {
             assert_eq!(message, value);
             mechanism
         }

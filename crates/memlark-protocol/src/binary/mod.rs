@@ -88,8 +88,13 @@ pub enum Command<'a> {
         /// The client's message.
         message: &'a [u8],
     },
-    /// SASL step, which only multi-round mechanisms use.
-    SaslStep,
+    /// SASL step, which answers the server's challenge.
+    SaslStep {
+        /// The name of the mechanism.
+        mechanism: &'a [u8],
+        /// The client's answer.
+        message: &'a [u8],
+    },
     /// A packet that is answered with this error and skipped.
     Refused(Status),
     /// A malformed packet. The connection is to be closed, after this error if there is one.

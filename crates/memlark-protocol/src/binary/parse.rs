@@ -118,7 +118,10 @@ impl Operation {
             Self::Bare(command) => command,
             Self::Stat => Command::Stat(StatsRequest::parse(Words::new(key)).ok()),
             Self::SaslAuth { is_step } => match data {
-                Data::Bytes(_) if is_step => Command::SaslStep,
+                Data::Bytes(message) if is_step => Command::SaslStep {
+                    mechanism: key,
+                    message,
+                },
                 Data::Bytes(message) => Command::SaslAuth {
                     mechanism: key,
                     message,

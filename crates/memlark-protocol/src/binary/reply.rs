@@ -17,6 +17,7 @@ pub enum Status {
     NotStored = 0x05,
     NotANumber = 0x06,
     AuthFailure = 0x20,
+    AuthContinue = 0x21,
     UnknownCommand = 0x81,
     OutOfMemory = 0x82,
     InternalError = 0x84,
@@ -26,7 +27,7 @@ impl Status {
     /// The text that memcached sends with it.
     pub fn message(self) -> &'static str {
         match self {
-            Self::Success => "",
+            Self::Success | Self::AuthContinue => "",
             Self::NotFound => "Not found",
             Self::Exists => "Data exists for key.",
             Self::TooLarge => "Too large.",

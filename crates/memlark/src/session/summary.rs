@@ -91,7 +91,7 @@ pub(super) fn of_binary(request: &binary::Request<'_>) -> Request {
         Command::Version => named("version"),
         Command::Quit => named("quit"),
         Command::Stat(_) => named("stats"),
-        Command::SaslList | Command::SaslAuth { .. } | Command::SaslStep => named("admin"),
+        Command::SaslList | Command::SaslAuth { .. } | Command::SaslStep { .. } => named("admin"),
         Command::Refused(_) if request.opcode == discovery::OPCODE => named("config"),
         Command::Refused(_) | Command::Hopeless(_) => named("invalid"),
     }

@@ -116,7 +116,7 @@ pub(super) struct Flags {
     #[arg(short = 'Y', long, value_name = "FILE", value_parser = values::path)]
     #[arg(help_heading = "Access")]
     pub(super) auth_file: Option<PathBuf>,
-    /// Require binary clients to log in by SASL PLAIN, with users from MEMCACHED_SASL_PWDB or -Y
+    /// Require binary clients to log in by SASL, with users from MEMCACHED_SASL_PWDB or -Y
     #[arg(short = 'S', long, help_heading = "Access")]
     pub(super) enable_sasl: bool,
     /// Use TLS on TCP connections
