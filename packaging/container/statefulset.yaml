@@ -6,6 +6,9 @@ metadata:
   name: memlark
 spec:
   clusterIP: None
+  # A pod's name must resolve while it loads its items, or clients and --cluster-nodes drop the
+  # node and move its keys to the others.
+  publishNotReadyAddresses: true
   selector:
     app.kubernetes.io/name: memlark
   ports:

@@ -89,7 +89,14 @@ def test_manual_pages_completions_and_notices(package, tmp_path):
         """
         assert run("bash", "-c", script) == completed + "\n"
     notices = run("zcat", share / "doc/memlark/third-party-notices.gz")
-    assert {"mio", "ring", "rustyline"} <= set(re.findall(r"^(\S+) [\d.]+ \(", notices, re.M))
+    assert {"hmac", "mio", "rustyline"} <= set(re.findall(r"^(\S+) \d\S* \(", notices, re.M))
+
+
+def test_the_unit_runs_only_programs_of_packages_that_it_depends_on(installed):
+    depends = run("dpkg-query", "--show", "--showformat=${Depends}", "memlark")
+    for program in re.findall(r"^Exec\w+=(\S+)", unit.UNIT.read_text(), re.M):
+        owner, _ = run("dpkg-query", "--search", program).split(":")
+        assert owner in ["memlark", *depends.split(", ")], program
 
 
 def test_it_serves_as_soon_as_it_says_so_and_not_as_root(at):

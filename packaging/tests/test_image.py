@@ -4,6 +4,7 @@
 """
 
 import os
+import re
 import signal
 import socket
 import struct
@@ -101,6 +102,36 @@ def test_root_can_become_memcacheds_user(container):
         assert "\nUid:\t11211\t" in Path(f"/proc/{pid}/status").read_text()
 
 
+def test_memcacheds_user_can_keep_files_in_its_home(container):
+    container.configure({}, "memcache:memcache")
+    assert container.run("sh", "-c", "echo ~memcache").stdout == "/home/memcache\n"
+    assert_items_survive_a_restart(container, "-e", "/home/memcache/cache")
+
+
+@pytest.mark.parametrize(
+    ("check", "output"),
+    [
+        ("echo stats | nc {} 11211", "END\n"),
+        ("echo version | /usr/bin/nc {} 11211", "VERSION "),
+        ("echo stats | nc -w 60 {} 11211", "END\n"),
+        ("echo quit | nc -q 0 {} 11211", ""),
+        ("nc -z {} 11211", ""),
+    ],
+)
+def test_the_usual_health_checks_end_by_themselves(container, check, output):
+    command = ("sh", "-c", check.format(HOST))
+    assert container.run(*command).returncode != 0
+    with container.serving():
+        result = container.run(*command)
+        assert result.returncode == 0
+        assert output in result.stdout
+
+
+def test_it_carries_the_licences_of_its_libraries(container):
+    notices = container.run("cat", "/usr/share/doc/memlark/third-party-notices").stdout
+    assert {"hmac", "mio", "rustyline"} <= set(re.findall(r"^(\S+) \d\S* \(", notices, re.M))
+
+
 def test_bitnamis_chart_with_persistence(container):
     container.mount("/cache-state")
     container.configure({"MEMCACHED_PORT_NUMBER": "11211", "MEMCACHED_PASSWORD": ""}, "1001")
@@ -168,7 +199,8 @@ def test_the_health_check_fails_unless_the_server_answers(container):
 
 
 def test_the_stateful_set_passes_its_probes_and_keeps_its_items(container):
-    _, stateful_set = yaml.safe_load_all(STATEFUL_SET.read_text())
+    service, stateful_set = yaml.safe_load_all(STATEFUL_SET.read_text())
+    assert service["spec"]["publishNotReadyAddresses"] is True
     (spec,) = stateful_set["spec"]["template"]["spec"]["containers"]
     container.mount(spec["volumeMounts"][0]["mountPath"])
     ports = {port["name"]: port["containerPort"] for port in spec["ports"]}
