@@ -13,9 +13,6 @@ use crate::config::Dialect;
 use crate::counters::Counter;
 use crate::faults;
 
-/// As in memcached.
-const LONGEST_MECHANISM: usize = 32;
-
 pub(super) struct Binary;
 
 impl WireProtocol for Binary {
@@ -70,11 +67,9 @@ impl WireProtocol for Binary {
         let mut exchange = Exchange { request, context };
         match request.command {
             Command::Version => exchange.succeed(0, settings.dialect.version.as_bytes()),
-            Command::SaslList => exchange.list_mechanisms(),
-            Command::SaslAuth { mechanism, message } => {
-                exchange.log_in(session, mechanism, message)
+            Command::SaslList | Command::SaslAuth { .. } | Command::SaslStep { .. } => {
+                super::sasl::answer(session, request, context)
             }
-            Command::SaslStep => exchange.log_in(session, &[], &[]),
             Command::Hopeless(status) => {
                 exchange.context.counters.count(Counter::BadRequests);
                 exchange.give_up(status)
@@ -316,29 +311,5 @@ impl Exchange<'_, '_> {
             },
         }
         self.succeed(0, &[])
-    }
-
-    fn list_mechanisms(&mut self) -> Flow {
-        match self.context.settings.auth.sasl {
-            true => self.succeed(0, b"PLAIN"),
-            false => self.fail(Status::UnknownCommand),
-        }
-    }
-
-    #[cold]
-    fn log_in(&mut self, session: &mut Session, mechanism: &[u8], message: &[u8]) -> Flow {
-        let users = self.context.controls.users.as_ref();
-        let Some(users) = users.filter(|_| self.context.settings.auth.sasl) else {
-            return self.fail(Status::UnknownCommand);
-        };
-        if mechanism.len() > LONGEST_MECHANISM {
-            return self.fail(Status::InvalidArguments);
-        }
-        session.authenticated = mechanism == b"PLAIN" && users.accept_plain(message);
-        self.context.count_login(session.authenticated);
-        match session.authenticated {
-            true => self.succeed(0, b"Authenticated"),
-            false => self.fail(Status::AuthFailure),
-        }
     }
 }

@@ -21,6 +21,7 @@ mod items;
 mod meta;
 mod output;
 mod prefix;
+mod sasl;
 mod summary;
 mod text;
 mod trace;
@@ -110,6 +111,7 @@ enum Task {
 pub(crate) struct Session {
     protocol: Protocol,
     authenticated: bool,
+    challenge: Option<Box<sasl::Challenge>>,
     /// It has said `peek on`.
     peeks: bool,
     /// What the first request in the input lacked when it was last parsed.
@@ -129,6 +131,7 @@ impl Session {
         Self {
             protocol,
             authenticated: !needs_login,
+            challenge: None,
             peeks: false,
             need: Need::Bytes(1),
             searched: 0,
