@@ -90,6 +90,7 @@ impl Users {
 
     /// Tries every account, so that the time taken does not show which names exist.
     fn accept_sasl(&self, name: &[u8], knows: impl Fn(&[u8]) -> Choice) -> bool {
+        let name = name.trim_ascii();
         // memcached's files name users as its SASL library does, with the host as their realm.
         let in_realm = [name, b"@", rustix::system::uname().nodename().to_bytes()].concat();
         let accounts = self.accounts.read();

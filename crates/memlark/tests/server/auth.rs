@@ -1,5 +1,7 @@
 //! Logging in: `-Y` for text and `-S` for binary.
 
+use hmac::{Hmac, KeyInit, Mac};
+use md5::Md5;
 use rustix::process::Signal;
 
 use crate::support::packet::{AUTH_FAILURE, Packet, counter, op, packet, storage};
@@ -18,6 +20,20 @@ fn log_in(client: &mut Client, credentials: &str) -> String {
 
 fn plain(message: &str) -> Packet {
     packet(op::SASL_AUTH, "PLAIN").value(message)
+}
+
+/// Starts a mechanism with no message, and returns the server's challenge.
+fn challenge(client: &mut Client, mechanism: &str) -> Vec<u8> {
+    let reply = client.call(&packet(op::SASL_AUTH, mechanism));
+    assert_eq!(reply.status, 0x21, "{reply:?}");
+    reply.value
+}
+
+fn cram_md5(challenge: &[u8], name: &str, password: &str) -> Packet {
+    let hmac = Hmac::<Md5>::new_from_slice(password.as_bytes()).unwrap();
+    let digest = hmac.chain_update(challenge).finalize().into_bytes();
+    let digest: String = digest.iter().map(|byte| format!("{byte:02x}")).collect();
+    packet(op::SASL_STEP, "CRAM-MD5").value(format!("{name} {digest}"))
 }
 
 /// A server for both protocols with one item, and a text client that has logged in.
@@ -156,9 +172,9 @@ fn sasl_plain_logs_in() {
     let (server, _) = start_with_secret();
     let mut client = server.connect();
     client.succeeds(packet(op::VERSION, ""));
-    assert_eq!(client.succeeds(packet(op::SASL_LIST, "")).value, b"PLAIN");
+    let mechanisms = client.succeeds(packet(op::SASL_LIST, "")).value;
+    assert_eq!(mechanisms, b"CRAM-MD5 PLAIN");
     for wrong in [
-        "",
         "ada",
         "ada\0secret",
         "\0ada\0",
@@ -177,6 +193,70 @@ fn sasl_plain_logs_in() {
         assert_eq!(client.succeeds(plain(right)).value, b"Authenticated");
         assert_eq!(client.succeeds(packet(op::GET, "k")).value, b"1");
     }
+}
+
+#[test]
+fn sasl_plain_can_send_its_message_in_a_second_step() {
+    let (server, _) = start_with_secret();
+    let mut client = server.connect();
+    assert_eq!(challenge(&mut client, "plain"), b"");
+    client.succeeds(packet(op::SASL_STEP, "plain").value("\0ada\0secret"));
+    assert_eq!(client.succeeds(packet(op::GET, "k")).value, b"1");
+}
+
+#[test]
+fn a_cram_md5_challenge_is_good_for_one_answer_on_one_connection() {
+    let (server, mut owner) = start_with_secret();
+    let (mut client, mut other) = (server.connect(), server.connect());
+    for (name, password) in [("ada", "secre"), ("ada", ""), ("bob", "secret")] {
+        let asked = challenge(&mut client, "CRAM-MD5");
+        client.fails(cram_md5(&asked, name, password), AUTH_FAILURE);
+        client.fails(cram_md5(&asked, "ada", "secret"), AUTH_FAILURE);
+    }
+    let answer = cram_md5(&challenge(&mut client, "CRAM-MD5"), "ada", "secret");
+    challenge(&mut other, "CRAM-MD5");
+    other.fails(answer.clone(), AUTH_FAILURE);
+    assert_eq!(client.succeeds(answer).value, b"Authenticated");
+    assert_eq!(client.succeeds(packet(op::GET, "k")).value, b"1");
+    owner.stats("").expect("auth_cmds=9 auth_errors=7");
+
+    challenge(&mut other, "CRAM-MD5");
+    other.fails(packet(op::GET, "k"), AUTH_FAILURE);
+    other.expect_closed();
+}
+
+#[test]
+fn fields_may_follow_a_sasl_password() {
+    let uname = rustix::system::uname();
+    let host = uname.nodename().to_str().unwrap();
+    let users = format!(
+        "ada@{host}:secret:::::::\nbob@far:pass:1000:Bob\ncy:old:::::::\ndi:a:b\ned@far::x\n"
+    );
+    let server = start(&users, "-S");
+    for (name, password, is_accepted) in [
+        ("ada", "secret", true),
+        (&format!("ada@{host}"), "secret", true),
+        ("ada", "secret:::::::", true),
+        ("ada", "secre", false),
+        ("ada@far", "secret", false),
+        ("bob@far", "pass", true),
+        ("bob@far", "1000", false),
+        ("bob", "pass", false),
+        ("cy", "old", true),
+        ("di", "a:b", true),
+        ("di", "a", false),
+        ("ed@far", ":x", true),
+        ("ed@far", "", false),
+    ] {
+        let mut client = server.connect();
+        let by_digest = cram_md5(&challenge(&mut client, "CRAM-MD5"), name, password);
+        for login in [by_digest, plain(&format!("\0{name}\0{password}"))] {
+            let status = client.call(&login).status;
+            assert_eq!(status == 0, is_accepted, "{name} {password} {login:?}");
+        }
+    }
+    // memcached's -Y knows no fields.
+    assert_eq!(log_in(&mut server.connect(), "bob@far pass"), FAILURE);
 }
 
 #[test]
