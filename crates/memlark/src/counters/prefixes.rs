@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use memlark_protocol::write_listed_key;
 use parking_lot::Mutex;
 
-/// Prefixes beyond this many are not counted, so that clients cannot fill the memory with them.
+/// Prefixes beyond this many are counted together, so that clients cannot fill the memory.
 const MOST_PREFIXES: usize = 10_000;
 
 #[derive(Clone, Copy)]
@@ -21,15 +21,20 @@ pub(crate) enum PrefixEvent {
 pub(crate) struct Prefixes {
     delimiter: u8,
     enabled: AtomicBool,
+    /// The name for those beyond the limit. It holds the delimiter, which no real prefix can.
+    others: Box<[u8]>,
     counts: Mutex<BTreeMap<Box<[u8]>, [u64; 4]>>,
 }
 
 impl Prefixes {
     /// Counting starts at once if a delimiter is given.
     pub(crate) fn new(delimiter: Option<u8>) -> Self {
+        let (enabled, delimiter) = (delimiter.is_some(), delimiter.unwrap_or(b':'));
+        let others = format!("beyond_{MOST_PREFIXES}");
         Self {
-            delimiter: delimiter.unwrap_or(b':'),
-            enabled: AtomicBool::new(delimiter.is_some()),
+            delimiter,
+            enabled: AtomicBool::new(enabled),
+            others: [&[delimiter], others.as_bytes()].concat().into(),
             counts: Mutex::default(),
         }
     }
@@ -51,12 +56,20 @@ impl Prefixes {
         let Some(end) = memchr::memchr(self.delimiter, key).filter(|_| self.is_enabled()) else {
             return;
         };
-        let (prefix, mut counts) = (&key[..end], self.counts.lock());
-        if !counts.contains_key(prefix) && counts.len() < MOST_PREFIXES {
-            counts.insert(prefix.into(), [0; 4]);
+        let (mut prefix, mut counts) = (&key[..end], self.counts.lock());
+        if counts.len() >= MOST_PREFIXES && !counts.contains_key(prefix) {
+            prefix = &self.others;
+            if counts.len() == MOST_PREFIXES {
+                tracing::warn!(
+                    "stats detail has {MOST_PREFIXES} prefixes, and counts further ones together \
+                     as {} until stats reset",
+                    prefix.escape_ascii()
+                );
+            }
         }
-        if let Some(counts) = counts.get_mut(prefix) {
-            counts[event as usize] += 1;
+        match counts.get_mut(prefix) {
+            Some(counts) => counts[event as usize] += 1,
+            None => counts.entry(prefix.into()).or_default()[event as usize] += 1,
         }
     }
 

@@ -350,6 +350,20 @@ fn detail_counts_by_prefix_while_it_is_on() {
 }
 
 #[test]
+fn detail_counts_the_prefixes_beyond_its_limit_together() {
+    let (_server, mut client) = start("-D /");
+    let keys: String = (0..10_003).map(|n| format!(" p{n}/k")).collect();
+    assert_eq!(client.ask(&format!("get{keys} p0/k")), "END");
+    client.play("set late/k 0 0 1|x => STORED");
+    client.send("stats detail dump\r\n");
+    let lines = std::iter::repeat_with(|| client.line()).take_while(|line| line != "END");
+    let lines: Vec<_> = lines.collect();
+    assert_eq!(lines.len(), 10_001);
+    assert_eq!(lines[0], "PREFIX /beyond_10000 get 3 hit 0 set 1 del 0");
+    assert_eq!(lines[1], "PREFIX p0 get 2 hit 0 set 0 del 0");
+}
+
+#[test]
 fn malformed_and_unknown_requests_are_counted() {
     let (_server, mut client) = start("");
     client.play("nonsense|incr k x|get k => ERROR|CLIENT_ERROR invalid numeric delta argument|END");
