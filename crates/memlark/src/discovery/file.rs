@@ -3,7 +3,6 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
-use std::time::SystemTime;
 
 use super::node::{self, Node};
 use crate::notation::decode_text;
@@ -20,16 +19,23 @@ pub(super) struct Listed {
     pub(super) nodes: Vec<Node>,
 }
 
-/// What a file lists, and when it was written.
-pub(super) fn read(path: &Path) -> Result<(Listed, SystemTime), String> {
+impl Listed {
+    pub(super) fn has_names(&self) -> bool {
+        self.nodes.iter().any(|it| it.name_to_resolve().is_some())
+    }
+
+    /// The address of a name changes while the file does not, so its number cannot be the version.
+    pub(super) fn fixed_version(&self) -> Option<u64> {
+        self.version.filter(|_| !self.has_names())
+    }
+}
+
+pub(super) fn read(path: &Path) -> Result<Listed, String> {
     let mut bytes = Vec::new();
-    let modified = File::open(path).and_then(|file| {
-        (&file).take(LONGEST_FILE + 1).read_to_end(&mut bytes)?;
-        file.metadata()?.modified()
-    });
-    match modified.map_err(|error| error.to_string())? {
-        _ if bytes.len() as u64 > LONGEST_FILE => Err("it is over 1 MiB long".into()),
-        modified => Ok((parse(&bytes)?, modified)),
+    let len = File::open(path).and_then(|it| it.take(LONGEST_FILE + 1).read_to_end(&mut bytes));
+    match len.map_err(|error| error.to_string())? as u64 > LONGEST_FILE {
+        true => Err("it is over 1 MiB long".into()),
+        false => parse(&bytes),
     }
 }
 
@@ -108,6 +114,7 @@ mod tests {
             ("a.example|1", "expected HOST"),
             ("memcached://127.0.0.2", "expected HOST"),
             ("127.0.0.1:11211", "listed twice"),
+            ("a.example A.example|127.0.0.2|11211", "listed twice"),
             ("version", "'version N'"),
             ("version:3", "'version N'"),
             ("version 0", "'version N'"),

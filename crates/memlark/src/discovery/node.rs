@@ -1,16 +1,23 @@
 //! One node, as an operator writes it and as clients are told of it.
 
 use std::fmt;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use crate::config::Settings;
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Node {
     name: String,
-    /// `None` if the name does not resolve. ElastiCache leaves that field empty too.
-    ip: Option<IpAddr>,
+    ip: Ip,
     port: u16,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Ip {
+    Known(IpAddr),
+    /// The operator left the field empty, as ElastiCache may.
+    Withheld,
+    Unresolved,
 }
 
 /// Reads `HOST`, `HOST:PORT` or `NAME|IP|PORT` into a list.
@@ -19,7 +26,7 @@ pub(super) fn add(word: &str, nodes: &mut Vec<Node>) -> Result<(), String> {
     let node = Node::parse(word)
         .ok_or_else(|| format!("expected HOST, HOST:PORT or NAME|IP|PORT, found '{shown}'"))?;
     // Clients would give a node that is listed twice a double share of the keys.
-    if nodes.contains(&node) {
+    if nodes.iter().any(|other| other.is_same(&node)) {
         return Err(format!("{shown} is listed twice"));
     }
     nodes.push(node);
@@ -36,9 +43,32 @@ impl Node {
         };
         Self {
             name: ip.to_string(),
-            ip: Some(ip),
+            ip: Ip::Known(ip),
             port: address.port(),
         }
+    }
+
+    pub(super) fn name_to_resolve(&self) -> Option<&str> {
+        (self.ip == Ip::Unresolved).then_some(&self.name)
+    }
+
+    pub(super) fn with_ip(&self, ip: IpAddr) -> Self {
+        let ip = Ip::Known(ip);
+        Self { ip, ..self.clone() }
+    }
+
+    /// dalli-elasticache drops the whole list if one node does not match its pattern. It also stops
+    /// reading at a line that has `END` in it.
+    pub(super) fn suits_dalli(&self) -> bool {
+        matches!(self.ip, Ip::Known(IpAddr::V4(_)))
+            && !self.name.contains([':', '_'])
+            && !self.name.contains("END")
+    }
+
+    fn is_same(&self, other: &Self) -> bool {
+        self.port == other.port
+            && self.name.eq_ignore_ascii_case(&other.name)
+            && (self.ip == other.ip || [self.ip, other.ip].contains(&Ip::Unresolved))
     }
 
     fn parse(word: &str) -> Option<Self> {
@@ -59,9 +89,9 @@ impl Node {
             return None;
         }
         let ip = match ip {
-            None => resolve(name),
-            Some("") => None,
-            Some(ip) => Some(ip.parse().ok()?),
+            None => name.parse().map_or(Ip::Unresolved, Ip::Known),
+            Some("") => Ip::Withheld,
+            Some(ip) => Ip::Known(ip.parse().ok()?),
         };
         let name = name.to_owned();
         Some(Self { name, ip, port })
@@ -75,17 +105,12 @@ fn is_host(name: &str) -> bool {
         || (name.chars().all(is_allowed) && name.contains(|c: char| c.is_ascii_alphabetic()))
 }
 
-/// The lowest address, so that it is IPv4 if there is one, and the same at each reading.
-fn resolve(name: &str) -> Option<IpAddr> {
-    let addresses = (name, 0).to_socket_addrs().inspect_err(|error| {
-        tracing::warn!("cannot resolve {name}, so clients get its name alone: {error}");
-    });
-    addresses.ok()?.map(|address| address.ip()).min()
-}
-
 impl fmt::Display for Node {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ip = self.ip.map(|ip| ip.to_string()).unwrap_or_default();
-        write!(f, "{}|{ip}|{}", self.name, self.port)
+        let Self { name, ip, port } = self;
+        match ip {
+            Ip::Known(ip) => write!(f, "{name}|{ip}|{port}"),
+            Ip::Withheld | Ip::Unresolved => write!(f, "{name}||{port}"),
+        }
     }
 }

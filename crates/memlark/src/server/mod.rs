@@ -150,6 +150,9 @@ impl Server {
             parts.housekeeper.run(&parts.cache, shutdown);
             Ok(())
         })?;
+        if let Some(discovery) = &parts.discovery {
+            (discovery.follow_names(&shutdown)).context("cannot start a thread")?;
+        }
         #[cfg(feature = "http")]
         if let Some(site) = site {
             site.set_flash(parts.spill.get().cloned());

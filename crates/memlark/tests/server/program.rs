@@ -193,6 +193,23 @@ fn a_daemon_is_listening_when_its_starter_exits() {
 }
 
 #[test]
+fn a_node_that_dalli_cannot_read_gets_a_warning() {
+    for (node, named) in [
+        ("[::1]:2", Some("::1|::1|2")),
+        ("b|::1|2", Some("b|::1|2")),
+        ("b||2", Some("b||2")),
+        ("b_1|127.0.0.2|2", Some("b_1|127.0.0.2|2")),
+        ("b-1.example|127.0.0.2|2", None),
+    ] {
+        let mut program = Program::serve(&format!("--check --cluster-nodes 127.0.0.1,{node}"));
+        assert!(program.wait().success());
+        let log = program.read("stderr");
+        assert_eq!(log.contains("dalli-elasticache"), named.is_some(), "{log}");
+        assert_contains(&log, named.unwrap_or_default());
+    }
+}
+
+#[test]
 fn the_request_log_escapes_keys_and_omits_values() {
     let program = Program::serve("-vv");
     program.connect().set("a\x1b[2J", b"private");

@@ -28,6 +28,8 @@ const FAILED: u8 = 71;
 const PARENT_CHECK_INTERVAL: Duration = Duration::from_millis(100);
 
 fn main() -> ExitCode {
+    // Reading the files that the flags name can already give warnings.
+    start_logging();
     let config = match Config::from_args(std::env::args_os()) {
         Ok(config) => config,
         Err(ArgsError::Print(text)) => {
@@ -54,7 +56,6 @@ fn fail(error: &dyn Error, status: u8) -> ExitCode {
 fn run(config: Config) -> Result<(), Failure> {
     let options = config.process().clone();
     let parent = rustix::process::getppid();
-    start_logging();
     exit_on_panic();
 
     let mut warnings = process::prepare(&options)?;
