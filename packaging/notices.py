@@ -1,4 +1,4 @@
-"""Prints the licences of the libraries that the two programs are built from, as Cargo.lock has them.
+"""Prints the licences of the libraries in Cargo.lock that the two programs are built from.
 
 The Debian package, the image and the wheel each run it when they are built.
 """
