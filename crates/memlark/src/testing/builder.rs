@@ -66,7 +66,7 @@ impl Builder {
     }
 
     /// Requires clients to log in: text clients as with memcached's `-Y`, and binary clients by
-    /// SASL PLAIN.
+    /// SASL, with CRAM-MD5 or PLAIN.
     pub fn password(mut self, user: &str, password: &str) -> Self {
         self.login = Some((user.to_owned(), password.to_owned()));
         self
