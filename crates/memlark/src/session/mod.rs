@@ -22,6 +22,7 @@ mod items;
 mod meta;
 mod output;
 mod prefix;
+mod sasl;
 mod summary;
 mod text;
 mod trace;
@@ -112,6 +113,7 @@ enum Task {
 pub(crate) struct Session {
     protocol: Protocol,
     authenticated: bool,
+    challenge: Option<Box<sasl::Challenge>>,
     /// It has said `peek on`.
     peeks: bool,
     /// What the first request in the input lacked when it was last parsed.
@@ -131,6 +133,7 @@ impl Session {
         Self {
             protocol,
             authenticated: !needs_login,
+            challenge: None,
             peeks: false,
             need: Need::Bytes(1),
             searched: 0,
