@@ -476,6 +476,7 @@ impl Context<'_> {
             Some(SetError::Present | SetError::Absent | SetError::JoinedTooLarge) => "not_stored",
             Some(SetError::CasAbsent) => "not_found",
             Some(SetError::CasMismatch) => "exists",
+            Some(SetError::NotJournalled) => "not_stored",
             Some(SetError::TooLarge) => "too_large",
             Some(SetError::OutOfMemory | SetError::OnFlash) => "no_memory",
         };
