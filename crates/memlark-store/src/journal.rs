@@ -5,18 +5,23 @@ use crate::{Attributes, Item, Time, Value};
 /// A key's new state. Expiring is not reported, since it follows from the time.
 #[derive(Clone, Copy, Debug)]
 pub enum Change<'a> {
-    /// The key has this item.
-    Stored(&'a Item<'a>),
+    /// The key had no item, and now has this one.
+    Created(&'a Item<'a>),
+    /// The key has this item in place of another.
+    Replaced(&'a Item<'a>),
     /// The key has this item, after an `append` or a `prepend`.
     Joined(&'a Item<'a>, Join),
-    /// The item has the same value, but other flags, expiry, CAS value, `stale` or `leased`.
+    /// The item has the same value, but other flags, CAS value, `stale` or `leased`, or an earlier
+    /// expiry.
     Amended(&'a Item<'a>),
-    /// A reader has been told to recompute the value, which sets `leased`. Nothing else has
-    /// changed.
-    Leased(&'a Item<'a>),
-    /// The key has no item. This is also reported when a write finds none, since a journal may
-    /// still hold an item that the store had no room to load.
+    /// The item has a later expiry, or a reader has been told to recompute it. The item as it was
+    /// would still be right.
+    Renewed(&'a Item<'a>),
+    /// The key's item is gone.
     Removed(&'a [u8]),
+    /// A write has found no item and stored none. A journal may still hold one that the store had
+    /// no room to load.
+    Missed(&'a [u8]),
 }
 
 impl<'a> Change<'a> {
@@ -24,12 +29,12 @@ impl<'a> Change<'a> {
     /// such as `last_access`, is not reported.
     #[inline]
     pub(crate) fn amending(old: Attributes, item: &'a Item<'a>) -> Option<Self> {
-        let lasting = |it: Attributes| (it.flags, it.expiry, it.cas, it.stale);
+        let lasting = |it: Attributes| (it.flags, it.cas, it.stale);
         let new = item.attributes;
-        if lasting(new) != lasting(old) || (old.leased && !new.leased) {
+        if lasting(new) != lasting(old) || new.expiry < old.expiry || (old.leased && !new.leased) {
             Some(Self::Amended(item))
         } else {
-            (new.leased != old.leased).then_some(Self::Leased(item))
+            (new.expiry != old.expiry || new.leased != old.leased).then_some(Self::Renewed(item))
         }
     }
 }
@@ -76,6 +81,10 @@ impl Join {
 /// Hears of changes before any reader can see them, those of one key in order. It is called under
 /// the store's locks, so it must be quick and must not use the store.
 pub trait Journal: Send + Sync {
+    /// Whether it cannot take `len` more bytes of a value. A write that would store them then
+    /// removes the key's old item instead, which its client takes to be out of date.
+    fn refuses(&self, len: usize) -> bool;
+
     /// Records a change. `flushes` is how many flushes the key's shard has carried out. If that is
     /// fewer than [`Journal::flush`] has announced, the change is about to be flushed too.
     fn record(&self, change: Change<'_>, flushes: u64);

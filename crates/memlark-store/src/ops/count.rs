@@ -106,6 +106,8 @@ pub enum CountError {
     OutOfMemory,
     /// The value has to be [brought back](Store::bring_back) first.
     OnFlash,
+    /// The journal [refuses](crate::Journal::refuses) the number, and the old item is gone.
+    NotJournalled,
 }
 
 impl Store {
@@ -142,6 +144,9 @@ impl Store {
                     (number, attributes)
                 }
             };
+            if shard.delete_if_refused(old.as_ref(), 0) {
+                return Err(CountError::NotJournalled);
+            }
             let (old_expiry, created) = (attributes.expiry, old.is_none());
             attributes.expiry = count.touch.filter(|_| !created).unwrap_or(old_expiry);
             attributes.cas = shard.next_cas(count.new_cas);

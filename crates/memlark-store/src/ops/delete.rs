@@ -54,6 +54,9 @@ impl Store {
                 shard.delete(&entry);
                 return Ok(Deleted { len });
             }
+            if delete.leave_empty.is_some() && shard.delete_if_refused(Some(&entry), 0) {
+                return Ok(Deleted { len });
+            }
 
             let base = delete.leave_empty.map_or(old, |flags| Attributes {
                 flags,

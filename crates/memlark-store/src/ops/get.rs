@@ -163,8 +163,12 @@ fn read_or_create<R>(
 }
 
 fn create(shard: &mut Shard, key: Key<'_>, lease: &Lease) -> Option<Entry> {
+    let expiry = lease.create?;
+    if shard.delete_if_refused(None, 0) {
+        return None;
+    }
     let attributes = Attributes {
-        expiry: lease.create?,
+        expiry,
         cas: shard.next_cas(lease.new_cas),
         // Set at once, so that a journal never records the empty placeholder as a real value.
         leased: true,

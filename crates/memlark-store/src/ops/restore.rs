@@ -27,6 +27,25 @@ impl Store {
         })
     }
 
+    /// Adds to the end of a key's value without copying it, or else returns false. It does not count
+    /// as a write.
+    pub fn restore_end(&self, key: Key<'_>, now: Time, added: &[u8]) -> bool {
+        self.write(key, now, added.len(), |shard| {
+            let Some(old) = shard.find(key, Access::Unnoticed) else {
+                return false;
+            };
+            let len = shard.item(&old).value.len() + added.len();
+            let can_extend = shard.can_extend(&old)
+                && len <= self.shared.options.max_value_len
+                && self.shared.memory.can_supply(added.len());
+            if can_extend {
+                let attributes = shard.attributes(&old);
+                shard.extend_exactly(key, &old, attributes, added);
+            }
+            can_extend
+        })
+    }
+
     /// Changes the attributes of a key's item, if it has one.
     pub fn restore_attributes(
         &self,

@@ -92,6 +92,8 @@ pub enum SetError {
     OutOfMemory,
     /// The old value must be [brought back](Store::bring_back) from flash to append or prepend.
     OnFlash,
+    /// The journal [refuses](crate::Journal::refuses) the value, and the old item is gone.
+    NotJournalled,
 }
 
 impl Store {
@@ -165,6 +167,13 @@ impl Store {
                 return self.join(shard, key, old.as_ref(), attributes, set);
             };
             let (cas, len) = (attributes.cas, value.len());
+            if shard.delete_if_refused(old.as_ref(), len) {
+                // To store an item that has expired already is only to delete the old one.
+                return match attributes.expiry.has_passed(shard.now()) {
+                    true => Ok(Stored { cas, len }),
+                    false => Err(SetError::NotJournalled),
+                };
+            }
             shard
                 .put(key, old.as_ref(), attributes, value)
                 .map_err(|Full| {
@@ -240,6 +249,9 @@ impl Store {
         }
         if old.is_some_and(|old| shard.item(old).value.place.is_some()) {
             return Err(SetError::OnFlash);
+        }
+        if shard.delete_if_refused(old, set.value.len()) {
+            return Err(SetError::NotJournalled);
         }
         let extended = old.filter(|old| set.mode == Mode::Append && shard.can_extend(old));
         let copied = extended.map_or(len, |_| set.value.len());

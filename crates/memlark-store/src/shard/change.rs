@@ -33,9 +33,19 @@ impl Shard {
         if let Some(journal) = self.shared.journal.get() {
             self.join = None;
             if self.found_nothing {
-                journal.record(Change::Removed(key.bytes), self.flushes);
+                journal.record(Change::Missed(key.bytes), self.flushes);
             }
         }
+    }
+
+    /// If the journal cannot take `len` bytes of a value, deletes `old` and returns true.
+    #[inline]
+    pub(crate) fn delete_if_refused(&mut self, old: Option<&Entry>, len: usize) -> bool {
+        let is_refused = (self.shared.journal.get()).is_some_and(|it| it.refuses(len));
+        if is_refused && let Some(old) = old {
+            self.delete(old);
+        }
+        is_refused
     }
 
     /// Makes the journal record the change in progress as an append or prepend, not a whole value.
@@ -199,6 +209,18 @@ impl Shard {
         added: &[u8],
     ) {
         let attributes = self.as_written(key, Some(old), attributes);
+        self.stats.total_items += 1;
+        self.extend_exactly(key, old, attributes, added);
+    }
+
+    /// The same with just these attributes, and not counted as a client's write.
+    pub(crate) fn extend_exactly(
+        &mut self,
+        key: Key<'_>,
+        old: &Entry,
+        attributes: Attributes,
+        added: &[u8],
+    ) {
         let len = self.item(old).value.len() + added.len();
         self.note_write(key, Some(old), attributes.cas, len);
         let item = self.log.item(&old.record);
@@ -207,17 +229,17 @@ impl Shard {
         let queue = self.queue_for(key.bytes.len(), len, Queue::Probation);
         let record = (self.log).extend(&old.record, queue, attributes, key.bytes, &rest);
         self.index.relocate(key.hash, old.record.at, record.at);
-        self.stats.total_items += 1;
-        self.note_stored(&record);
+        self.note_stored(&record, false);
     }
 
     #[inline]
-    fn note_stored(&mut self, record: &Record) {
+    fn note_stored(&mut self, record: &Record, is_new: bool) {
         self.stats.count_item(&self.log.item(record));
         self.history.report_if_due(&self.shared.policy, &self.stats);
         self.found_nothing = false;
         self.tell_journal(record, |item| match self.join {
-            None => Change::Stored(item),
+            None if is_new => Change::Created(item),
+            None => Change::Replaced(item),
             Some(join) => Change::Joined(item, join),
         });
     }
@@ -253,7 +275,7 @@ impl Shard {
                 record
             }
         };
-        self.note_stored(&record);
+        self.note_stored(&record, old.is_none());
         Entry { hash, record }
     }
 

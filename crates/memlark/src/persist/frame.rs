@@ -62,7 +62,8 @@ impl Unreadable {
     }
 }
 
-fn sealed(contents: &[u8]) -> Vec<u8> {
+/// `contents`, and then their checksum.
+pub(super) fn sealed(contents: &[u8]) -> Vec<u8> {
     [contents, &crc32fast::hash(contents).to_le_bytes()].concat()
 }
 
@@ -126,6 +127,8 @@ pub(super) struct Reader {
     pub(super) len: u64,
     /// The end of the last whole frame.
     pub(super) position: u64,
+    /// How much of the file is known to have been synced, if anything says so.
+    pub(super) synced_len: Option<u64>,
     records: Vec<u8>,
 }
 
@@ -163,6 +166,7 @@ impl Reader {
             kind,
             len,
             position,
+            synced_len: None,
             records: Vec::new(),
         })
     }
@@ -194,9 +198,15 @@ impl Reader {
         Ok(Some(&self.records))
     }
 
-    /// Judges a frame with a wrong checksum and `len` bytes of records. After a power cut, some file
-    /// systems show the length of a write, but zeroes in place of its last sectors.
+    /// Judges a frame with a wrong checksum and `len` bytes of records. A power cut can leave
+    /// anything in the part that was not synced. If it is unknown where that begins, only the most
+    /// usual leftover is accepted: zeroes in place of the file's last sectors.
     fn torn_or_damaged(&mut self, len: u64) -> Result<Option<&[u8]>, Unreadable> {
+        match self.synced_len {
+            Some(synced) if self.position >= synced => return Ok(None),
+            Some(_) => return Err(Unreadable::Damaged(self.position)),
+            None => {}
+        }
         let last_byte = self.position + FRAME_HEADER_LEN as u64 + len - 1;
         let last_sector = last_byte / SECTOR_LEN * SECTOR_LEN;
         self.file

@@ -14,7 +14,7 @@ mod warm;
 
 use std::sync::Arc;
 
-pub(crate) use durable::{Admission, Journal};
+pub(crate) use durable::Journal;
 
 use crate::cache::Cache;
 use crate::config::Persist;

@@ -30,7 +30,7 @@ pub(super) enum Record<'a> {
     /// What the flash tier needs to go on with its files.
     Flash(&'a [u8]),
     /// The journal before this one is on disk, up to its end.
-    Settled,
+    PreviousSynced,
     /// The file is complete.
     End,
 }
@@ -43,7 +43,7 @@ const FLUSH_AT: u8 = 5;
 const CLOCK: u8 = 6;
 const CAS: u8 = 7;
 const REBASE: u8 = 8;
-const SETTLED: u8 = 9;
+const PREVIOUS_SYNCED: u8 = 9;
 const END: u8 = 10;
 const APPEND: u8 = 11;
 const PREPEND: u8 = 12;
@@ -159,7 +159,7 @@ impl<'a> Record<'a> {
                 write_numbers(out, FLASH, &[state.len() as u64]);
                 out.extend_from_slice(state);
             }
-            Self::Settled => out.push(SETTLED),
+            Self::PreviousSynced => out.push(PREVIOUS_SYNCED),
             Self::End => out.push(END),
         }
     }
@@ -205,7 +205,7 @@ impl<'a> Record<'a> {
             }
             RECENCY => Self::Recency(read_number(input)?),
             FLASH => Self::Flash(read_bytes(input)?),
-            SETTLED => Self::Settled,
+            PREVIOUS_SYNCED => Self::PreviousSynced,
             END => Self::End,
             _ => return None,
         })

@@ -16,7 +16,7 @@ use crate::shutdown::Shutdown;
 
 /// Saved CAS values are capped at this. No server can use so many, and the margin that a start adds
 /// cannot overflow.
-const HIGHEST_CAS: u64 = 1 << 62;
+pub(super) const HIGHEST_CAS: u64 = 1 << 62;
 
 /// Frames are taken together until they have this length, so that a journal's short ones are not
 /// read one by one.
@@ -51,8 +51,8 @@ pub(super) struct Surveyed {
     /// The end of its last whole frame.
     pub(super) whole_len: u64,
     pub(super) is_complete: bool,
-    /// The file has a `Settled` record: the journal before it is on disk in full.
-    pub(super) is_settled: bool,
+    /// The file has a `PreviousSynced` record: the journal before it is on disk in full.
+    pub(super) follows_synced: bool,
 }
 
 impl Surveyed {
@@ -81,14 +81,34 @@ impl Survey {
         }
     }
 
-    /// Adds the next file, which is of one of these kinds. Only a journal may lack its end.
+    /// Adds the next file, which is of one of these kinds and must have its end.
     pub(super) fn add(
         &mut self,
         path: &Path,
         kinds: &[Kind],
         shutdown: &Shutdown,
     ) -> Result<&Surveyed, Unreadable> {
-        let mut reader = Reader::open(path, kinds)?;
+        self.read(Reader::open(path, kinds)?, path, shutdown)
+    }
+
+    /// Adds the next journal. It may lack its end, or break off anywhere after `synced_len`.
+    pub(super) fn add_journal(
+        &mut self,
+        path: &Path,
+        synced_len: Option<u64>,
+        shutdown: &Shutdown,
+    ) -> Result<&Surveyed, Unreadable> {
+        let mut reader = Reader::open(path, &[Kind::Journal])?;
+        reader.synced_len = synced_len;
+        self.read(reader, path, shutdown)
+    }
+
+    fn read(
+        &mut self,
+        mut reader: Reader,
+        path: &Path,
+        shutdown: &Shutdown,
+    ) -> Result<&Surveyed, Unreadable> {
         let mut progress = Progress::new(format!("checking {}", path.display()));
         let mut file = Surveyed {
             path: path.to_owned(),
@@ -97,7 +117,7 @@ impl Survey {
             len: reader.len,
             whole_len: reader.position,
             is_complete: false,
-            is_settled: false,
+            follows_synced: false,
         };
         while let Some(records) = reader.next_frame()? {
             if shutdown.is_requested() {
@@ -167,7 +187,7 @@ impl Survey {
                 Record::Recency(given) => recency = given,
                 Record::Flash(_) if file.kind != Kind::Snapshot => return None,
                 Record::Flash(state) => self.flash = Some(state.to_vec()),
-                Record::Settled => file.is_settled = true,
+                Record::PreviousSynced => file.follows_synced = true,
                 Record::End => file.is_complete = true,
             }
         }

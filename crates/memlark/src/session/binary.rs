@@ -143,10 +143,6 @@ impl WireProtocol for Binary {
         }
     }
 
-    fn refuse_write(request: &Request<'_>, context: &mut Context<'_>) {
-        Reply::write_status(&mut context.output.bytes, request, Status::InternalError);
-    }
-
     fn report_failure(request: &Request<'_>, failure: Failure<'_>, context: &mut Context<'_>) {
         failure.write_binary(request, &mut context.output.bytes);
     }
@@ -249,6 +245,7 @@ impl Exchange<'_, '_> {
                 SetError::Absent | SetError::JoinedTooLarge => Status::NotStored,
                 SetError::TooLarge => Status::TooLarge,
                 SetError::OutOfMemory | SetError::OnFlash => Status::OutOfMemory,
+                SetError::NotJournalled => Status::InternalError,
             }),
         }
     }
@@ -276,6 +273,7 @@ impl Exchange<'_, '_> {
             Err(CountError::CasMismatch) => self.fail(Status::Exists),
             Err(CountError::NotANumber) => self.fail(Status::NotANumber),
             Err(CountError::OutOfMemory | CountError::OnFlash) => self.fail(Status::OutOfMemory),
+            Err(CountError::NotJournalled) => self.fail(Status::InternalError),
         }
     }
 

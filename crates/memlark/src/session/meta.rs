@@ -11,7 +11,7 @@ use memlark_store::{
 };
 
 use super::items::Needs;
-use super::{Context, Flow, Output, PROCEED, items};
+use super::{Context, Flow, NOT_JOURNALLED, Output, PROCEED, items};
 use crate::counters::Counter;
 use crate::notation::{OrMinusOne, yes_or_no};
 
@@ -207,6 +207,7 @@ impl Exchange<'_, '_> {
         let (status, cas, len) = match self.context.set(self.key, set, data)? {
             Ok(stored) => (Status::Done, stored.cas, stored.len),
             Err(SetError::OutOfMemory) => return self.context.say(Error::NO_MEMORY_TO_STORE.0),
+            Err(SetError::NotJournalled) => return self.context.say(NOT_JOURNALLED),
             Err(SetError::TooLarge) => return self.context.say(Error::TOO_LARGE.0),
             Err(SetError::CasAbsent) => (Status::NotFound, 0, data.len()),
             Err(SetError::CasMismatch) => (Status::Exists, 0, data.len()),
@@ -253,6 +254,7 @@ impl Exchange<'_, '_> {
             Ok(counted) => counted,
             Err(CountError::Absent) => return self.reply(Status::NotFound, false, None),
             Err(CountError::CasMismatch) => return self.reply(Status::Exists, false, None),
+            Err(CountError::NotJournalled) => return self.context.say(NOT_JOURNALLED),
             Err(CountError::NotANumber) => return self.context.say(Error::NOT_A_NUMBER.0),
             Err(CountError::OutOfMemory | CountError::OnFlash) => {
                 return self.context.say(Error::NO_MEMORY.0);

@@ -44,7 +44,6 @@ use wire::WireProtocol;
 use crate::config::{Dialect, Protocol};
 use crate::counters::{Activity, Counter};
 use crate::faults::{Entry, Injection, Settling};
-use crate::persist::Admission;
 use crate::report::UsageWalk;
 use crate::watch::Subscription;
 
@@ -58,6 +57,8 @@ pub(crate) const OUTPUT_HIGH_WATER: usize = 128 << 10;
 
 /// How long a write waits before it asks again whether there is room for it.
 const PACING_PAUSE: Duration = Duration::from_millis(1);
+
+const NOT_JOURNALLED: &str = "SERVER_ERROR cannot write to disk";
 
 /// What a session wants once its output has been sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -161,7 +162,7 @@ impl Session {
     pub(crate) fn scan_size(&self) -> usize {
         match self.task.as_deref() {
             Some(Task::Dump(dump)) => dump.scan.size(),
-            Some(Task::DeletePrefix(deletion)) => deletion.scan.size(),
+            Some(Task::DeletePrefix(deletion)) => deletion.size(),
             Some(Task::Usage(walk)) => walk.size(),
             _ => 0,
         }
@@ -367,7 +368,7 @@ impl Session {
         }
     }
 
-    /// Deals with a write that cannot be taken now. `None` if it may be executed.
+    /// Puts off a write that cannot be taken now. `None` if it may be executed.
     #[inline(always)]
     fn admit<P: WireProtocol>(
         &self,
@@ -392,18 +393,15 @@ impl Session {
         if len > 0 && context.cache.store.must_wait_for_tier(len, context.now) {
             return Some(Flow::Break(context.pause()));
         }
-        let admission = match len <= longest {
-            true => journal?.admit(len, context.cache),
-            false => Admission::Later,
-        };
-        match admission {
-            Admission::Yes => None,
-            Admission::Later => Some(Flow::Break(Next::Sleep(Instant::now() + PACING_PAUSE))),
-            Admission::No => {
-                P::refuse_write(request, context);
-                Some(PROCEED)
-            }
+        if len > longest {
+            return Some(Flow::Break(Next::Sleep(Instant::now() + PACING_PAUSE)));
         }
+        if journal?.admit(len, context.cache) {
+            return None;
+        }
+        let waker = context.waker;
+        let turn_at = waker.and_then(|waker| journal?.pace.join_queue(context.id, waker()));
+        Some(Flow::Break(turn_at.map_or(Next::Wait, Next::Sleep)))
     }
 
     /// Whether parsing is worth another try. This keeps a long line from being searched for its end

@@ -1,14 +1,16 @@
-//! `delete_prefix`, a slice in each turn.
+//! `delete_prefix`, a slice in each turn. If the connection ends first, the housekeeper does the rest.
 
-use memlark_store::Scan;
+use std::sync::Arc;
 
 use super::admin::NEEDS_CONNECTION;
-use super::dump::{ITEMS_PER_SLICE, SLICES_PER_TURN};
+use super::dump::SLICES_PER_TURN;
 use super::{Context, Flow, Next, PROCEED, Session, Task};
+use crate::housekeeper::{Housekeeper, PrefixScan};
 
 pub(super) struct Deletion {
-    prefix: Box<[u8]>,
-    pub(super) scan: Scan,
+    /// `None` once it has been through the store.
+    scan: Option<PrefixScan>,
+    housekeeper: Arc<Housekeeper>,
     count: u64,
     pub(super) noreply: bool,
 }
@@ -21,38 +23,45 @@ pub(super) fn begin(session: &mut Session, prefix: &[u8], context: &mut Context<
     if context.waker.is_none() {
         return context.say(NEEDS_CONNECTION);
     }
-    context
-        .journal
-        .inspect(|journal| journal.remove_prefix(prefix));
+    let housekeeper = &context.controls.housekeeper;
+    housekeeper.help_if_behind(context.cache);
+    if let Some(journal) = context.journal {
+        journal.remove_unloaded(prefix);
+    }
     session.begin(Task::DeletePrefix(Deletion {
-        prefix: prefix.into(),
-        scan: Scan::default(),
+        scan: Some(PrefixScan::new(prefix)),
+        housekeeper: Arc::clone(housekeeper),
         count: 0,
         noreply: false,
     }))
 }
 
 impl Deletion {
+    pub(super) fn size(&self) -> usize {
+        self.scan.as_ref().map_or(0, PrefixScan::size)
+    }
+
     pub(super) fn resume(&mut self, context: &mut Context<'_>) -> Flow {
-        let store = &context.cache.store;
         for _ in 0..SLICES_PER_TURN {
-            let has_more = store.delete_by_prefix(
-                &mut self.scan,
-                context.now,
-                ITEMS_PER_SLICE,
-                &self.prefix,
-                |item| {
+            self.scan.take_if(|scan| {
+                !scan.delete_slice(context.cache, context.now, |item| {
                     self.count += 1;
-                    context.cache.sizing.note_removal(store.key(item.key));
                     context.log_deletion(item.key, item.value.len(), "delete_prefix");
-                },
-            );
-            match (has_more, self.noreply) {
-                (true, _) => {}
-                (false, true) => return PROCEED,
-                (false, false) => return context.say(&format!("DELETED {}", self.count)),
-            }
+                })
+            });
         }
-        Flow::Break(Next::Continue)
+        match (&self.scan, self.noreply) {
+            (Some(_), _) => Flow::Break(Next::Continue),
+            (None, true) => PROCEED,
+            (None, false) => context.say(&format!("DELETED {}", self.count)),
+        }
+    }
+}
+
+impl Drop for Deletion {
+    fn drop(&mut self) {
+        if let Some(scan) = self.scan.take() {
+            self.housekeeper.take_over(scan);
+        }
     }
 }

@@ -11,8 +11,8 @@ use memlark_store::{Count, CountError, Delete, Get, Key, SetError, Store, Value}
 use super::injection::Failure;
 use super::items::Needs;
 use super::{
-    BATCH, CloseReason, Context, Flow, Next, Output, PROCEED, Session, Task, WireProtocol, admin,
-    control, discovery, flash, items, meta, prefix, summary, trace, usage,
+    BATCH, CloseReason, Context, Flow, NOT_JOURNALLED, Next, Output, PROCEED, Session, Task,
+    WireProtocol, admin, control, discovery, flash, items, meta, prefix, summary, trace, usage,
 };
 use crate::config::{Dialect, Hold};
 use crate::counters::Counter;
@@ -136,15 +136,6 @@ impl WireProtocol for Text {
         }
     }
 
-    fn refuse_write(request: &Request<'_>, context: &mut Context<'_>) {
-        if !request.noreply {
-            reply::line(
-                &mut context.output.bytes,
-                "SERVER_ERROR cannot write to disk",
-            );
-        }
-    }
-
     fn report_failure(request: &Request<'_>, failure: Failure<'_>, context: &mut Context<'_>) {
         failure.write_text(request, &mut context.output.bytes);
     }
@@ -211,6 +202,7 @@ fn dispatch(
                 SetError::CasMismatch => "EXISTS",
                 SetError::TooLarge => Error::TOO_LARGE.0,
                 SetError::OutOfMemory | SetError::OnFlash => Error::NO_MEMORY_TO_STORE.0,
+                SetError::NotJournalled => NOT_JOURNALLED,
             }),
         },
         Command::Delete { key, hold } => {
@@ -245,6 +237,7 @@ fn dispatch(
             Err(CountError::Absent | CountError::CasMismatch) => context.say("NOT_FOUND"),
             Err(CountError::NotANumber) => context.say(Error::NOT_A_NUMBER.0),
             Err(CountError::OutOfMemory | CountError::OnFlash) => context.say(Error::NO_MEMORY.0),
+            Err(CountError::NotJournalled) => context.say(NOT_JOURNALLED),
         },
         Command::Touch { key, exptime } => {
             let touch = Some(context.expiry(exptime));

@@ -50,14 +50,11 @@ pub(super) trait WireProtocol {
     /// For the request log and for faults. `None` for the commands that control those.
     fn summarize(request: &Self::Request<'_>) -> Option<faults::Request>;
 
-    /// About how many bytes the request would add to a journal, if it can change anything.
+    /// The length of the value that the request would leave, if it can change anything.
     fn change_len(request: &Self::Request<'_>, store: &Store) -> Option<usize>;
 
     /// Writes the reply for a request that an injected fault has failed.
     fn report_failure(request: &Self::Request<'_>, failure: Failure<'_>, context: &mut Context<'_>);
-
-    /// Answers that the server cannot take a write.
-    fn refuse_write(request: &Self::Request<'_>, context: &mut Context<'_>);
 
     /// For the log: the request that `frame` holds, and the start of its reply.
     fn describe(request: &Self::Request<'_>, frame: &[u8], reply: &[u8]) -> (String, String);

@@ -41,7 +41,7 @@ fn compacted() -> Site {
     site.run("", |_| {
         crate::support::eventually("it compacts", || site.names().len() == 2);
     });
-    site.play("", "set a 0 0 1|x => STORED");
+    site.play("--fsync always", "set a 0 0 1|x => STORED");
     site
 }
 
@@ -73,17 +73,16 @@ fn a_journal_cut_at_any_length_gives_the_changes_before_the_cut() {
 
 #[test]
 fn a_torn_record_is_dropped_with_a_line_in_the_log() {
-    let site = Site::durable();
-    site.run("", |client| {
-        client.set("a", b"whole");
-        client.set("b", &[1; 2000]);
-    });
-    let files = site.files();
     // A power cut can leave the length of a write without its last sectors.
     let tears: [fn(&mut Vec<u8>); 2] =
         [|bytes| bytes.truncate(1024), |bytes| bytes[1024..].fill(0)];
     for tear in tears {
-        site.restore(&edited(&files, FIRST, tear));
+        let site = Site::durable();
+        site.run("--fsync never", |client| {
+            client.set("a", b"whole");
+            client.set("b", &[1; 2000]);
+        });
+        site.restore(&edited(&site.files(), FIRST, tear));
         let (program, mut client) = site.start("");
         client.play("get a b => VALUE a 0 5|whole|END");
         assert_contains(&stop(program), "dropping a torn last record");
@@ -91,7 +90,7 @@ fn a_torn_record_is_dropped_with_a_line_in_the_log() {
 }
 
 #[test]
-fn any_flipped_byte_stops_the_start() {
+fn any_flipped_byte_in_synced_data_stops_the_start() {
     let (saved, crashed) = (Site::warm(), Site::warm());
     saved.play("", CHANGES);
     drop(crashed.start(""));
@@ -99,10 +98,7 @@ fn any_flipped_byte_stops_the_start() {
         let files = site.files();
         for (name, bytes) in &files {
             for (at, bit) in (0..bytes.len()).zip((0..8).cycle()) {
-                // A file's last byte must not become zero, which is how a power cut can leave it.
-                let flip = |bytes: &mut Vec<u8>| {
-                    bytes[at] = (bytes[at] ^ 1 << bit).max(1 + u8::from(bytes[at] == 1))
-                };
+                let flip = |bytes: &mut Vec<u8>| bytes[at] ^= 1 << bit;
                 fs::write(site.file(name), &edited(&files, name, flip)[name]).unwrap();
                 assert_contains(&site.expect_refusal(name), "away to start empty");
             }

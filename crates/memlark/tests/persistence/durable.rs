@@ -236,7 +236,7 @@ fn it_starts_and_serves_reads_when_it_cannot_write() {
     fs::create_dir(&obstacle).unwrap();
     site.run("", |client| {
         client.play(
-            "delete k => SERVER_ERROR cannot write to disk
+            "set new 0 0 1|b => SERVER_ERROR cannot write to disk
              mg k v => VA 1 X W|a
              mg k v => VA 1 Z X|a",
         );

@@ -99,3 +99,31 @@ fn a_value_that_grew_too_long_for_the_next_server_is_left_out_whole() {
     });
     site.play("-I 1k", "mg k => EN");
 }
+
+/// More than a start gathers at once, so that it applies them in several batches.
+#[test]
+fn additions_to_many_values_of_all_lengths_keep_their_order() {
+    for flags in ["-m 256", "-m 256 -M"] {
+        let (site, mut rng) = (Site::durable(), Rng::with_seed(2));
+        let lens = [0, 100, 5000, 400_000].into_iter().cycle();
+        let mut values: Vec<_> = lens.take(60).map(|len| noise(len, len)).collect();
+        site.run(flags, |client| {
+            for (number, value) in values.iter().enumerate() {
+                client.set(&format!("k{number}"), value);
+            }
+            for seed in 0..2000 {
+                let number = rng.usize(..values.len());
+                let verbs = [["append"; 2], ["prepend"; 2], ["append", "prepend"]];
+                let verb = rng.choice(verbs[number % 3]).unwrap();
+                let added = noise(seed, rng.choice([1, 30, 15_000]).unwrap());
+                let key = format!("k{number}");
+                join(client, verb, &key, &mut values[number], &added);
+            }
+        });
+        site.run(flags, |client| {
+            for (number, value) in values.iter().enumerate() {
+                client.expect_value(&format!("k{number}"), value);
+            }
+        });
+    }
+}

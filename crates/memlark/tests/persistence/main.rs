@@ -10,6 +10,7 @@ mod full;
 mod joins;
 mod kills;
 mod memcached;
+mod prefix;
 mod site;
 #[allow(dead_code, unused_imports)]
 #[path = "../server/support/mod.rs"]

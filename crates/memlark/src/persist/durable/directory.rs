@@ -3,22 +3,28 @@
 //! Journals are numbered from 1. Snapshot `n` is begun after journal `n`, so that journal and the
 //! later ones bring it up to date, and the earlier files can go. A journal is ended only once the
 //! next exists, so a missing file always shows.
+//!
+//! A file named `discarded-N` voids all the others. `N` is above any CAS value that was issued.
 
-use std::fs::{self, DirBuilder};
+use std::fs::{self, DirBuilder, File};
 use std::io;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use memlark_store::Time;
 
+use super::synced::SyncedNote;
 use crate::error::{Context, Error};
 use crate::persist::files::{self, UNFINISHED_SUFFIX};
 use crate::persist::frame::{Kind, Unreadable};
 use crate::persist::survey::Survey;
 use crate::shutdown::Shutdown;
 
+const DISCARDED: &str = "discarded-";
+
 pub(super) struct Directory {
     pub(super) path: PathBuf,
+    pub(super) synced: SyncedNote,
     _lock: files::Lock,
 }
 
@@ -28,6 +34,10 @@ pub(super) struct Generations {
     pub(super) first: u64,
     /// The one after the last journal that is not empty.
     pub(super) next: u64,
+}
+
+impl Generations {
+    pub(super) const NONE: Self = Self { first: 1, next: 1 };
 }
 
 fn stem(kind: Kind) -> &'static str {
@@ -47,25 +57,42 @@ impl Directory {
                 .and_then(|()| missing.into_iter().try_for_each(files::sync_parent))
                 .context(format!("cannot create {}", path.display()))?;
         }
-        let _lock = files::lock(&path.join("lock"), path)?;
+        let lock = path.join("lock");
+        let _lock = files::lock(&lock, path)?;
         Ok(Self {
             path: path.to_owned(),
+            synced: SyncedNote::open(&lock).context(format!("cannot open {}", lock.display()))?,
             _lock,
         })
     }
 
     pub(super) fn file(&self, kind: Kind, number: u64) -> PathBuf {
-        self.path.join(format!("{}{number:08}", stem(kind)))
+        self.named(stem(kind), number)
     }
 
-    /// The numbers of the files of a kind whose names end with `suffix`, in order.
-    fn numbers(&self, kind: Kind, suffix: &str) -> io::Result<Vec<u64>> {
+    fn named(&self, stem: &str, number: u64) -> PathBuf {
+        self.path.join(format!("{stem}{number:08}"))
+    }
+
+    fn paths(&self, stem: &str) -> io::Result<Vec<PathBuf>> {
+        let numbers = self.numbers(stem, "")?.into_iter();
+        Ok(numbers.map(|number| self.named(stem, number)).collect())
+    }
+
+    /// The snapshots and then the journals, oldest first.
+    fn data_files(&self) -> io::Result<Vec<PathBuf>> {
+        let paths = |kind| self.paths(stem(kind));
+        Ok([paths(Kind::Snapshot)?, paths(Kind::Journal)?].concat())
+    }
+
+    /// The numbers of the files whose names have this `stem` and `suffix`, in order.
+    fn numbers(&self, stem: &str, suffix: &str) -> io::Result<Vec<u64>> {
         let mut numbers = Vec::new();
         for entry in fs::read_dir(&self.path)? {
             let name = entry?.file_name();
             let digits = name
                 .to_str()
-                .and_then(|name| name.strip_prefix(stem(kind))?.strip_suffix(suffix));
+                .and_then(|name| name.strip_prefix(stem)?.strip_suffix(suffix));
             let number = digits.and_then(|digits| digits.parse::<u64>().ok());
             let is_ours =
                 |number: &u64| *number < 1 << 63 && digits == Some(&format!("{number:08}"));
@@ -82,7 +109,7 @@ impl Directory {
         shutdown: &Shutdown,
     ) -> Result<(Survey, Generations), Error> {
         let list = |kind| {
-            self.numbers(kind, "")
+            self.numbers(stem(kind), "")
                 .context(format!("cannot read {}", self.path.display()))
         };
         let (snapshot, journals) = (list(Kind::Snapshot)?.pop(), list(Kind::Journal)?);
@@ -93,18 +120,20 @@ impl Directory {
         let last = journals.last().copied().max(snapshot).unwrap_or(0);
 
         let advise = |fault: Unreadable, path: &Path| fault.advise(path, "the whole directory");
-        let add = |survey: &mut Survey, kind, number| {
-            let path = self.file(kind, number);
-            let added = survey.add(&path, &[kind], shutdown).cloned();
-            added.map_err(|fault| advise(fault, &path))
+        let add = |survey: &mut Survey, number| {
+            let path = self.file(Kind::Journal, number);
+            let added = survey.add_journal(&path, self.synced.len_of(number), shutdown);
+            added.cloned().map_err(|fault| advise(fault, &path))
         };
         let mut survey = Survey::new(present);
         if let Some(number) = snapshot {
-            add(&mut survey, Kind::Snapshot, number)?;
+            let path = self.file(Kind::Snapshot, number);
+            let added = survey.add(&path, &[Kind::Snapshot], shutdown);
+            added.map_err(|fault| advise(fault, &path))?;
         }
         let (mut numbers, mut next) = (first..=last, first);
         while let Some(number) = numbers.next() {
-            let journal = add(&mut survey, Kind::Journal, number)?;
+            let journal = add(&mut survey, number)?;
             next = number + u64::from(journal.has_records());
             if journal.is_complete {
                 continue;
@@ -113,8 +142,8 @@ impl Directory {
             // power cut has lost, and is dropped.
             for number in numbers.by_ref() {
                 let mut dropped = Survey::new(present);
-                let later = add(&mut dropped, Kind::Journal, number)?;
-                if later.is_settled {
+                let later = add(&mut dropped, number)?;
+                if later.follows_synced {
                     return Err(advise(
                         Unreadable::Incomplete(journal.whole_len),
                         &journal.path,
@@ -133,16 +162,52 @@ impl Directory {
         Ok((survey, Generations { first, next }))
     }
 
+    /// If the files have been discarded: a CAS value above any that was issued.
+    pub(super) fn discarded_at(&self) -> Result<Option<u64>, Error> {
+        let numbers = self.numbers(DISCARDED, "");
+        Ok(numbers
+            .context(format!("cannot read {}", self.path.display()))?
+            .pop())
+    }
+
+    /// Keeps any later start from loading the files. That takes no room on the disk, and one step:
+    /// one of them is renamed. If even that fails, each is removed or emptied.
+    pub(super) fn discard(&self, cas: u64) -> io::Result<()> {
+        let (paths, mark) = (self.data_files()?, self.named(DISCARDED, cas));
+        let marks = self.paths(DISCARDED)?;
+        let first = marks.iter().chain(&paths).next();
+        if first.is_some_and(|first| fs::rename(first, &mark).is_err()) {
+            for path in paths {
+                fs::remove_file(&path).or_else(|_| empty(&path))?;
+            }
+        }
+        // A disk that fails this too is tried again with each repair.
+        let _ = files::sync_parent(&mark);
+        Ok(())
+    }
+
+    /// Frees the room that discarded files take.
+    pub(super) fn remove_discarded(&self) -> io::Result<()> {
+        self.data_files()?.iter().try_for_each(fs::remove_file)?;
+        self.paths(DISCARDED)?.iter().try_for_each(|it| empty(it))
+    }
+
+    /// Makes the files count again.
+    pub(super) fn end_discarding(&self) -> io::Result<()> {
+        let remove = |mark: &PathBuf| fs::remove_file(mark).and_then(|()| files::sync_parent(mark));
+        self.paths(DISCARDED)?.iter().try_for_each(remove)
+    }
+
     /// Removes the files before `first`, and those that were never finished or used.
     pub(super) fn remove_outside(&self, kept: &Generations) -> io::Result<()> {
         for kind in [Kind::Snapshot, Kind::Journal] {
-            for number in self.numbers(kind, UNFINISHED_SUFFIX)? {
+            for number in self.numbers(stem(kind), UNFINISHED_SUFFIX)? {
                 fs::remove_file(files::with_suffix(
                     &self.file(kind, number),
                     UNFINISHED_SUFFIX,
                 ))?;
             }
-            for number in self.numbers(kind, "")?.into_iter().rev() {
+            for number in self.numbers(stem(kind), "")?.into_iter().rev() {
                 if number < kept.first || number > kept.next {
                     fs::remove_file(self.file(kind, number))?;
                 }
@@ -150,4 +215,8 @@ impl Directory {
         }
         Ok(())
     }
+}
+
+fn empty(path: &Path) -> io::Result<()> {
+    File::options().write(true).open(path)?.set_len(0)
 }

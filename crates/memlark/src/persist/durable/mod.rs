@@ -4,6 +4,7 @@ mod compactor;
 mod directory;
 mod journal;
 mod pace;
+mod synced;
 mod writer;
 
 use std::fs::File;
@@ -16,9 +17,9 @@ use memlark_store::Time;
 use parking_lot::Mutex;
 
 use compactor::Compactor;
-use directory::Directory;
-use journal::CAS_MARGIN;
-pub(crate) use journal::{Admission, Journal};
+use directory::{Directory, Generations};
+pub(crate) use journal::Journal;
+use journal::{CAS_MARGIN, State};
 use writer::Writer;
 
 use super::Job;
@@ -26,6 +27,7 @@ use super::frame::Kind;
 use super::load::{self, Load};
 use super::progress::Progress;
 use super::record::Record;
+use super::survey::{HIGHEST_CAS, Survey};
 use crate::cache::Cache;
 use crate::config::Fsync;
 use crate::error::{Context, Error};
@@ -50,8 +52,21 @@ impl Durable {
         shutdown: &Shutdown,
     ) -> Result<Self, Error> {
         let loading = Progress::new(String::new());
-        let directory = Directory::open(path)?;
-        let (mut survey, generations) = directory.survey(cache.clock.now(), shutdown)?;
+        let (directory, now) = (Arc::new(Directory::open(path)?), cache.clock.now());
+        let discarded_at = directory.discarded_at()?;
+        let (mut survey, generations) = match discarded_at {
+            None => directory.survey(now, shutdown)?,
+            Some(cas) => {
+                tracing::warn!(
+                    "starting empty: the last server discarded the files in {}, since it could \
+                     not write to the disk",
+                    path.display()
+                );
+                let mut survey = Survey::new(now);
+                survey.cas = cas.min(HIGHEST_CAS);
+                (survey, Generations::NONE)
+            }
+        };
         let journals = || {
             survey
                 .files
@@ -63,10 +78,13 @@ impl Durable {
         let snapshot_bytes = snapshot.map_or(0, |file| file.len);
 
         let mut writer = None;
-        for file in journals() {
+        for (number, file) in (generations.first..).zip(journals()) {
             let name = file.path.display();
             if let torn @ 1.. = file.len - file.whole_len {
-                tracing::warn!("dropping a torn last record of {torn} bytes from {name}");
+                tracing::warn!(
+                    "dropping a torn last record from {name}: its last {torn} bytes did not reach \
+                     the disk whole"
+                );
             }
             if file.is_complete {
                 // The next journal will say that this file is on disk, but the last server may have
@@ -76,6 +94,8 @@ impl Durable {
             } else if file.has_records() {
                 let opened = File::options().append(true).open(&file.path);
                 writer = Some(Writer::resume(
+                    &directory,
+                    number,
                     opened.context(format!("cannot open {name}"))?,
                     file.whole_len,
                 ));
@@ -88,12 +108,18 @@ impl Durable {
         };
         survey.cas += survey.cas_margin.unwrap_or(unstated);
         let left_out = Load::begin(&survey, cache, shutdown)?.finish()?;
-        let mut compactor = Compactor::new(directory, generations, survey.lead());
+        let mut compactor = Compactor::new(Arc::clone(&directory), generations, survey.lead());
+        let journal = Journal::new(fsync, directory, writer, bytes, snapshot_bytes);
+        let has_unloaded = left_out.no_room + left_out.too_long > 0;
+        journal.has_unloaded.store(has_unloaded, Relaxed);
         // If items were left out for lack of room, a snapshot drops them from the files. Otherwise
         // the next start would have to choose between them and newer items.
         compactor.is_wanted = left_out.no_room > 0;
+        if discarded_at.is_some() {
+            journal.tail.lock().state = State::Discarded;
+        }
         Ok(Self {
-            journal: Arc::new(Journal::new(fsync, writer, bytes, snapshot_bytes)),
+            journal: Arc::new(journal),
             compactor: Mutex::new(compactor),
             has_begun: AtomicBool::new(false),
             fsync,
@@ -111,10 +137,21 @@ impl Durable {
         let items = load::catch_up(self.flush_at, cache);
         let (name, seconds) = (compactor.directory.path.display(), self.loading.seconds());
         tracing::info!("loaded {items} items from {name} in {seconds:.2} s");
+        compactor.caught_up = self.journal.take_collected();
         compactor.repair(&self.journal, cache);
 
         let (compacting, syncing) = (Arc::clone(self), Arc::clone(self));
+        let journal = Arc::clone(&self.journal);
         vec![
+            (
+                "commit",
+                Box::new(move |cache, shutdown, _| {
+                    while !shutdown.is_requested() {
+                        journal.committer.wait(Duration::MAX);
+                        journal.commit(cache);
+                    }
+                }),
+            ),
             (
                 "compact",
                 Box::new(move |cache, shutdown, verbosity| {
@@ -146,12 +183,16 @@ impl Durable {
         if !self.has_begun.load(Relaxed) {
             return;
         }
+        let mut compactor = self.compactor.lock();
+        if let Err(error) = compactor.save_lacking(&self.journal, cache) {
+            tracing::warn!("cannot save the items: {error}");
+        }
         self.journal.note_clock(cache);
         // No change can follow this record, so the next start need not skip any CAS values.
         self.journal.add(Record::CasMargin(0));
         self.journal.commit(cache);
         // All that was acknowledged is in the file anyway, and the next start sees to the rest.
-        if let Err(error) = self.compactor.lock().end_last(&self.journal, cache) {
+        if let Err(error) = compactor.end_last(&self.journal, cache) {
             tracing::warn!("cannot end the journal: {error}");
         }
     }

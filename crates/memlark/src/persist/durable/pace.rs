@@ -1,74 +1,128 @@
 //! Slowing writes down when they would outrun compaction.
 //!
-//! The journal may grow by a fixed budget while a snapshot is written. 25% of the budget is
+//! Clients may add a fixed budget to the journal while a snapshot is written. 25% of the budget is
 //! available at once, and the rest is released ever more slowly, so that however long the disk
 //! takes, the budget holds and writes never come to a halt.
 
+use std::collections::HashMap;
+use std::os::fd::RawFd;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-pub(super) struct Pace {
-    /// How many bytes the journal may have collected, as last worked out.
+/// The share of the budget that is available at once.
+const FIRST_SHARE: f64 = 0.25;
+
+pub(crate) struct Pace {
+    /// The bytes that have counted against a budget since start-up.
+    charged: AtomicU64,
+    /// How far those may go, as last worked out.
     until: AtomicU64,
     plan: Mutex<Option<Plan>>,
 }
 
 struct Plan {
     begun: Instant,
-    collected: u64,
+    charged: u64,
     budget: u64,
     expected: Duration,
+    /// The connections to wake when the compaction ends.
+    waiting: HashMap<RawFd, Waker>,
 }
 
 impl Pace {
     pub(super) fn new() -> Self {
         Self {
+            charged: AtomicU64::new(0),
             until: AtomicU64::new(u64::MAX),
             plan: Mutex::new(None),
         }
     }
 
-    /// Spreads `budget` bytes beyond `collected` over a compaction that should take `expected`.
-    pub(super) fn begin(&self, collected: u64, budget: u64, expected: Duration) {
-        let mut plan = self.plan.lock();
+    /// Only one thread at a time may call this.
+    #[inline]
+    pub(super) fn charge(&self, len: usize) {
+        (self.charged).store(self.charged.load(Relaxed) + len as u64, Relaxed);
+    }
+
+    /// Spreads `budget` bytes over a compaction that should take `expected`.
+    pub(super) fn begin(&self, budget: u64, expected: Duration) {
+        let (mut plan, charged) = (self.plan.lock(), self.charged.load(Relaxed));
         *plan = Some(Plan {
             begun: Instant::now(),
-            collected,
+            charged,
             budget,
             expected,
+            waiting: HashMap::new(),
         });
-        self.until.store(collected, Relaxed);
+        self.until.store(charged, Relaxed);
     }
 
     pub(super) fn end(&self) {
         let mut plan = self.plan.lock();
-        *plan = None;
+        let waiting = plan.take().map(|plan| plan.waiting);
         self.until.store(u64::MAX, Relaxed);
+        drop(plan);
+        waiting.into_iter().flatten().for_each(|(_, it)| it.wake());
     }
 
-    /// Whether a journal that has collected this many bytes may take another write.
+    /// Whether the journal may take another write.
     #[inline]
-    pub(super) fn allows(&self, collected: u64) -> bool {
-        collected <= self.until.load(Relaxed) || collected <= self.update()
+    pub(super) fn allows(&self) -> bool {
+        let charged = self.charged.load(Relaxed);
+        charged <= self.until.load(Relaxed) || charged <= self.update()
     }
 
     #[cold]
     fn update(&self) -> u64 {
         let plan = self.plan.lock();
         let until = plan.as_ref().map_or(u64::MAX, |plan| {
-            let progress = plan.begun.elapsed().div_duration_f64(plan.expected);
-            plan.collected + (plan.budget as f64 * share(progress)) as u64
+            let time = plan.begun.elapsed().div_duration_f64(plan.expected);
+            plan.charged + (plan.budget as f64 * share_after(time)) as u64
         });
         self.until.store(until, Relaxed);
         until
     }
+
+    /// Wakes a connection when the compaction ends. Returns when the budget will allow a write even
+    /// before that, if it ever will.
+    #[cold]
+    pub(crate) fn join_queue(&self, connection: RawFd, waker: Waker) -> Option<Instant> {
+        let mut plan = self.plan.lock();
+        let Some(plan) = plan.as_mut() else {
+            return Some(Instant::now());
+        };
+        plan.waiting.insert(connection, waker);
+        let share = (self.charged.load(Relaxed) - plan.charged + 1) as f64 / plan.budget as f64;
+        let seconds = time_for(share)? * plan.expected.as_secs_f64();
+        (plan.begun).checked_add(Duration::try_from_secs_f64(seconds).ok()?)
+    }
 }
 
-/// The share of the budget that is available after `progress` times the expected time: 25% at 0,
-/// and 62.5% at 1.
-fn share(progress: f64) -> f64 {
-    (progress + 0.25) / (progress + 1.0)
+/// The share of the budget that is available after `time` times the expected time: 25% at 0, and
+/// 62.5% at 1.
+fn share_after(time: f64) -> f64 {
+    (time + FIRST_SHARE) / (time + 1.0)
+}
+
+/// The reverse of [`share_after`].
+fn time_for(share: f64) -> Option<f64> {
+    (share < 1.0).then(|| (share - FIRST_SHARE).max(0.0) / (1.0 - share))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_write_waits_until_its_share_is_available() {
+        for share in [0.25, 0.5, 0.99] {
+            assert!((share_after(time_for(share).unwrap()) - share).abs() < 1e-9);
+        }
+        assert_eq!(time_for(0.1), Some(0.0));
+        assert_eq!(time_for(1.0), None);
+    }
 }

@@ -2,12 +2,12 @@
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::path::Path;
 use std::sync::Arc;
 
 use rustix::io::Errno;
 use rustix::process::{Resource, getrlimit};
 
+use super::directory::Directory;
 use crate::cache::Cache;
 use crate::persist::files;
 use crate::persist::frame::{self, HEADER_LEN, Kind};
@@ -20,6 +20,8 @@ const RESERVE_STEP: u64 = 1 << 20;
 
 pub(super) struct Writer {
     pub(super) file: Arc<File>,
+    pub(super) number: u64,
+    directory: Arc<Directory>,
     /// The end of the last frame that was written whole.
     pub(super) len: u64,
     /// The file can grow to this length without the disk running out.
@@ -29,17 +31,19 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub(super) fn create(path: &Path) -> io::Result<Self> {
-        let file = files::replace(path, |mut file| {
+    pub(super) fn create(directory: &Arc<Directory>, number: u64) -> io::Result<Self> {
+        let file = files::replace(&directory.file(Kind::Journal, number), |mut file| {
             file.write_all(&frame::header(Kind::Journal))
         })?;
-        Ok(Self::resume(file, HEADER_LEN))
+        Ok(Self::resume(directory, number, file, HEADER_LEN))
     }
 
     /// Takes over a file that is open for appending and whole up to `len`.
-    pub(super) fn resume(file: File, len: u64) -> Self {
+    pub(super) fn resume(directory: &Arc<Directory>, number: u64, file: File, len: u64) -> Self {
         Self {
             file: Arc::new(file),
+            number,
+            directory: Arc::clone(directory),
             len,
             reserved: len,
             clock: None,
@@ -50,21 +54,28 @@ impl Writer {
     /// recorded after the records, so that no change is replayed at a later time than it was made.
     pub(super) fn append(&mut self, records: &[u8], sync: bool, cache: &Cache) -> io::Result<()> {
         let (clock, mut trailer) = (Reading::of(&cache.clock), Vec::new());
-        if self.clock.replace(clock) != Some(clock) {
+        if self.clock != Some(clock) {
             Record::Clock(clock).write(&mut trailer);
         }
         // Always written, so that a whole frame never ends in zeroes, as a torn frame may.
         Record::Cas(cache.store.highest_cas()).write(&mut trailer);
         let len = frame::write(&*self.file, [records, &trailer])?;
         if sync {
-            self.file.sync_data()?;
+            self.sync(self.len + len)?;
         }
-        self.len += len;
+        (self.len, self.clock) = (self.len + len, Some(clock));
+        Ok(())
+    }
+
+    fn sync(&self, len: u64) -> io::Result<()> {
+        self.file.sync_data()?;
+        self.directory.synced.write(self.number, len);
         Ok(())
     }
 
     /// Drops any torn frame, and frees what was set aside.
-    pub(super) fn trim(&self) -> io::Result<()> {
+    pub(super) fn trim(&mut self) -> io::Result<()> {
+        self.reserved = self.len;
         self.file.set_len(self.len)
     }
 
@@ -77,9 +88,9 @@ impl Writer {
     }
 
     /// Frees what was set aside beyond the end, and makes the file survive a power cut.
-    pub(super) fn settle(&self, end: u64) -> io::Result<()> {
+    pub(super) fn close(&self, end: u64) -> io::Result<()> {
         self.file.set_len(end)?;
-        self.file.sync_data()
+        self.sync(end)
     }
 
     /// Sets aside room for `needed` more bytes, so that a full disk is known before a change is

@@ -2,7 +2,10 @@
 //! the other tests that need Linux or the shim.
 
 mod clock;
+mod holes;
+mod invalidation;
 mod loading;
+mod pacing;
 mod ram_disk;
 mod shim;
 mod warm;
@@ -27,23 +30,45 @@ fn limit_files(program: &Program, current: Option<u64>) {
     prlimit(Pid::from_raw(program.id() as i32), Resource::Fsize, limit).unwrap();
 }
 
-/// Checks that every kind of write is refused, and that `kept` can be read all the while.
+/// Stores `k0` and so on until not even an empty value fits, and returns how many have been stored.
+fn fill_disk(program: &Program, client: &mut Client) -> usize {
+    limit_files(program, Some(2 * MIB as u64));
+    let mut stored = 0;
+    for len in [100_000, 1000, 0] {
+        while client.try_set(&format!("k{stored}"), &vec![1; len]) != REFUSED {
+            stored += 1;
+        }
+    }
+    stored
+}
+
+/// Checks that no new item is stored, and that requests which change nothing are answered as usual.
 fn expect_reads_only(program: &Program) {
     let mut client = program.connect();
-    let writes = "set kept 0 0 1|x,add new 0 0 1|x,append kept 0 0 1|x,delete kept,incr kept 1,\
-        touch kept 1,gat 1 kept,flush_all,delete_prefix k,ms kept 1|x,md kept,ma kept,mg kept T1,\
-        mg new N1";
-    for write in writes.split(',') {
-        client.play(&format!(
-            "{write} => {REFUSED} \n mg kept v t => VA 1 t-1|7"
-        ));
-    }
+    client.play(&format!(
+        "set new 0 0 1|x => {REFUSED}
+         add new 0 0 1|x => {REFUSED}
+         ms new 1 MA N0|x => {REFUSED}
+         ma new N0 => {REFUSED}
+         mg new N30 => EN
+         mg kept N30 v => VA 1|7
+         add kept 0 0 1|x => NOT_STORED
+         cas kept 0 0 1 99999|x => EXISTS
+         md kept C99999 => EX
+         touch kept 0 => TOUCHED
+         replace new 0 0 1|x => NOT_STORED
+         append new 0 0 1|x => NOT_STORED
+         incr new 1 => NOT_FOUND
+         touch new 1 => NOT_FOUND
+         delete new => NOT_FOUND
+         delete_prefix new => DELETED 0
+         mg kept v t => VA 1 t-1|7"
+    ));
     assert_eq!(client.stat("memlark_refusing_writes"), 1);
     let mut binary = program.connect();
-    for write in [storage(op::SETQ, "kept", "x"), packet(op::FLUSH, "")] {
-        assert_eq!(binary.call(&write).status, 0x84);
-    }
+    assert_eq!(binary.call(&storage(op::SETQ, "new", "x")).status, 0x84);
     assert_eq!(binary.succeeds(packet(op::GET, "kept")).value, b"7");
+    assert!(!program.read("stderr").contains("discard"));
 }
 
 fn expect_recovery(program: &Program) -> Client {
@@ -58,13 +83,7 @@ fn a_full_disk_refuses_writes_until_there_is_room() {
     let site = Site::durable();
     let (program, mut client) = site.start("");
     client.set("kept", b"7");
-    limit_files(&program, Some(2 * MIB as u64));
-    let mut stored = 0;
-    for len in [100_000, 1000, 0] {
-        while client.try_set(&format!("k{stored}"), &vec![1; len]) != REFUSED {
-            stored += 1;
-        }
-    }
+    let stored = fill_disk(&program, &mut client);
     expect_reads_only(&program);
     limit_files(&program, None);
     expect_recovery(&program);
@@ -85,8 +104,8 @@ fn a_write_that_fails_half_way_is_never_seen() {
     let (program, mut client) = site.start("");
     client.set("kept", b"7");
     client.set("k", &[1; 10_000]);
-    limit_files(&program, Some(len_of(&site.journal(1)) + 5));
-    assert_eq!(client.try_set("k", b"new"), REFUSED);
+    limit_files(&program, Some(len_of(&site.journal(1)) + 500));
+    assert_eq!(client.try_set("k", &[2; 1000]), REFUSED);
     client.expect_closed();
     expect_reads_only(&program);
     program.connect().play("mg k => EN");
@@ -97,17 +116,15 @@ fn a_write_that_fails_half_way_is_never_seen() {
 }
 
 #[test]
-fn a_flush_that_fails_to_be_written_is_made_up_for() {
+fn a_new_item_that_cannot_be_written_costs_no_others() {
     let (site, disk) = (Site::durable(), Disk::new());
     let (program, mut client) = disk.start(&site, "");
-    client.set("k", b"old");
+    client.set("kept", b"7");
     disk.begin("fail-writes");
-    assert_eq!(client.ask("flush_all"), REFUSED);
-    program.connect().play("mg k => EN");
-    disk.end("fail-writes");
-    expect_recovery(&program);
+    assert_eq!(client.try_set("k", b"v"), REFUSED);
+    expect_reads_only(&program);
     drop(program);
-    site.play("", "mg k => EN \n mg after => HD");
+    site.play("", "mg k => EN \n mg kept => HD");
 }
 
 #[test]

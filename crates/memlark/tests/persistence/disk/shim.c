@@ -97,6 +97,7 @@ ssize_t pread64(int fd, void *buffer, size_t len, off64_t at) {
 
 int rename(const char *from, const char *to) {
     hold("hold-renames");
+    if (has("fail-renames", O_RDONLY)) return fail(ENOSPC);
     if (strstr(to, "/cache") && has("mount-point", O_RDONLY)) return fail(EBUSY);
     return renameat(AT_FDCWD, from, AT_FDCWD, to);
 }

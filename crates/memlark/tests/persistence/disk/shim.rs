@@ -38,8 +38,12 @@ impl Disk {
         fs::remove_file(self.0.path(trouble)).unwrap();
     }
 
+    pub(crate) fn has_held_call(&self) -> bool {
+        self.0.root().join("held").exists()
+    }
+
     pub(crate) fn await_held_call(&self) {
-        eventually("a call is held", || self.0.root().join("held").exists());
+        eventually("a call is held", || self.has_held_call());
     }
 
     /// The files that are not synced in full, each with its synced and its whole length.

@@ -1,4 +1,4 @@
-//! Deciding whether the disk can take a write, before it is made.
+//! Setting room aside for a value before it is stored, and refusing it if there is none.
 
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
@@ -7,46 +7,43 @@ use super::{BUFFER_LEN, Journal};
 use crate::cache::Cache;
 use crate::persist::durable::writer::Writer;
 
-/// Room that is set aside beyond a write's own, for the evictions that it may cause and for other
-/// threads' writes.
+/// Room that is set aside beyond a write's own: for the evictions that it may cause, for other
+/// threads' writes, and for invalidations once the disk is full.
 const MARGIN: u64 = 128 << 10;
 
-/// Whether a write may go ahead.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Admission {
-    Yes,
-    /// Soon: compaction has to catch up first.
-    Later,
-    /// The disk is full or failing.
-    No,
+/// Doubled, since the records for the keys that the write evicts can take as much again.
+#[inline]
+fn room_for(len: usize) -> u64 {
+    2 * len as u64 + MARGIN
 }
 
 impl Journal {
-    /// Decides on a write of about `len` bytes before it is made.
+    /// Prepares for a write of about `len` bytes. Returns false if it has to wait for compaction.
     #[inline]
-    pub(crate) fn admit(&self, len: usize, cache: &Cache) -> Admission {
+    pub(crate) fn admit(&self, len: usize, cache: &Cache) -> bool {
         let collected = self.collected();
         if collected.saturating_sub(self.committed.load(Relaxed)) > BUFFER_LEN as u64 {
             self.commit(cache);
         }
-        // Doubled, since the records for the keys that the write evicts can take as much again.
-        let needed = 2 * len as u64 + MARGIN;
-        if !self.pace.allows(collected) {
-            Admission::Later
-        } else if collected + needed <= self.room_until.load(Relaxed) || self.reserve(needed) {
-            Admission::Yes
-        } else {
-            Admission::No
+        let is_allowed = self.pace.allows();
+        if is_allowed && !self.has_room_for(len) {
+            self.reserve(room_for(len));
         }
+        is_allowed
+    }
+
+    #[inline]
+    pub(super) fn has_room_for(&self, len: usize) -> bool {
+        self.collected() + room_for(len) <= self.room_until.load(Relaxed)
     }
 
     /// Sets aside room for `needed` bytes beyond those that have been collected.
     #[cold]
-    fn reserve(&self, needed: u64) -> bool {
+    fn reserve(&self, needed: u64) {
         let mut tail = self.tail.lock();
         let waiting = self.collected() - self.committed.load(Relaxed);
         let Some(writer) = tail.sound_writer() else {
-            return false;
+            return;
         };
         let reserved = writer.reserve(waiting + needed);
         self.note_room(writer);
@@ -59,7 +56,6 @@ impl Journal {
             };
             self.report(reserved.as_ref().err());
         }
-        reserved.is_ok()
     }
 
     /// Finds out whether the writes that were refused would fit by now.

@@ -1,4 +1,4 @@
-//! Writing collected changes to the file, and what happens if that fails.
+//! Writing collected changes to the file.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -7,7 +7,7 @@ use std::{io, mem};
 use super::{BUFFER_LEN, Journal, Tail};
 use crate::cache::Cache;
 use crate::config::Fsync;
-use crate::persist::record::Record;
+use crate::persist::durable::writer::Writer;
 use crate::persist::saved_time::Reading;
 
 impl Journal {
@@ -56,23 +56,18 @@ impl Journal {
 
     pub(super) fn write_out(&self, tail: &mut Tail, cache: &Cache) {
         let mut records = mem::take(&mut tail.records);
-        let collected = {
+        let (collected, invalidates) = {
             let mut buffer = self.buffer.lock();
             mem::swap(&mut buffer.records, &mut records);
-            self.collected()
+            (self.collected(), mem::take(&mut buffer.invalidates))
         };
         let was_due = self.is_due_for_compaction(cache);
-        let written = tail.sound_writer().map(|writer| {
-            let before = writer.len;
-            writer.append(&records, self.fsync == Fsync::Always, cache)?;
-            self.bytes.fetch_add(writer.len - before, Relaxed);
-            Ok(())
-        });
+        let written = (tail.sound_writer()).map(|writer| self.append(writer, &records, cache));
+        if let Some(Err(error)) = &written {
+            self.note_failed_write(tail, error);
+        }
         if !matches!(written, Some(Ok(()))) {
-            written
-                .and_then(Result::err)
-                .inspect(|error| self.fail(tail, error));
-            self.take_back(&records, cache);
+            self.salvage(tail, &records, invalidates, cache);
         }
         self.committed.store(collected, Release);
         tail.sound_writer().inspect(|writer| self.note_room(writer));
@@ -84,49 +79,34 @@ impl Journal {
         tail.records = records;
     }
 
+    pub(super) fn append(
+        &self,
+        writer: &mut Writer,
+        records: &[u8],
+        cache: &Cache,
+    ) -> io::Result<()> {
+        let before = writer.len;
+        writer.append(records, self.fsync == Fsync::Always, cache)?;
+        self.bytes.fetch_add(writer.len - before, Relaxed);
+        Ok(())
+    }
+
     /// Makes what has been written survive a power cut, without holding up writes.
     pub(crate) fn sync(&self) -> io::Result<()> {
         let _syncing = self.syncing.lock();
         let mut tail = self.tail.lock();
-        let file = tail.sound_writer().map(|writer| Arc::clone(&writer.file));
+        let last = (tail.open_writer()).map(|it| (Arc::clone(&it.file), it.number, it.len));
         let committed = self.committed.load(Acquire);
         drop(tail);
-        if let Some(file) = file.filter(|_| self.synced.load(Acquire) < committed) {
+        if let Some((file, number, len)) = last.filter(|_| self.synced.load(Acquire) < committed) {
             file.sync_data()
                 .inspect_err(|error| self.note_failed_sync(&mut self.tail.lock(), error))?;
             self.synced.fetch_max(committed, Release);
-        }
-        Ok(())
-    }
-
-    /// After a failed sync the kernel may have dropped what it could not write.
-    pub(super) fn note_failed_sync(&self, tail: &mut Tail, error: &io::Error) {
-        self.is_in_doubt.store(true, Relaxed);
-        self.fail(tail, error);
-    }
-
-    /// Refuses writes until there is a new file.
-    pub(super) fn fail(&self, tail: &mut Tail, error: &io::Error) {
-        tail.is_sound = false;
-        self.room_until.store(0, Relaxed);
-        self.report(Some(error));
-    }
-
-    /// Drops the items whose changes are lost: a kill would bring back their old values, so the new
-    /// ones must not be seen. No reply that was made meanwhile may be sent. The next file starts
-    /// with records that remove the old values too.
-    #[cold]
-    fn take_back(&self, mut records: &[u8], cache: &Cache) {
-        let mut owed = Vec::new();
-        while let Some(record) = Record::read(&mut records) {
-            if let Some(key) = record.key() {
-                cache.store.forget(cache.store.key(key), 0);
-                Record::Remove(key).write(&mut owed);
-            } else if matches!(record, Record::RemovePrefix(_)) {
-                record.write(&mut owed);
+            // With `always`, a worker may have noted a later sync of its own.
+            if self.fsync != Fsync::Always {
+                self.directory.synced.write(number, len);
             }
         }
-        self.buffer.lock().owed.append(&mut owed);
-        self.losses.fetch_add(1, Release);
+        Ok(())
     }
 }

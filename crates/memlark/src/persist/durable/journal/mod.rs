@@ -6,6 +6,7 @@
 mod admit;
 mod collect;
 mod commit;
+mod failure;
 mod switch;
 
 use std::sync::Arc;
@@ -15,9 +16,9 @@ use std::task::Wake;
 
 use parking_lot::Mutex;
 
-pub(crate) use admit::Admission;
 use collect::Buffer;
 
+use super::directory::Directory;
 use super::pace::Pace;
 use super::writer::Writer;
 use crate::cache::Cache;
@@ -38,6 +39,7 @@ const TOLERATED_BYTES: u64 = 16 << 20;
 
 pub(crate) struct Journal {
     fsync: Fsync,
+    directory: Arc<Directory>,
     buffer: Mutex<Buffer>,
     pub(super) tail: Mutex<Tail>,
     /// Taken before `tail`.
@@ -49,18 +51,21 @@ pub(crate) struct Journal {
     synced: AtomicU64,
     /// How far `collected` may go before more disk has to be set aside.
     room_until: AtomicU64,
-    pub(super) pace: Pace,
+    pub(crate) pace: Pace,
     /// How many times collected changes have been lost.
     losses: AtomicU64,
     is_refusing: AtomicBool,
     is_in_doubt: AtomicBool,
+    /// The files have items that the store had no room to load.
+    pub(super) has_unloaded: AtomicBool,
     /// The length of the journals since the last snapshot.
     bytes: AtomicU64,
     snapshot_bytes: AtomicU64,
     compactions: AtomicU64,
-    /// These wake the threads that compact and that sync.
+    /// These wake the threads that compact, that sync, and that commit a full buffer.
     pub(super) compactor: Wakeup,
     pub(super) syncer: Wakeup,
+    pub(super) committer: Wakeup,
 }
 
 /// The end of the journal on disk.
@@ -68,17 +73,36 @@ pub(crate) struct Journal {
 pub(super) struct Tail {
     /// The last file, unless that has been ended or there is none.
     pub(super) writer: Option<Writer>,
-    /// Whether it can be appended to. If not, the compactor has to start another.
-    pub(super) is_sound: bool,
+    pub(super) state: State,
     /// The largest reservation of disk space that has failed since the disk last recovered.
     refused: u64,
     /// The records being written. This vector is swapped with the buffer's for each write.
     records: Vec<u8>,
 }
 
+/// What the files can take. The compactor gets them back to `Sound`.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum State {
+    /// Every change.
+    Sound,
+    /// No values, until a write has succeeded. Invalidations are still tried.
+    Failing,
+    /// Nothing, until there is a new journal.
+    #[default]
+    Closed,
+    /// No start will load them, so no invalidation needs to be written.
+    Discarded,
+}
+
 impl Tail {
     pub(super) fn sound_writer(&mut self) -> Option<&mut Writer> {
-        self.writer.as_mut().filter(|_| self.is_sound)
+        self.writer.as_mut().filter(|_| self.state == State::Sound)
+    }
+
+    /// The file that invalidations can be written to.
+    fn open_writer(&mut self) -> Option<&mut Writer> {
+        let is_open = matches!(self.state, State::Sound | State::Failing);
+        self.writer.as_mut().filter(|_| is_open)
     }
 }
 
@@ -86,12 +110,15 @@ impl Journal {
     /// It admits no write until it has been given a file.
     pub(super) fn new(
         fsync: Fsync,
+        directory: Arc<Directory>,
         writer: Option<Writer>,
         bytes: u64,
         snapshot_bytes: u64,
     ) -> Self {
         Self {
             fsync,
+            directory,
+            has_unloaded: AtomicBool::new(false),
             buffer: Mutex::default(),
             tail: Mutex::new(Tail {
                 writer,
@@ -111,6 +138,7 @@ impl Journal {
             compactions: AtomicU64::new(0),
             compactor: Wakeup::default(),
             syncer: Wakeup::default(),
+            committer: Wakeup::default(),
         }
     }
 
@@ -126,6 +154,10 @@ impl Journal {
             || journals > store.memory_limit() as u64 / 2
     }
 
+    pub(super) fn state(&self) -> State {
+        self.tail.lock().state
+    }
+
     pub(super) fn is_in_doubt(&self) -> bool {
         self.is_in_doubt.load(Relaxed)
     }
@@ -133,10 +165,21 @@ impl Journal {
     pub(super) fn note_compaction(&self, replaced_bytes: u64, snapshot_bytes: u64) {
         self.snapshot_bytes.store(snapshot_bytes, Relaxed);
         self.bytes.fetch_sub(replaced_bytes, Relaxed);
+        self.has_unloaded.store(false, Relaxed);
         self.compactions.fetch_add(1, Relaxed);
         // A sync may have failed since the snapshot was checked.
         let tail = self.tail.lock();
-        self.is_in_doubt.fetch_and(!tail.is_sound, Relaxed);
+        self.is_in_doubt
+            .fetch_and(tail.state != State::Sound, Relaxed);
+    }
+
+    /// Lets go of the discarded files.
+    pub(super) fn forget_files(&self) {
+        let last = self.tail.lock().writer.take();
+        drop(last);
+        self.bytes.store(0, Relaxed);
+        self.snapshot_bytes.store(0, Relaxed);
+        self.has_unloaded.store(false, Relaxed);
     }
 
     /// The length of the journals since the last snapshot, and how many snapshots have been made.
@@ -150,5 +193,6 @@ impl Wake for Journal {
     fn wake(self: Arc<Self>) {
         self.compactor.notify();
         self.syncer.notify();
+        self.committer.notify();
     }
 }

@@ -5,30 +5,32 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::MutexGuard;
 
-use super::Journal;
+use super::{Journal, State};
 use crate::cache::Cache;
 use crate::config::Fsync;
 use crate::persist::durable::writer::Writer;
 use crate::persist::record::Record;
 
 impl Journal {
-    /// Admits writes again, to `writer`.
-    pub(in crate::persist::durable) fn resume_with(&self, writer: Writer, cache: &Cache) {
-        // Changes still in the buffer may build on lost changes. With no sound file, this commit
-        // drops them too.
-        self.commit(cache);
+    /// Admits writes again, to `writer`, unless the state has changed since it was `before`.
+    pub(in crate::persist::durable) fn resume_with(
+        &self,
+        writer: Writer,
+        before: State,
+        cache: &Cache,
+    ) {
         let mut tail = self.tail.lock();
-        (tail.writer, tail.is_sound) = (Some(writer), true);
-        self.restate();
-        self.write_out(&mut tail, cache);
-        drop(tail);
-        self.retry_refused();
+        if tail.state == before {
+            (tail.writer, tail.state) = (Some(writer), State::Failing);
+            drop(tail);
+            self.retry_failing(cache);
+        }
     }
 
     /// Ends the file and goes on in `writer`, unless it fails. Returns the length of the journals
     /// before that one.
     ///
-    /// No reply waits for the old file's sync. Until a `Settled` record in the new file confirms
+    /// No reply waits for the old file's sync. Until a `PreviousSynced` record in the new file confirms
     /// that sync, a start treats an old file without its end as a power cut, and drops the new
     /// file.
     pub(in crate::persist::durable) fn switch_to(
@@ -46,19 +48,19 @@ impl Journal {
         let ended = last
             .end(cache)
             .and_then(|end| writer.append(&[], false, cache).map(|()| end));
-        let end = ended.inspect_err(|error| self.fail(&mut tail, error))?;
+        let end = ended.inspect_err(|error| self.note_failed_write(&mut tail, error))?;
         let (bytes, last) = (self.bytes.load(Relaxed), tail.writer.take());
         self.note_room(tail.writer.insert(writer));
         self.restate();
 
-        let settle = || last.iter().try_for_each(|last| last.settle(end));
-        let settled = match self.fsync {
+        let close = || last.iter().try_for_each(|last| last.close(end));
+        let closed = match self.fsync {
             // The lock stays held, so no change is acknowledged that a start could drop.
-            Fsync::Always => settle(),
-            _ => MutexGuard::unlocked(&mut tail, settle),
+            Fsync::Always => close(),
+            _ => MutexGuard::unlocked(&mut tail, close),
         };
-        match settled {
-            Ok(()) => self.add(Record::Settled),
+        match closed {
+            Ok(()) => self.add(Record::PreviousSynced),
             Err(error) => self.note_failed_sync(&mut tail, &error),
         }
         self.write_out(&mut tail, cache);
