@@ -34,6 +34,11 @@ impl Address {
         (self.0 % (1 << Self::OFFSET_BITS)) as usize
     }
 
+    /// The same generation and offset in another page.
+    pub(crate) fn in_page(self, page: usize) -> Self {
+        Self::new(self.generation(), page, self.offset())
+    }
+
     pub(crate) fn plus(self, len: usize) -> Self {
         Self(self.0 + len as u64)
     }

@@ -10,8 +10,10 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind};
+use std::ops::Range;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{error, fmt};
 
 use rustix::fs::FlockOperation::{NonBlockingLockExclusive, Unlock};
@@ -41,9 +43,13 @@ impl error::Error for OpenError {}
 pub(crate) struct Disk {
     pub(crate) file: File,
     pub(crate) spec: FileSpec,
-    /// The seal found on opening, or 0 if the file had another format, version or length.
+    /// The seal found on opening, or 0 if the file had another format or version.
     pub(crate) seal: u64,
+    /// The length found on opening.
+    pub(crate) old_len: u64,
     is_ours: bool,
+    /// Something has been written since the last sync.
+    is_written: AtomicBool,
 }
 
 impl Disk {
@@ -72,12 +78,14 @@ impl Disk {
             let cause = "it is neither Memlark's flash file nor memcached's, and is left as it is";
             return Err(io::Error::other(cause));
         }
-        let is_same = is_ours && u64::from_le_bytes(version) == VERSION && len == spec.len;
+        let is_same = is_ours && u64::from_le_bytes(version) == VERSION;
         let disk = Self {
             file,
             spec: spec.clone(),
             seal: if is_same { u64::from_le_bytes(seal) } else { 0 },
+            old_len: len,
             is_ours,
+            is_written: AtomicBool::new(false),
         };
         disk.check_space().map(|()| disk)
     }
@@ -94,32 +102,67 @@ impl Disk {
         Err(io::Error::other(cause))
     }
 
-    /// Makes the file private, sets its seal to 0, and allocates its full length.
+    /// Gives the file at least its full length, and reserves the space. It changes none of
+    /// Memlark's contents.
+    pub(crate) fn allocate(&self) -> io::Result<()> {
+        if !self.is_ours {
+            self.file.set_len(0)?;
+        }
+        self.check_space()?;
+        let (had, len) = (self.kept_len(), self.spec.len);
+        // A copy of the file may have holes. XFS, ZFS and btrfs refuse this on a disk that is nearly
+        // full, and the file may well do without.
+        if self.file.metadata()?.blocks() * 512 < had {
+            let _ = reserve(&self.file, 0..had.min(len));
+        }
+        reserve(&self.file, had..len)?;
+        self.file.set_len(had.max(len))
+    }
+
+    /// Gives back what [`Disk::allocate`] has added.
+    pub(crate) fn undo_allocation(&self) {
+        // The error that has led here is the one to report.
+        let _ = self.file.set_len(self.kept_len());
+    }
+
+    fn kept_len(&self) -> u64 {
+        if self.is_ours { self.old_len } else { 0 }
+    }
+
+    /// Makes the file private if that is allowed, and sets its seal to 0.
     pub(crate) fn take_over(&self) -> io::Result<()> {
         let file = &self.file;
         if file.metadata()?.mode() & 0o077 != 0 {
-            let made = file.set_permissions(Permissions::from_mode(OWNER_ONLY));
-            made.map_err(|cause| io::Error::other(format!("cannot make it private: {cause}")))?;
+            // This fails if the file has another owner, whose choice of permissions then stands.
+            let _ = file.set_permissions(Permissions::from_mode(OWNER_ONLY));
         }
-        if !self.is_ours {
-            file.set_len(0)?;
-        }
-        self.write_header(0)?;
-        self.check_space()?;
-        file.set_len(self.spec.len)?;
         #[cfg(target_os = "linux")]
         {
-            use rustix::fs::{Advice, FallocateFlags, OFlags, fadvise, fallocate, fcntl_setfl};
-            match fallocate(file, FallocateFlags::empty(), 0, self.spec.len) {
-                Ok(()) | Err(Errno::OPNOTSUPP) => {}
-                Err(error) => return file.set_len(0).and(Err(error.into())),
-            }
+            use rustix::fs::{Advice, OFlags, fadvise, fcntl_setfl};
             // Reading ahead would fill the page cache with the neighbours of every value.
             let _ = fadvise(file, 0, None, Advice::Random);
             // This makes each read a little cheaper. Only the file's owner may ask for it.
             let _ = fcntl_setfl(file, OFlags::NOATIME);
         }
+        self.write_header(0)
+    }
+
+    pub(crate) fn is_readable_by_all(&self) -> bool {
+        self.file.metadata().is_ok_and(|it| it.mode() & 0o004 != 0)
+    }
+
+    pub(crate) fn write(&self, bytes: &[u8], at: u64) -> io::Result<()> {
+        self.file.write_all_at(bytes, at)?;
+        self.is_written.store(true, Relaxed);
         Ok(())
+    }
+
+    /// Returns whether there was anything to sync.
+    pub(crate) fn sync_if_written(&self) -> io::Result<bool> {
+        match self.is_written.swap(false, Relaxed) {
+            true => self.file.sync_data().map(|()| true),
+            false => Ok(false),
+        }
     }
 
     pub(crate) fn write_header(&self, seal: u64) -> io::Result<()> {
@@ -151,6 +194,26 @@ impl Disk {
         let path = self.spec.path.clone();
         OpenError { path, cause }
     }
+}
+
+/// Has the file system set blocks aside, if it can do that.
+#[cfg(target_os = "linux")]
+fn reserve(file: &File, bytes: Range<u64>) -> io::Result<()> {
+    use rustix::fs::{FallocateFlags, fallocate};
+
+    if bytes.is_empty() {
+        return Ok(());
+    }
+    let (flags, len) = (FallocateFlags::empty(), bytes.end - bytes.start);
+    match rustix::io::retry_on_intr(|| fallocate(file, flags, bytes.start, len)) {
+        Ok(()) | Err(Errno::OPNOTSUPP) => Ok(()),
+        Err(error) => Err(error.into()),
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn reserve(_: &File, _: Range<u64>) -> io::Result<()> {
+    Ok(())
 }
 
 /// On Linux, `flock` and `fcntl` locks do not see each other, so both are taken. `fcntl` keeps out

@@ -8,7 +8,7 @@ use crate::{Address, entry};
 pub(crate) const MARGIN: usize = 4 << 10;
 
 /// One page is being filled and one is kept free, so fewer would hold next to nothing.
-const FEWEST_PAGES: u64 = 4;
+pub(crate) const FEWEST_PAGES: u64 = 4;
 
 /// A full ring drops a whole page at a time, so a page should be a small part of the ring.
 const USUAL_PAGES: u64 = 64;
@@ -17,6 +17,27 @@ const LONGEST_USUAL_PAGE: u64 = 64 << 20;
 /// The end of a page is wasted when the next value does not fit, so a page should hold several of
 /// the longest values.
 const VALUES_PER_PAGE: u64 = 4;
+
+/// Where a page is.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Position {
+    pub(crate) disk: usize,
+    /// Where the page starts in its file.
+    pub(crate) start: u64,
+}
+
+/// The pages of some disks, each given with its length, in the order of their numbers. The disks
+/// take turns, so that all are in use from the start. `None` if there are too many to address.
+pub(crate) fn positions(disks: &[(usize, u64)], page_len: u64) -> Option<Vec<Position>> {
+    let counts = || disks.iter().map(|&(_, len)| len / page_len);
+    let in_turn = |turn: u64| {
+        let start = turn * page_len;
+        let with_page = disks.iter().filter(move |it| start + page_len <= it.1);
+        with_page.map(move |&(disk, _)| Position { disk, start })
+    };
+    (counts().sum::<u64>() <= Address::MOST_PAGES)
+        .then(|| (0..counts().max().unwrap_or(0)).flat_map(in_turn).collect())
+}
 
 /// One file, and its length in bytes.
 #[derive(Clone, Debug)]

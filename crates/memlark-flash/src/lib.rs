@@ -2,7 +2,7 @@
 //!
 //! A [`Flash`] is a ring of large pages, each written once from start to end. An appended value has
 //! an [`Address`], and reads back as it was or not at all. The crate starts no thread: its caller
-//! runs [`Flash::write_next`] on one and [`Flash::next_to_empty`] on another.
+//! runs [`Flash::write_next`], [`Flash::sync`] and [`Flash::next_to_empty`], each on one of its own.
 //!
 //! The store keeps each value's key and metadata in memory, as an *item*. A value in a page is
 //! *live* while an item points to it, and *dead* once `Flash::release` says that the item is
@@ -24,5 +24,5 @@ pub use address::Address;
 pub use disk::OpenError;
 pub use layout::{FileSpec, Options};
 pub use page::Pin;
-pub use ring::{Emptying, Flash, Found, Loaded, ReadError, Wait};
+pub use ring::{Emptying, Flash, Loaded, PageEntry, ReadError, ResumeError, Wait};
 pub use stats::{PageStats, Stats};

@@ -7,12 +7,14 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use parking_lot::Mutex;
 
 use crate::Address;
-use crate::layout::MARGIN;
+use crate::layout::{MARGIN, Position};
 
 pub(crate) struct Page {
-    pub(crate) disk: usize,
-    /// Where the page starts in its file.
-    pub(crate) start: u64,
+    pub(crate) position: Position,
+    /// The page number in its entries' checks. Only a stray's differs from its own.
+    pub(crate) checked_as: usize,
+    /// For a stray, the page of the ring that has its position once it has been emptied.
+    pub(crate) heir: Option<usize>,
     pub(crate) usage: Mutex<Usage>,
     /// The page has been written to the file up to this address. The rest is in the backlog.
     written: AtomicU64,
@@ -45,14 +47,19 @@ impl Usage {
 pub struct Pin(#[expect(dead_code, reason = "it is counted")] Arc<()>);
 
 impl Page {
-    pub(crate) fn new(disk: usize, start: u64) -> Self {
+    pub(crate) fn new(position: Position, checked_as: usize, heir: Option<usize>) -> Self {
         Self {
-            disk,
-            start,
+            position,
+            checked_as,
+            heir,
             usage: Mutex::default(),
             written: AtomicU64::new(0),
             pins: Arc::default(),
         }
+    }
+
+    pub(crate) fn is_free(&self) -> bool {
+        self.usage.lock().number == 0
     }
 
     pub(crate) fn written(&self) -> Address {

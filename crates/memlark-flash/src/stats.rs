@@ -31,9 +31,9 @@ pub struct Stats {
     pub values_read: u64,
     /// Their bytes.
     pub bytes_read: u64,
-    /// Writes that failed.
+    /// Writes and syncs that failed.
     pub write_errors: u64,
-    /// The last write failed, and no value is taken.
+    /// Writing fails, so that no value is taken, or reading does.
     pub is_failing: bool,
 }
 

@@ -1,5 +1,6 @@
 //! An item as callers see it.
 
+use crate::memory::PAGE_LEN;
 use crate::{Band, Expiry, Pages, Place, Time};
 
 /// A stored item, borrowed while its shard is locked.
@@ -21,6 +22,19 @@ impl Item<'_> {
     pub fn band(&self) -> Band {
         let in_memory = self.value.place.map_or(self.value.len(), |_| Place::SIZE);
         Band::of(self.key.len(), in_memory)
+    }
+
+    /// The bytes that it occupies with its value in memory, wherever that value is now. For a value
+    /// on flash, it may be one too many.
+    pub fn whole_size(&self) -> usize {
+        match self.value.place.map(Place::value_len) {
+            None => self.size,
+            // A header names the pages in the field that holds the length of a value on flash.
+            Some(len @ PAGE_LEN..) => {
+                self.size - size_of::<u64>() + len % PAGE_LEN + Pages::cost(len)
+            }
+            Some(len) => self.size - Place::SIZE + len,
+        }
     }
 }
 

@@ -2,7 +2,6 @@
 //! the file. They can be read from there meanwhile.
 
 use std::collections::VecDeque;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -54,7 +53,7 @@ impl Backlog {
         self.len
     }
 
-    pub(super) fn is_failing(&self) -> bool {
+    fn is_failing(&self) -> bool {
         self.failures > 0
     }
 
@@ -77,7 +76,7 @@ impl Backlog {
         }
     }
 
-    fn end_chunk(&mut self) {
+    pub(super) fn end_chunk(&mut self) {
         if !self.filling.bytes.is_empty() {
             self.full.push_back(Arc::new(mem::take(&mut self.filling)));
         }
@@ -112,8 +111,21 @@ impl Backlog {
 }
 
 impl State {
+    pub(super) fn is_failing(&self) -> bool {
+        self.backlog.is_failing() || self.has_sync_failed
+    }
+
     pub(super) fn takes_values(&self) -> bool {
-        self.is_started && !self.backlog.is_failing()
+        self.is_started && !self.is_failing()
+    }
+
+    /// Whether waiting for the writer or for a free page can come to an end.
+    pub(super) fn is_writing(&self) -> bool {
+        self.takes_values() && !self.is_stopped
+    }
+
+    fn is_behind(&self) -> bool {
+        self.backlog.len >= LONGEST_BACKLOG || self.free.is_empty()
     }
 }
 
@@ -121,7 +133,18 @@ impl Flash {
     /// Whether new values should wait, because writing or reclaiming is behind.
     pub fn is_busy(&self) -> bool {
         let state = self.state.lock();
-        state.takes_values() && (state.backlog.len >= LONGEST_BACKLOG || state.free.is_empty())
+        state.takes_values() && state.is_behind()
+    }
+
+    /// Whether it has been started, and writes do not fail.
+    pub fn takes_values(&self) -> bool {
+        self.state.lock().takes_values()
+    }
+
+    /// Waits while [`Flash::is_busy`], or until [`Flash::stop`].
+    pub fn wait_while_busy(&self) {
+        let is_busy = |state: &mut State| state.is_writing() && state.is_behind();
+        self.changed.wait_while(&mut self.state.lock(), is_busy);
     }
 
     /// Appends a new value, of which `chunks` gives the bytes. It never waits, so callers keep the
@@ -151,7 +174,7 @@ impl Flash {
         let state = &mut *self.state.lock();
         let address = match state.next {
             _ if !state.takes_values() => return None,
-            Some(next) if next.offset() + len <= self.page_len => next,
+            Some(next) if next.offset() + len <= self.page_len() => next,
             _ => self.open_page(state)?,
         };
         let (mut next, backlog) = (address, &mut state.backlog);
@@ -159,14 +182,14 @@ impl Flash {
         backlog.add(&mut next, key);
         chunks().for_each(|chunk| backlog.add(&mut next, chunk));
         if !backlog.full.is_empty() {
-            self.backlog_changed.notify_all();
+            self.changed.notify_all();
         }
         state.next = Some(next);
         state.stats.values_written += 1;
         state.stats.bytes_written += len as u64;
         account(state, len);
 
-        let mut usage = self.pages[address.page()].usage.lock();
+        let mut usage = self.pages().all[address.page()].usage.lock();
         usage.filled += len;
         usage.live_bytes += len;
         usage.live_values += 1;
@@ -181,24 +204,22 @@ impl Flash {
         state.backlog.end_chunk();
         state.last_number += 1;
         state.stats.pages_opened += 1;
-        let mut usage = self.pages[number].usage.lock();
+        let mut usage = self.pages().all[number].usage.lock();
         *usage = Usage {
             generation: usage.generation.wrapping_add(1),
-            number: state.last_number,
+            number: state.inherited_number.unwrap_or(state.last_number),
             ..Usage::default()
         };
         let start = Address::new(usage.generation, number, MARGIN);
-        self.pages[number].set_written(start);
+        self.pages().all[number].set_written(start);
         Some(start)
     }
 
     /// Waits until the backlog can take a value from a page that is being emptied.
     pub(super) fn wait_for_writer(&self) {
-        self.backlog_changed
-            .wait_while(&mut self.state.lock(), |state| {
-                let is_writing = state.takes_values() && !state.is_stopped;
-                is_writing && state.backlog.len >= LONGEST_BACKLOG + BACKLOG_FOR_KEEPING
-            });
+        self.changed.wait_while(&mut self.state.lock(), |state| {
+            state.is_writing() && state.backlog.len >= LONGEST_BACKLOG + BACKLOG_FOR_KEEPING
+        });
     }
 
     /// Writes the next part of the backlog, or waits a moment for one and returns false. One thread
@@ -210,8 +231,7 @@ impl Flash {
         let is_idle = |state: &mut State| {
             !state.is_stopped && (state.backlog.full.is_empty() || state.backlog.is_failing())
         };
-        self.backlog_changed
-            .wait_while_for(&mut state, is_idle, PAUSE);
+        self.changed.wait_while_for(&mut state, is_idle, PAUSE);
         drop(state);
         self.write_first()
     }
@@ -227,9 +247,9 @@ impl Flash {
             return Ok(false);
         };
         drop(state);
-        let (start, page) = (chunk.start, &self.pages[chunk.start.page()]);
-        let disk = &self.disks[page.disk];
-        let result = (disk.file).write_all_at(&chunk.bytes, page.start + start.offset() as u64);
+        let (start, page) = (chunk.start, &self.pages().all[chunk.start.page()]);
+        let disk = &self.disks[page.position.disk];
+        let result = disk.write(&chunk.bytes, page.position.start + start.offset() as u64);
         drop(chunk);
 
         let state = &mut *self.state.lock();
@@ -243,7 +263,7 @@ impl Flash {
                 self.give_up_page(state, start);
             }
         }
-        self.backlog_changed.notify_all();
+        self.changed.notify_all();
         if self.is_room_low(state) {
             self.room_is_low.notify_one();
         }
@@ -259,7 +279,7 @@ impl Flash {
         while (state.backlog.full.front()).is_some_and(|it| it.start.is_beside(page))
             && let Some(end) = state.backlog.remove_first()
         {
-            self.pages[page.page()].set_written(end);
+            self.pages().all[page.page()].set_written(end);
         }
     }
 }

@@ -43,7 +43,7 @@ impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::WouldWait => f.write_str("it is not in the page cache"),
-            Self::Gone => f.write_str("its page has been written again"),
+            Self::Gone => f.write_str("its page has been reused"),
             Self::Damaged => f.write_str("its checksum is wrong"),
             Self::Failed(cause) => cause.fmt(f),
         }
@@ -101,15 +101,19 @@ impl Flash {
         let entry = &loaded.entry;
         if entry::lengths(entry) != Some((key.len(), value_len))
             || entry[HEAD_LEN..value_start] != *key
-            || !entry::is_intact(entry, address, self.salt.load(Relaxed))
+            || !self.is_intact(entry, address)
         {
             return Err(
-                match self.pages[address.page()].written().is_beside(address) {
-                    true => ReadError::Damaged,
+                match self.pages().all[address.page()]
+                    .written()
+                    .is_beside(address)
+                {
+                    true => self.failure(ReadError::Damaged),
                     false => ReadError::Gone,
                 },
             );
         }
+        self.read_health.note_success();
         self.values_read.fetch_add(1, Relaxed);
         self.bytes_read.fetch_add(entry.len() as u64, Relaxed);
         Ok(loaded)
@@ -130,7 +134,18 @@ impl Flash {
 
     /// Keeps a live value's page readable for [`Flash::read_part`], even after it has been emptied.
     pub fn pin(&self, address: Address) -> Pin {
-        self.pages[address.page()].pin()
+        self.pages().all[address.page()].pin()
+    }
+
+    pub(super) fn is_intact(&self, entry: &[u8], address: Address) -> bool {
+        let address = self.pages().as_checked(address);
+        entry::is_intact(entry, address, self.salt.load(Relaxed))
+    }
+
+    /// Notes an error that is the disk's fault.
+    pub(super) fn failure(&self, error: ReadError) -> ReadError {
+        self.read_health.note_failure();
+        error
     }
 
     pub(super) fn read_bytes(
@@ -139,7 +154,7 @@ impl Flash {
         buffer: &mut [u8],
         wait: Wait,
     ) -> Result<(), ReadError> {
-        let page = &self.pages[start.page()];
+        let page = &self.pages().all[start.page()];
         let mut written = page.written();
         if written.offset() < start.offset() + buffer.len() {
             let state = self.state.lock();
@@ -150,13 +165,14 @@ impl Flash {
             return Err(ReadError::Gone);
         }
         let in_file = (written.offset().saturating_sub(start.offset())).min(buffer.len());
-        let (buffer, disk) = (&mut buffer[..in_file], &self.disks[page.disk]);
-        let at = page.start + start.offset() as u64;
+        let (buffer, disk) = (&mut buffer[..in_file], &self.disks[page.position.disk]);
+        let at = page.position.start + start.offset() as u64;
         match wait {
             _ if buffer.is_empty() => Ok(()),
             Wait::No => (disk.read_cached(buffer, at).then_some(())).ok_or(ReadError::WouldWait),
             Wait::Yes => (disk.file.read_exact_at(buffer, at))
-                .map_err(|cause| ReadError::Failed(io::Error::other(disk.error(cause)))),
+                .map_err(|cause| io::Error::other(disk.error(cause)))
+                .map_err(|cause| self.failure(ReadError::Failed(cause))),
         }
     }
 }

@@ -3,10 +3,11 @@
 //! A dead page is freed at once. If room is still short, the page with the largest share of dead
 //! bytes is *compacted*: all its live values are appended again. If too little is dead for that,
 //! the oldest page is evicted, and only values that were used lately may be appended again.
+//! While there is room, stray pages are compacted, the newest first.
 
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use super::pages::Pages;
 use super::{Flash, ReadError, State, Wait};
 use crate::Address;
 use crate::entry::{self, HEAD_LEN};
@@ -26,7 +27,7 @@ const CREDIT_DIVISOR: usize = 5;
 const PINNED_DIVISOR: usize = 8;
 
 /// An entry of a page that is being emptied. Its item may be gone.
-pub struct Found<'a> {
+pub struct PageEntry<'a> {
     /// Where the entry is.
     pub address: Address,
     /// The key, which may be garbled if the entry is damaged.
@@ -47,12 +48,16 @@ impl Flash {
     /// Room is low once only one page is free and the open page is half full. The values kept from
     /// the emptied page then still have somewhere to go.
     pub(super) fn is_room_low(&self, state: &State) -> bool {
-        let is_half_full = || state.next.is_none_or(|it| it.offset() > self.page_len / 2);
+        let is_half_full = || {
+            state
+                .next
+                .is_none_or(|it| it.offset() > self.page_len() / 2)
+        };
         state.takes_values() && (state.free.is_empty() || (state.free.len() == 1 && is_half_full()))
     }
 
     fn most_credit(&self) -> usize {
-        self.pages.len() * self.page_len / CREDIT_DIVISOR
+        self.pages().own().len() * self.page_len() / CREDIT_DIVISOR
     }
 
     pub(super) fn earn_credit(&self, state: &mut State, len: usize) {
@@ -64,7 +69,7 @@ impl Flash {
     pub fn next_to_empty(&self) -> Option<Emptying<'_>> {
         let open = self.state.lock().next;
         let mut candidates = Vec::new();
-        for (number, page) in self.pages.iter().enumerate() {
+        for (number, page) in self.pages().all.iter().enumerate() {
             let usage = *page.usage.lock();
             let start = Address::new(usage.generation, number, MARGIN);
             let is_closed = usage.number != 0
@@ -76,19 +81,25 @@ impl Flash {
         }
         let mut state = self.state.lock();
         self.unpin(&mut state);
+        self.close_open_stray(&mut state);
         // A page may have been opened since the first look.
         candidates.retain(|&(start, usage)| {
             !state.next.is_some_and(|open| open.is_beside(start))
-                && self.pages[start.page()].usage.lock().filled == usage.filled
+                && self.pages().all[start.page()].usage.lock().filled == usage.filled
         });
-        let Some((start, usage, is_compaction)) =
-            choose(&candidates).filter(|_| self.is_room_low(&state))
-        else {
+        let chosen = match newest_stray(&candidates, self.pages()).filter(|_| state.is_writing()) {
+            // Its values may fill one page, and compaction needs another after that.
+            stray @ Some(_) if state.free.len() >= 2 => stray,
+            None if !self.is_room_low(&state) => None,
+            _ => choose(&candidates, self.pages()),
+        };
+        let Some((start, usage, is_compaction)) = chosen else {
             if !state.is_stopped {
                 self.room_is_low.wait_for(&mut state, INTERVAL);
             }
             return None;
         };
+        state.inherited_number = (self.pages().is_stray(start.page())).then_some(usage.number);
         Some(Emptying {
             flash: self,
             start,
@@ -98,7 +109,7 @@ impl Flash {
     }
 
     fn free_if_dead(&self, start: Address) -> bool {
-        let (mut state, page) = (self.state.lock(), &self.pages[start.page()]);
+        let (mut state, page) = (self.state.lock(), &self.pages().all[start.page()]);
         let usage = *page.usage.lock();
         let is_dead = usage.live_values == 0
             && page.written() == start.plus(usage.filled)
@@ -110,41 +121,57 @@ impl Flash {
         is_dead
     }
 
-    fn free_page(&self, state: &mut State, page: usize) {
-        let mut usage = self.pages[page].usage.lock();
+    pub(super) fn free_page(&self, state: &mut State, number: usize) {
+        let page = &self.pages().all[number];
+        let mut usage = page.usage.lock();
+        if usage.number == 0 {
+            return;
+        }
         *usage = Usage {
             generation: usage.generation,
             ..Usage::default()
         };
-        state.pinned.push_back(page);
+        match self.pages().is_stray(number) {
+            true => state.free.extend(page.heir),
+            false => state.pinned.push_back(number),
+        }
         self.unpin(state);
     }
 
     fn unpin(&self, state: &mut State) {
         let State { pinned, free, .. } = state;
         pinned.retain(|&page| {
-            let is_pinned = self.pages[page].is_pinned();
+            let is_pinned = self.pages().all[page].is_pinned();
             free.extend((!is_pinned).then_some(page));
             is_pinned
         });
-        let excess = (pinned.len()).saturating_sub((self.pages.len() / PINNED_DIVISOR).max(1));
+        let excess =
+            (pinned.len()).saturating_sub((self.pages().own().len() / PINNED_DIVISOR).max(1));
         free.extend(pinned.drain(..excess));
+        self.changed.notify_all();
     }
 }
 
 /// The page to empty, and whether to compact it. Compaction is worth while if 50% of that page is
 /// dead, or 25% of all the pages together.
-fn choose(pages: &[(Address, Usage)]) -> Option<(Address, Usage, bool)> {
-    let sum =
-        |figure: fn(&Usage) -> usize| pages.iter().map(|it| figure(&it.1) as u64).sum::<u64>();
+fn choose(candidates: &[(Address, Usage)], pages: &Pages) -> Option<(Address, Usage, bool)> {
+    let useful = || candidates.iter().filter(|it| pages.makes_room(it.0.page()));
+    let sum = |figure: fn(&Usage) -> usize| useful().map(|it| figure(&it.1) as u64).sum::<u64>();
     let live_share = |usage: &Usage| ((usage.live_bytes as u64) << 16) / usage.filled.max(1) as u64;
-    let &(emptiest, usage) = pages.iter().min_by_key(|it| live_share(&it.1))?;
-    if usage.live_bytes <= usage.filled / 2 || sum(|it| it.live_bytes) < sum(|it| it.filled) / 4 * 3
+    if let Some(&(emptiest, usage)) = useful().min_by_key(|it| live_share(&it.1))
+        && (usage.live_bytes <= usage.filled / 2
+            || sum(|it| it.live_bytes) < sum(|it| it.filled) / 4 * 3)
     {
         return Some((emptiest, usage, true));
     }
-    let &(oldest, usage) = pages.iter().min_by_key(|it| it.1.number)?;
+    let &(oldest, usage) = candidates.iter().min_by_key(|it| it.1.number)?;
     Some((oldest, usage, false))
+}
+
+fn newest_stray(candidates: &[(Address, Usage)], pages: &Pages) -> Option<(Address, Usage, bool)> {
+    let strays = candidates.iter().filter(|it| pages.is_stray(it.0.page()));
+    let &(newest, usage) = strays.max_by_key(|it| it.1.number)?;
+    Some((newest, usage, true))
 }
 
 impl Emptying<'_> {
@@ -153,27 +180,25 @@ impl Emptying<'_> {
         self.is_compaction
     }
 
-    /// Whether a value is in this page.
-    pub fn holds(&self, address: Address) -> bool {
-        self.start.is_beside(address)
-    }
-
     /// Whether all the page's values have been released.
     pub fn is_empty(&self) -> bool {
-        self.flash.pages[self.start.page()].usage.lock().live_values == 0
+        self.flash.pages().all[self.start.page()]
+            .usage
+            .lock()
+            .live_values
+            == 0
     }
 
     /// Whether values can be appended at present. If not, the page should not be freed.
     pub fn can_go_on(&self) -> bool {
-        let state = self.flash.state.lock();
-        state.takes_values() && !state.is_stopped
+        self.flash.state.lock().is_writing()
     }
 
     /// Calls `visit` for each entry, until the page has no live values. Entries after a damaged one
     /// may be missed.
-    pub fn walk(&self, mut visit: impl FnMut(Found<'_>)) -> Result<(), ReadError> {
+    pub fn walk(&self, mut visit: impl FnMut(PageEntry<'_>)) -> Result<(), ReadError> {
         let (flash, mut at, mut wanted) = (self.flash, self.start, READ_LEN);
-        let (mut buffer, salt) = (Vec::new(), flash.salt.load(Relaxed));
+        let mut buffer = Vec::new();
         while at.offset() < self.end && !self.is_empty() && self.can_go_on() {
             flash.wait_for_writer();
             buffer.resize(wanted.min(self.end - at.offset()), 0);
@@ -183,22 +208,26 @@ impl Emptying<'_> {
             while let Some((key_len, value_len)) = entry::lengths(bytes) {
                 let len = entry::len(key_len, value_len);
                 if value_len == 0 || len > self.end - at.offset() {
-                    return Err(ReadError::Damaged);
+                    return Err(flash.failure(ReadError::Damaged));
                 }
                 let Some(entry) = bytes.split_off(..len) else {
                     wanted = wanted.max(len);
                     break;
                 };
                 let (key, value) = entry[HEAD_LEN..].split_at(key_len);
-                visit(Found {
+                let value = flash.is_intact(entry, at).then_some(value);
+                if value.is_none() {
+                    flash.read_health.note_failure();
+                }
+                visit(PageEntry {
                     address: at,
                     key,
-                    value: entry::is_intact(entry, at, salt).then_some(value),
+                    value,
                 });
                 at = at.plus(len);
             }
             if (1..HEAD_LEN).contains(&(self.end - at.offset())) {
-                return Err(ReadError::Damaged);
+                return Err(flash.failure(ReadError::Damaged));
             }
         }
         Ok(())
@@ -226,7 +255,7 @@ impl Emptying<'_> {
         flash.append_with(key, || [value].into_iter(), spend)
     }
 
-    /// Makes the page free.
+    /// Makes the page free. Values that are still live are lost, as [`Flash::holds`] tells.
     pub fn free(self) {
         let mut state = self.flash.state.lock();
         match self.is_compaction {

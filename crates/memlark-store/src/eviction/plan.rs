@@ -31,6 +31,8 @@ pub(crate) struct Plan {
     /// The first member in this range is taken, or else the first that is older.
     pub(crate) stamps: RangeInclusive<Stamp>,
     pub(crate) pressure: Pressure,
+    /// Values may move to flash, but no item is evicted.
+    pub(crate) only_moves: bool,
     /// The clock, plus the bytes of the write that is waiting for room.
     pub(super) now: Stamp,
 }
@@ -112,8 +114,20 @@ impl Policy {
             queue,
             stamps: first..=youngest,
             pressure,
+            only_moves: false,
             now,
         })
+    }
+
+    /// A step that makes room by moving a shard's oldest values to flash.
+    pub(crate) fn plan_moves(&self, pressure: Pressure) -> Plan {
+        Plan {
+            queue: Queue::Movable,
+            stamps: Stamp(0)..=Stamp(u64::MAX),
+            pressure,
+            only_moves: true,
+            now: self.clock.now(),
+        }
     }
 
     /// For when no shard has anything that [`Policy::plan`] accepts, as when uploads take much of
@@ -136,6 +150,7 @@ impl Policy {
             queue,
             stamps: Stamp(0)..=Stamp(u64::MAX),
             pressure,
+            only_moves: false,
             now: self.clock.now(),
         })
     }

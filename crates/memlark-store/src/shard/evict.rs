@@ -26,6 +26,7 @@ pub(crate) struct Spared {
 
 struct Step {
     queue: Queue,
+    only_moves: bool,
     judge: Judge,
     observer: Option<Arc<dyn Observer>>,
     spared: Spared,
@@ -45,6 +46,7 @@ impl Shard {
         self.log.advance_stamp(began);
         let mut step = Step {
             queue: plan.queue,
+            only_moves: plan.only_moves,
             judge: Judge::new(policy, &self.history, plan, joined, self.log.last_cas),
             observer: self.eviction_observer(),
             spared: Spared::default(),
@@ -69,7 +71,7 @@ impl Shard {
             let hash = self.log.hash_at(record.at);
             let entry = Entry { hash, record };
             bytes += self.item(&entry).size;
-            if let Some((queue, uses)) = self.settle_fate(step, &entry)
+            if let Some((queue, uses)) = self.carry_out_fate(step, &entry)
                 && !self.repack(&entry, queue, uses)
             {
                 self.log.set_uses(record.at, uses);
@@ -109,7 +111,7 @@ impl Shard {
             false
         };
         self.drain(&mut walk, step, is_leaving, |shard, step, entry| {
-            if let Some((queue, uses)) = shard.settle_fate(step, entry) {
+            if let Some((queue, uses)) = shard.carry_out_fate(step, entry) {
                 let mut header = entry.record.header;
                 header.attributes.uses = uses;
                 let moved = shard.log.relocate(&entry.record, queue, header);
@@ -146,7 +148,7 @@ impl Shard {
 
     /// Removes an item or moves its value to flash. If it is kept, returns its next queue and uses.
     #[inline]
-    fn settle_fate(&mut self, step: &mut Step, entry: &Entry) -> Option<(Queue, Uses)> {
+    fn carry_out_fate(&mut self, step: &mut Step, entry: &Entry) -> Option<(Queue, Uses)> {
         let (record, band) = (&entry.record, self.log.item(&entry.record).band());
         if self.lapse(record).is_some() {
             self.stats.count_reclaimed(&self.log.item(record));
@@ -159,6 +161,10 @@ impl Shard {
             return Some((queue, uses));
         } else if step.queue == Queue::Movable && self.move_out(entry) {
             return None;
+        } else if step.only_moves {
+            let queue = self.queue_for_record(record, Queue::Probation);
+            self.count_kept(step, record, queue);
+            return Some((queue, record.header.attributes.uses));
         } else if let Fate::Kept(queue, uses) =
             (step.judge).final_fate(&record.header.attributes, band, &mut self.index, entry.hash)
         {

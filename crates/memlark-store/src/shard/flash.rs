@@ -149,15 +149,6 @@ impl Shard {
         false
     }
 
-    /// Moves the values of the oldest segment, or the oldest long value, and says whether any went.
-    pub(crate) fn move_oldest(&mut self) -> bool {
-        let oldest = self
-            .log
-            .first_in(Queue::Movable, &(Stamp(0)..=Stamp(u64::MAX)));
-        oldest
-            .is_some_and(|(_, member)| matches!(self.move_idle_of(member, Time::MAX), Idle::Moved))
-    }
-
     fn move_idle_of(&mut self, member: Member, used_by: Time) -> Idle {
         let records: Vec<_> = match member {
             Member::LongValue(id) => vec![self.log.record_of(id)],

@@ -4,12 +4,18 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::sample::Dice;
-use crate::eviction::Access;
-use crate::shard::{Entry, Shard};
+use crate::eviction::{Access, Pressure};
+use crate::log::{Queue, Urgency};
+use crate::memory::SEGMENT_LEN;
+use crate::shard::{Entry, Shard, ShardLock, Spared};
 use crate::{Item, Key, Place, Scan, Store, Tier, Time, Uses};
 
 /// While the tier is busy, values too short for flash may take this much beyond the limit.
 const OVERDRAFT_FOR_SHORT_VALUES: usize = 4 << 20;
+
+/// A read takes this many steps to make room for its value, and one more for each segment that the
+/// value would fill.
+const STEPS_TO_RETURN: usize = 4;
 
 /// Items for each hold of a shard's lock.
 const ITEMS_PER_SLICE: usize = 128;
@@ -27,7 +33,7 @@ impl Store {
         self.note_tier_caught_up();
     }
 
-    /// Clears `is_behind`, except in a store that does not evict. That one would refuse a write
+    /// Clears `is_behind`, except in a store that does not evict. That one goes over its limit
     /// while the tier is busy, so every write has to check first.
     fn note_tier_caught_up(&self) {
         self.is_behind.store(!self.shared.options.evict, Relaxed);
@@ -54,13 +60,58 @@ impl Store {
         excess > 0 && !may_overdraw
     }
 
-    /// Makes room in a store that does not evict, by moving a few of the oldest values. Returns
-    /// false if there is none that the tier takes.
-    pub(super) fn move_oldest(&self, dice: &mut Dice, now: Time) -> bool {
+    /// Whether the tier would take a value with these lengths, if it had room.
+    #[inline]
+    pub fn is_movable(&self, key_len: usize, value_len: usize) -> bool {
+        (self.shared.tier.get()).is_some_and(|tier| tier.takes(key_len, value_len))
+    }
+
+    /// A shard with values that wait to move, if the tier can take any.
+    fn shard_to_move_from(&self, dice: &mut Dice) -> Option<&ShardLock> {
+        self.shared.tier.get().filter(|tier| tier.is_working())?;
         let first = dice.roll() as usize % self.shards.len();
         let (before, after) = self.shards.split_at(first);
+        (after.iter().chain(before)).find(|shard| shard.oldest(Queue::Movable).is_some())
+    }
+
+    /// One step of making room that evicts nothing. `None` if there is nothing to move.
+    pub(super) fn move_oldest(
+        &self,
+        pressure: Pressure,
+        dice: &mut Dice,
+        now: Time,
+    ) -> Option<Spared> {
+        let (shard, plan) = (
+            self.shard_to_move_from(dice)?,
+            self.shared.policy.plan_moves(pressure),
+        );
+        Some(self.lock_shard(shard, now).evict(&plan))
+    }
+
+    /// Moves values until `room` more bytes fit. Returns whether they do, or else may once the tier
+    /// has caught up.
+    pub(super) fn make_room_by_moving(&self, room: usize, now: Time) -> bool {
+        let is_short = || self.shared.memory.excess(room) > 0;
+        while is_short() {
+            let mut dice = self.dice();
+            if self.shared.tier.get().is_some_and(|tier| tier.is_busy()) {
+                return self.shard_to_move_from(&mut dice).is_some() || !is_short();
+            }
+            if (self.move_oldest(Pressure::IgnoringUses, &mut dice, now)).is_none() {
+                return !is_short();
+            }
+        }
+        true
+    }
+
+    /// Whether a store that does not evict may take `len` bytes, because other values can move.
+    ///
+    /// The write has passed [`Store::must_wait_for_tier`], but other threads may have taken its room
+    /// since, or have kept the tier busy. A write with no value does not wait, so it has a bound.
+    pub(super) fn can_count_on_tier(&self, len: usize, now: Time) -> bool {
         self.shared.tier.get().is_some()
-            && (after.iter().chain(before)).any(|shard| self.lock_shard(shard, now).move_oldest())
+            && (len > 0 || self.shared.memory.excess(0) <= OVERDRAFT_FOR_SHORT_VALUES)
+            && self.make_room_by_moving(self.room_before_write(len), now)
     }
 
     /// Where a key's value is, if that is on flash.
@@ -76,13 +127,38 @@ impl Store {
         }
         let room = self.room_before_write(value.len());
         self.make_room(room, now);
-        if !self.shared.options.evict && self.shared.memory.excess(room) > 0 {
+        if !self.shared.options.evict && !self.make_room_by_moving(room, now) {
             return false;
         }
         let value = self.new_value(key, value, now);
         let mut shard = self.lock(key, now);
         let entry = find_at(&mut shard, key, address);
         entry.map(|entry| shard.move_in(&entry, value)).is_some()
+    }
+
+    /// Like [`Store::bring_back`], for a value that nothing needs in memory. It comes back only if
+    /// it can leave again, and if its room can be made without evicting.
+    pub fn recache(&self, key: Key<'_>, now: Time, address: u64, value: &[u8]) -> bool {
+        let (len, shards, mut dice) = (value.len(), &self.shared.reclaimable, self.dice());
+        let can_leave =
+            |tier: &Arc<dyn Tier>| tier.takes(key.bytes.len(), len) && tier.is_working();
+        if !self.shared.tier.get().is_some_and(can_leave) {
+            return false;
+        }
+        let room = self
+            .room_before_write(len)
+            .max(len + len / 64 + SEGMENT_LEN);
+        for _ in 0..=STEPS_TO_RETURN + len / SEGMENT_LEN {
+            if self.shared.memory.excess(room) == 0 {
+                return self.bring_back(key, now, address, value);
+            }
+            if (self.reclaim(shards, Urgency::Eviction, &mut dice, now)).is_none()
+                && (self.move_oldest(Pressure::InOrder, &mut dice, now)).is_none()
+            {
+                break;
+            }
+        }
+        false
     }
 
     /// If a key's value is at `address`, calls `copy`, which returns the value's new address and

@@ -96,7 +96,8 @@ impl Restoration<'_> {
         let first = self.next_shard.fetch_add(by_shard.len() / 2 + 1, Relaxed);
         for number in (0..by_shard.len()).map(|n| n.wrapping_add(first) % by_shard.len()) {
             let items = &by_shard[number];
-            if memory.is_exhausted() || (!store.shared.options.evict && memory.excess(0) > 0) {
+            let is_full = !store.shared.options.evict && !store.make_room_by_moving(0, self.now);
+            if memory.is_exhausted() || is_full {
                 self.refused.fetch_add(items.len() as u64, Relaxed);
             } else if !items.is_empty() {
                 self.put_short(items);
@@ -140,7 +141,9 @@ impl Restoration<'_> {
             &self.too_long
         } else if store.shared.memory.is_exhausted() {
             &self.refused
-        } else if (store.shared.tier.get()).is_some_and(|tier| tier.claim(key.len(), place)) {
+        } else if let Some(tier) = store.shared.tier.get()
+            && let Some(place) = tier.claim(key.len(), place)
+        {
             let key = store.key(key);
             store
                 .lock(key, self.now)

@@ -101,7 +101,7 @@ impl Store {
         let len = incoming + incoming / 64;
         let ample = self.room_before_write(incoming);
         self.make_room(ample, now);
-        if memory.excess(ample) == 0 {
+        if memory.excess(ample) == 0 || self.can_count_on_tier(incoming, now) {
             return None;
         }
         let mut dice = self.dice();
@@ -167,7 +167,7 @@ impl Store {
     }
 
     /// Does one step in one of `shards`, and returns how many records it went through.
-    fn reclaim(
+    pub(super) fn reclaim(
         &self,
         shards: &ShardSet,
         urgency: Urgency,
@@ -191,7 +191,7 @@ impl Store {
             return None;
         }
         if !self.shared.options.evict {
-            return self.move_oldest(dice, now).then(Spared::default);
+            return self.move_oldest(Pressure::IgnoringUses, dice, now);
         }
         if let Some((shard, plan)) = self.plan_eviction(incoming, pressure, dice) {
             return Some(self.lock_shard(shard, now).evict(&plan));

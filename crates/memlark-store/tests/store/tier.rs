@@ -14,6 +14,10 @@ impl Tier for Sink {
         value_len > Place::SIZE
     }
 
+    fn is_working(&self) -> bool {
+        true
+    }
+
     fn is_busy(&self) -> bool {
         false
     }
@@ -22,8 +26,8 @@ impl Tier for Sink {
         Place::new(0, value.len())
     }
 
-    fn claim(&self, _: usize, _: Place) -> bool {
-        true
+    fn claim(&self, _: usize, place: Place) -> Option<Place> {
+        Some(place)
     }
 
     fn release(&self, _: usize, _: Place) {}

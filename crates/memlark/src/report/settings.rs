@@ -34,6 +34,14 @@ const FIXED: &[(&str, &str)] = &[
     ("worker_logbuf_size", "0"),
     ("track_sizes", "yes"),
     ("inline_ascii_response", "no"),
+    ("ext_low_ttl", "0"),
+    ("ext_wbuf_size", "4194304"),
+    ("ext_compact_under", "1"),
+    ("ext_drop_under", "1"),
+    ("ext_max_sleep", "0"),
+    ("ext_max_frag", "0.50"),
+    ("ext_drop_unread", "no"),
+    ("slab_automove_freeratio", "0.000"),
     ("ssl_keyformat", "1"),
     ("ssl_ciphers", "NULL"),
     ("ssl_wbuf_size", "16384"),
@@ -145,9 +153,17 @@ pub(super) fn report(sources: &Sources, report: &mut Report) {
         };
         report.add("memlark_fsync", word);
     }
-    for (name, value) in sources.spill.iter().flat_map(|it| it.settings()) {
-        report.add(name, value);
-    }
+    let flash = (sources.spill.as_ref()).map_or_else(|| settings.flash.clone(), |it| it.options());
+    report.add_all(
+        "",
+        &[
+            ("ext_item_size", &flash.item_size),
+            ("ext_item_age", &flash.item_age),
+            ("ext_recache_rate", &u8::from(flash.recaches)),
+            ("ext_page_size", &flash.page_len.unwrap_or(0)),
+            ("ext_threads", &flash.readers),
+        ],
+    );
     FIXED
         .iter()
         .for_each(|(name, value)| report.add(name, value));

@@ -108,7 +108,7 @@ impl Format {
                 attributes.cas,
                 yes_or_no(attributes.fetched),
                 item.band().id(),
-                item.size,
+                item.whole_size(),
                 attributes.flags,
             ),
             Self::MetaGet => {

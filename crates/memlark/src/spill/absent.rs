@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Job;
 use crate::cache::Cache;
-use crate::config::Settings;
+use crate::config::{FlashOptions, Settings};
 use crate::error::Error;
 use crate::shutdown::Shutdown;
 
@@ -22,7 +22,27 @@ impl Spill {
         match **self {}
     }
 
-    pub(crate) fn resume(&self, _: &[u8]) -> bool {
+    pub(crate) fn resume(&self, _: &[u8]) -> Result<(), String> {
+        match *self {}
+    }
+
+    pub(crate) fn must_copy(&self) -> bool {
+        match *self {}
+    }
+
+    pub(crate) fn take_over(&self) -> Result<(), Error> {
+        match *self {}
+    }
+
+    pub(crate) fn run_during<T>(
+        &self,
+        _: &Cache,
+        _: impl FnOnce() -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        match *self {}
+    }
+
+    pub(crate) fn wait_while_busy(&self) {
         match *self {}
     }
 
@@ -42,7 +62,7 @@ impl Spill {
         match *self {}
     }
 
-    pub(crate) fn settings(&self) -> Vec<(&'static str, String)> {
+    pub(crate) fn options(&self) -> FlashOptions {
         match *self {}
     }
 }

@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::Spill;
 use crate::cache::Cache;
+use crate::config::FlashOptions;
 
 /// memcached's, for mechanisms that Memlark does not have. Each is always 0.
 const NOT_APPLICABLE: [&str; 4] = [
@@ -69,17 +70,15 @@ impl Spill {
         figures.collect()
     }
 
-    /// For `stats settings`.
-    pub(crate) fn settings(&self) -> Vec<(&'static str, String)> {
-        let settings = [
-            ("ext_item_size", self.item_size.load(Relaxed) as u64),
-            ("ext_item_age", self.item_age.load(Relaxed)),
-            ("ext_recache_rate", self.recaches.load(Relaxed).into()),
-            ("ext_page_size", self.flash.page_len() as u64),
-            ("ext_threads", self.readers.threads as u64),
-        ];
-        settings
-            .map(|(name, value)| (name, value.to_string()))
-            .into()
+    /// For `stats settings`: the options as they are now, but for the files.
+    pub(crate) fn options(&self) -> FlashOptions {
+        FlashOptions {
+            files: Vec::new(),
+            page_len: Some(self.flash.page_len() as u64),
+            item_size: self.item_size.load(Relaxed),
+            item_age: self.item_age.load(Relaxed),
+            recaches: self.recaches.load(Relaxed),
+            readers: self.readers.threads,
+        }
     }
 }

@@ -6,6 +6,10 @@ mod figures;
 mod readers;
 #[cfg(feature = "flash")]
 mod reclaim;
+#[cfg(feature = "flash")]
+mod restart;
+#[cfg(feature = "flash")]
+mod threads;
 #[cfg_attr(not(feature = "flash"), path = "absent.rs")]
 mod tier;
 

@@ -89,11 +89,11 @@ struct Request {
     key: Box<[u8]>,
     place: Place,
     part: Option<(usize, usize)>,
-    progress: Mutex<Progress>,
+    state: Mutex<ReadState>,
 }
 
 #[derive(Default)]
-struct Progress {
+struct ReadState {
     result: Option<Result<Fetched, ReadError>>,
     waker: Option<Waker>,
     room: Option<Room>,
@@ -116,9 +116,9 @@ impl Read {
             key: wanted.key.into(),
             place: wanted.place,
             part: wanted.part,
-            progress: Mutex::new(Progress {
+            state: Mutex::new(ReadState {
                 room,
-                ..Progress::default()
+                ..ReadState::default()
             }),
         });
         let mut read = Self {
@@ -152,18 +152,18 @@ impl Read {
     ) -> Option<Result<Fetched, ReadError>> {
         self.try_at_once(spill);
         self.queue(spill);
-        let mut progress = self.request.progress.lock();
-        if progress.result.is_none() {
-            progress.waker.get_or_insert_with(waker);
+        let mut state = self.request.state.lock();
+        if state.result.is_none() {
+            state.waker.get_or_insert_with(waker);
         }
-        progress.result.take()
+        state.result.take()
     }
 
     fn try_at_once(&mut self, spill: &Spill) {
         if self.awaits_poll {
             match spill.read_at_once(self.request.wanted()) {
                 Err(ReadError::WouldWait) => return,
-                result => self.request.progress.lock().result = Some(result),
+                result => self.request.state.lock().result = Some(result),
             }
             self.awaits_poll = false;
         }
@@ -243,7 +243,7 @@ impl Readers {
 
     fn submit(&self, request: &Arc<Request>) {
         let (wanted, weak) = (request.wanted(), Arc::downgrade(request));
-        let needs_room = wanted.needs_room() && request.progress.lock().room.is_none();
+        let needs_room = wanted.needs_room() && request.state.lock().room.is_none();
         let mut queue = self.queue.lock();
         match needs_room {
             true => queue.long.push_back((weak, wanted.len())),
@@ -260,11 +260,11 @@ impl Readers {
                 continue;
             };
             let result = request.wanted().read(flash, Wait::Yes);
-            let mut progress = request.progress.lock();
-            progress.result = Some(result);
-            progress.room = room.or(progress.room.take());
-            let waker = progress.waker.take();
-            drop(progress);
+            let mut state = request.state.lock();
+            state.result = Some(result);
+            state.room = room.or(state.room.take());
+            let waker = state.waker.take();
+            drop(state);
             waker.into_iter().for_each(Waker::wake);
         }
     }

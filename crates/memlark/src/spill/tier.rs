@@ -1,22 +1,19 @@
-//! Which values move to flash and back to memory, and the threads that move them.
+//! Which values move to flash and back to memory.
 
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::task::Wake;
 use std::time::{Duration, Instant};
 
 use memlark_flash::{Address, FileSpec, Flash, Options};
 use memlark_store::{Attributes, Place, Tier, Time, Value};
 use parking_lot::Mutex;
 
-use super::Job;
 use super::readers::Readers;
 use super::reclaim::Outcomes;
 use crate::cache::Cache;
 use crate::config::Settings;
 use crate::error::{Context, Error};
-use crate::shutdown::Shutdown;
 use crate::wakeup::Wakeup;
 
 /// What memcached adds to a key and value before it compares them with `ext_item_size`.
@@ -31,14 +28,9 @@ const USES_TO_RETURN: u8 = 2;
 const SECONDS_TO_RETURN: Time = 60;
 
 /// Each value that returns pushes another out, so returns are limited: each second, to `-m` divided
-/// by this, and to `MOST_RETURNED` bytes. Unused allowance adds up to at most 25% of `-m`.
+/// by this, and to `MOST_RETURNED` bytes. What is not used adds up to at most 25% of `-m`.
 const RETURN_DIVISOR: usize = 64;
 const MOST_RETURNED: usize = 8 << 20;
-
-const IDLE_INTERVAL: Duration = Duration::from_millis(500);
-/// An age of 0 asks for every value to move at once.
-const EAGER_INTERVAL: Duration = Duration::from_millis(10);
-const BUSY_PAUSE: Duration = Duration::from_millis(1);
 
 /// A failing disk causes many errors a second, so warnings are at least this far apart.
 const WARNING_INTERVAL: Duration = Duration::from_secs(10);
@@ -53,7 +45,11 @@ pub(crate) struct Spill {
     pub(crate) recaches: AtomicBool,
     /// The bytes that may still return to memory, and as of when.
     returns: Mutex<(usize, Time)>,
-    idle_wakeup: Wakeup,
+    pub(super) asked_page_len: Option<u64>,
+    pub(super) max_value_len: usize,
+    pub(super) idle_wakeup: Wakeup,
+    pub(super) sync_wakeup: Wakeup,
+    last_write_warning: Mutex<Option<Instant>>,
     last_read_warning: Mutex<Option<Instant>>,
 }
 
@@ -76,67 +72,15 @@ impl Spill {
             item_age: options.item_age.into(),
             recaches: options.recaches.into(),
             returns: Mutex::default(),
+            asked_page_len: options.page_len,
+            max_value_len: settings.max_value_len,
             idle_wakeup: Wakeup::default(),
+            sync_wakeup: Wakeup::default(),
+            last_write_warning: Mutex::default(),
             last_read_warning: Mutex::default(),
         });
         cache.store.attach_tier(spill.clone());
         Ok(spill)
-    }
-
-    /// Takes the files over, and gives the work for the tier's threads.
-    pub(crate) fn start(self: &Arc<Self>, shutdown: &Shutdown) -> Result<Vec<Job>, Error> {
-        self.flash.start().context("-o ext_path")?;
-        shutdown.wake_on_request(Arc::clone(self).into());
-        let job = |name: String, work: fn(&Self, &Cache, &Shutdown)| -> Job {
-            let spill = Arc::clone(self);
-            (
-                name,
-                Box::new(move |cache, shutdown| work(&spill, cache, shutdown)),
-            )
-        };
-        let mut jobs = vec![
-            job("write".into(), Self::write),
-            job("reclaim".into(), Self::reclaim),
-            job("idle".into(), Self::move_idle),
-        ];
-        let reader = |number| {
-            job(format!("read-{number}"), |it, _, _| {
-                it.readers.run(&it.flash)
-            })
-        };
-        jobs.extend((0..self.readers.threads).map(reader));
-        Ok(jobs)
-    }
-
-    fn write(&self, _: &Cache, shutdown: &Shutdown) {
-        let (mut last_warning, mut has_warned) = (None, false);
-        while !shutdown.is_requested() {
-            match self.flash.write_next() {
-                Err(error) if is_due(&mut last_warning) => {
-                    has_warned = true;
-                    tracing::warn!("cannot write to flash, so items are evicted instead: {error}");
-                }
-                Ok(true) if std::mem::take(&mut has_warned) => {
-                    tracing::info!("writing to flash works again");
-                }
-                _ => {}
-            }
-        }
-    }
-
-    fn move_idle(&self, cache: &Cache, shutdown: &Shutdown) {
-        while !shutdown.is_requested() {
-            let (age, now) = (self.item_age.load(Relaxed), cache.clock.now());
-            if age >= now || !cache.store.move_idle(age, now) {
-                self.idle_wakeup.wait(if age == 0 {
-                    EAGER_INTERVAL
-                } else {
-                    IDLE_INTERVAL
-                });
-            } else if self.flash.is_busy() {
-                self.idle_wakeup.wait(BUSY_PAUSE);
-            }
-        }
     }
 
     /// Whether a value that has just been read is to return to memory. `attributes` are those from
@@ -169,14 +113,13 @@ impl Spill {
         }
     }
 
-    /// See [`Flash::resume`].
-    pub(crate) fn resume(&self, saved: &[u8]) -> bool {
-        self.flash.resume(saved)
-    }
-
-    /// See [`Flash::save`].
-    pub(crate) fn save(&self) -> io::Result<Vec<u8>> {
-        self.flash.save()
+    /// Returns whether it has been logged.
+    pub(super) fn warn_of_write(&self, error: &io::Error) -> bool {
+        let is_due = is_due(&mut self.last_write_warning.lock());
+        if is_due {
+            tracing::warn!("cannot write to flash, so items are evicted instead: {error}");
+        }
+        is_due
     }
 
     /// Unlocks the files for another server, even if a `Handle` keeps this server's parts alive.
@@ -193,19 +136,15 @@ fn is_due(last_warning: &mut Option<Instant>) -> bool {
     is_due
 }
 
-impl Wake for Spill {
-    fn wake(self: Arc<Self>) {
-        self.flash.stop();
-        self.readers.stop();
-        self.idle_wakeup.notify();
-    }
-}
-
 impl Tier for Spill {
     fn takes(&self, key_len: usize, value_len: usize) -> bool {
         value_len >= SHORTEST_VALUE
             && MEMCACHED_OVERHEAD + key_len + value_len > self.item_size.load(Relaxed)
             && self.flash.fits(key_len, value_len)
+    }
+
+    fn is_working(&self) -> bool {
+        self.flash.takes_values()
     }
 
     fn is_busy(&self) -> bool {
@@ -216,8 +155,10 @@ impl Tier for Spill {
         Place::new(self.flash.append(key, || value.chunks())?.0, value.len())
     }
 
-    fn claim(&self, key_len: usize, place: Place) -> bool {
-        (self.flash).claim(Address(place.address), key_len, place.value_len())
+    fn claim(&self, key_len: usize, place: Place) -> Option<Place> {
+        let Address(address) =
+            (self.flash).claim(Address(place.address), key_len, place.value_len())?;
+        Some(Place { address, ..place })
     }
 
     fn release(&self, key_len: usize, place: Place) {

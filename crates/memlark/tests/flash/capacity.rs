@@ -123,6 +123,48 @@ fn without_eviction_values_move_and_no_write_is_refused() {
 }
 
 #[test]
+fn without_eviction_values_that_may_no_longer_move_do_not_hold_up_those_that_may() {
+    let site = Site::new();
+    let (_server, mut client) = site.start("64M -m 8 -M");
+    write(&mut client, 0..5000, 300);
+    client.play("extstore item_size 1000 => OK");
+    write(&mut client, 5000..10_000, 4000);
+    client
+        .stats("")
+        .expect("curr_items=10000 store_no_memory=0");
+}
+
+#[test]
+fn reads_evict_nothing_after_the_item_size_has_been_raised() {
+    // In the second round, the longer values may still move, and so may return.
+    for long_len in [300, 2000] {
+        let site = Site::new();
+        let (_server, mut client) = site.start("64M -m 4");
+        write(&mut client, 0..3000, long_len);
+        write(&mut client, 3000..25_000, 300);
+        client.play("extstore item_size 1000 => OK");
+        for _ in 0..4 {
+            for numbers in Vec::from_iter(0..3000).chunks(100) {
+                let request = |n| format!("mg k{n} v\r\n");
+                client.send(numbers.iter().map(request).collect::<String>());
+                let reply = |&n| {
+                    [
+                        format!("VA {long_len}\r\n").as_bytes(),
+                        &noise(n, long_len),
+                        b"\r\n",
+                    ]
+                    .concat()
+                };
+                client.expect("", numbers.iter().flat_map(reply).collect::<Vec<_>>());
+            }
+        }
+        // A write makes whatever room the reads have left to be made.
+        client.play("incr absent 1 => NOT_FOUND");
+        client.stats("").expect("evictions=0 curr_items=25000");
+    }
+}
+
+#[test]
 fn without_eviction_writes_are_refused_once_the_keys_fill_the_memory() {
     let site = Site::new();
     let (_server, mut client) = site.start("64M -m 2 -M");

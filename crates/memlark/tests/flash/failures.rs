@@ -2,7 +2,6 @@
 
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
-use std::process::Command;
 use std::thread;
 
 use crate::support::{Client, MIB, Program, eventually, noise};
@@ -13,14 +12,8 @@ const LONG: usize = 3 * MIB;
 
 impl Site {
     fn start_with_shim(&self, more: &str) -> (Program, Client) {
-        let source = self
-            .0
-            .write("shim.c", include_str!("../persistence/disk/shim.c"));
-        let (shim, root) = (self.0.path("shim.so"), self.0.path(""));
-        let built = Command::new("cc")
-            .args(["-shared", "-fPIC", "-o", &shim, &source])
-            .status();
-        assert!(built.unwrap().success());
+        let shim = self.build(include_str!("../persistence/disk/shim.c"));
+        let root = self.0.path("");
         let flags = format!("-l 127.0.0.1 -p -1 -t 1 {}", self.flags(more));
         let program = Program::run(&flags, &[("LD_PRELOAD", &shim), ("DISK_SHIM", &root)]);
         let client = program.connect();
@@ -101,8 +94,55 @@ fn a_failed_read_is_a_miss() {
     program.await_log("cannot be read");
     client
         .stats("")
-        .expect("miss_from_extstore=2 badcrc_from_extstore=0 curr_items=1");
+        .expect("miss_from_extstore=2 badcrc_from_extstore=0 curr_items=1 memlark_flash_failing=1");
     client.expect_value("k2", &noise(2, LONG));
+    write(&mut client, 3..4, 1000);
+    eventually("reads are trusted again", || {
+        client.expect_value("k3", &noise(3, 1000));
+        client.stat("memlark_flash_failing") == 0
+    });
+}
+
+#[test]
+fn an_error_in_writing_the_page_cache_back_is_seen() {
+    let site = Site::new();
+    let (program, mut client) = site.start_with_shim("64M -m 4");
+    site.during("fail-syncs", || {
+        write(&mut client, 0..2000, 4000);
+        client.await_stat("memlark_flash_failing", 1);
+        program.await_log("cannot write to flash");
+        assert!(client.stat("memlark_flash_write_errors") > 0);
+    });
+    client.await_stat("memlark_flash_failing", 0);
+    write(&mut client, 2000..5000, 4000);
+    assert_eq!(kept(&mut client, 2000..5000, 4000).len(), 3000);
+}
+
+#[test]
+fn without_eviction_writes_that_outrun_the_disk_wait_and_are_not_refused() {
+    let site = Site::new();
+    let (program, mut client) = site.start_with_shim("256M -m 8 -M -t 4");
+    let (len, count) = (300_000, 80);
+    write(&mut client, 0..count, len);
+    let work = |first: usize| {
+        let mut client = program.connect();
+        for n in (first..count).step_by(4).cycle().take(60) {
+            client.set(&format!("k{n}"), &noise(n, len));
+            let old = (n + count / 2) % count;
+            client.play(&format!(
+                "append k{old} 0 0 1|a|ms k{old} 1 MP|p => STORED|HD"
+            ));
+        }
+    };
+    thread::scope(|scope| {
+        site.during("hold-flash-writes", || {
+            (0..4).for_each(|first| drop(scope.spawn(move || work(first))));
+            eventually("the backlog is full", || {
+                client.stat("memlark_flash_backlog_bytes") >= 4 << 20
+            });
+        });
+    });
+    client.stats("").expect("store_no_memory=0 evictions=0");
 }
 
 #[test]
@@ -140,6 +180,7 @@ fn damaged_pages_give_misses_and_are_reclaimed_with_all_their_items() {
     file.read_exact_at(&mut byte, 100_000).unwrap();
     file.write_all_at(&[byte[0] ^ 1], 100_000).unwrap();
     assert_eq!(kept(&mut client, 0..1000, 4000).len(), 999);
+    client.stats("").expect("memlark_flash_failing=1");
 
     file.write_all_at(&noise(0, MIB), MIB as u64).unwrap();
     write(&mut client, 1000..5000, 4000);
@@ -151,6 +192,25 @@ fn damaged_pages_give_misses_and_are_reclaimed_with_all_their_items() {
     // Nor does a file that has been cut short do more harm.
     file.set_len(0).unwrap();
     assert!(kept(&mut client, 0..5000, 4000).len() < 1500);
+}
+
+#[test]
+fn values_of_damaged_pages_are_never_served_from_the_pages_next_use() {
+    let site = Site::new();
+    let (_server, mut client) = site.start(&format!("16M,ext_page_size=1,{EAGER}"));
+    write(&mut client, 0..3000, 4000);
+    await_written(&mut client, 3000);
+    let file = File::options().write(true).open(site.file()).unwrap();
+    for page in 0..16 {
+        file.write_all_at(&[0; 9], (page * MIB + 4096) as u64)
+            .unwrap();
+    }
+    write(&mut client, 3000..9000, 4000);
+    assert!(kept(&mut client, 0..9000, 4000).ends_with(&Vec::from_iter(7000..9000)));
+    eventually("every item has its value", || {
+        let stats = client.stats("");
+        stats.number("curr_items") == stats.number("extstore_objects_used")
+    });
 }
 
 #[test]

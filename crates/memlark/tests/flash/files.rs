@@ -12,6 +12,10 @@ fn a_start_that_cannot_work_names_its_cause() {
     for (more, cause) in [
         ("", "expected FILE:SIZE"),
         ("0m", "expected FILE:SIZE"),
+        ("0.5M", "expected FILE:SIZE"),
+        ("1.2.3G", "expected FILE:SIZE"),
+        ("1e1M", "expected FILE:SIZE"),
+        ("8M,ext_item_sise=9", "ext_item_sise=9: no such option"),
         ("1GB", "expected FILE:SIZE"),
         ("99999999P", "expected FILE:SIZE"),
         ("60T", "too little space"),
@@ -38,6 +42,28 @@ fn a_start_that_cannot_work_names_its_cause() {
         &TestServer::refusal(&site.flags("8M")),
         "in use by another server",
     );
+}
+
+#[test]
+fn a_size_may_have_a_fraction() {
+    for (size, mib) in [("8.5M", 8), ("0.0625g", 64), (".0001T", 104)] {
+        let site = Site::new();
+        let _running = site.start(size);
+        assert_eq!(fs::metadata(site.file()).unwrap().len(), mib << 20);
+    }
+}
+
+#[test]
+fn all_of_memcacheds_options_are_accepted() {
+    let site = Site::new();
+    let (_server, mut client) = site.start(
+        "64M,ext_page_size=8,ext_wbuf_size=4,ext_threads=2,ext_io_depth=1,ext_item_size=512,\
+         ext_item_age=60,ext_low_ttl=5,ext_recache_rate=9,ext_compact_under=2,ext_drop_under=1,\
+         ext_max_sleep=1000,ext_max_frag=0.8,ext_drop_unread,slab_automove_freeratio=0.01",
+    );
+    client
+        .stats("settings")
+        .expect("ext_item_size=512 ext_item_age=60");
 }
 
 #[test]

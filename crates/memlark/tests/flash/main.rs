@@ -1,12 +1,15 @@
 //! The flash tier, on real files.
 
 mod capacity;
+mod changes;
 mod commands;
 #[cfg(target_os = "linux")]
 mod failures;
 mod files;
 mod model;
 mod monitoring;
+#[cfg(target_os = "linux")]
+mod refusals;
 mod restart;
 #[allow(dead_code, unused_imports, reason = "other tests use the rest")]
 #[path = "../server/support/mod.rs"]
@@ -14,7 +17,9 @@ mod support;
 
 use std::ops::Range;
 
-use support::{Client, Scratch, TestServer, eventually, noise};
+use rustix::process::Signal;
+
+use support::{Client, Program, Scratch, TestServer, eventually, noise};
 
 /// Every value that can move does so at once, and stays on flash.
 const EAGER: &str = "ext_item_size=0,ext_item_age=0,ext_recache_rate=0";
@@ -41,6 +46,27 @@ impl Site {
         let server = TestServer::new(&self.flags(more));
         let client = server.connect();
         (server, client)
+    }
+
+    /// Runs a server with `-e` for `work`, stops it with `signal`, and returns its log.
+    #[track_caller]
+    fn run(&self, flags: &str, signal: Signal, work: impl FnOnce(&mut Client)) -> String {
+        let mut program = Program::serve(&format!("-m 4 -e {} {flags}", self.0.path("cache")));
+        work(&mut program.connect());
+        program.signal(signal);
+        assert_eq!(program.wait().success(), signal == Signal::TERM);
+        program.read("stderr")
+    }
+
+    /// Compiles a library to preload, and returns its path.
+    #[cfg(target_os = "linux")]
+    fn build(&self, code: &str) -> String {
+        let (source, library) = (self.0.write("library.c", code), self.0.path("library.so"));
+        let built = std::process::Command::new("cc")
+            .args(["-shared", "-fPIC", "-o", &library, &source])
+            .status();
+        assert!(built.unwrap().success());
+        library
     }
 
     /// Has the next reads wait for the disk.

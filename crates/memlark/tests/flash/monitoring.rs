@@ -1,6 +1,6 @@
 //! The tier in `stats`, in `/metrics` and on the dashboard.
 
-use crate::support::{Client, TestServer, assert_contains, eventually};
+use crate::support::{Client, TestServer, assert_contains, eventually, field};
 use crate::{EAGER, Site, await_written, kept, write};
 
 fn page(server: &TestServer, path: &str) -> String {
@@ -35,9 +35,12 @@ fn the_figures_are_those_of_what_was_written_and_read() {
     let families = |prefix| metrics.matches(&format!("# TYPE {prefix}")).count();
     assert_eq!(
         ["memcached_extstore_", "memlark_flash_"].map(families),
-        [18, 8]
+        [19, 8]
     );
     assert_contains(&metrics, "memcached_extstore_objects_used 9\n");
+    for name in ["bytes_used", "bytes_used_total"] {
+        assert_contains(&metrics, &format!("\nmemcached_extstore_{name} 9000\n"));
+    }
     assert_contains(&page(&server, "/api/item?key=k0"), r#""onFlash":true"#);
     eventually("the dashboard has a sample", || {
         let overview = page(&server, "/api/overview");
@@ -65,6 +68,40 @@ fn a_server_without_a_file_reports_none_of_it() {
             .any(|name| name.contains("extstore"))
     );
     client.play("stats extstore => END");
+}
+
+#[test]
+fn the_settings_have_memcacheds_names_with_a_file_and_without() {
+    let names = "ext_item_size ext_item_age ext_low_ttl ext_recache_rate ext_wbuf_size
+        ext_compact_under ext_drop_under ext_max_sleep ext_max_frag ext_drop_unread
+        slab_automove_freeratio";
+    let site = Site::new();
+    for flags in [String::new(), site.flags("8M")] {
+        let server = TestServer::new(&flags);
+        let settings = server.connect().stats("settings");
+        for name in names.split_whitespace() {
+            assert!(settings.0.contains_key(name), "{name}");
+        }
+    }
+}
+
+#[test]
+fn a_dump_gives_an_items_size_wherever_its_value_is() {
+    let site = Site::new();
+    let (_server, mut client) = site.start("64M");
+    for (n, len) in [300, 4095, 4096, 500_000].into_iter().enumerate() {
+        write(&mut client, n..n + 1, len);
+    }
+    let sizes = |client: &mut Client| {
+        let mut dump = client.list("lru_crawler metadump all", "END");
+        dump.retain(|line| line.starts_with("key="));
+        dump.sort();
+        Vec::from_iter(dump.iter().map(|line| field(line, "size").to_owned()))
+    };
+    let in_memory = sizes(&mut client);
+    client.play("extstore item_age 0 => OK");
+    await_written(&mut client, 4);
+    assert_eq!(sizes(&mut client), in_memory);
 }
 
 #[test]

@@ -4,23 +4,13 @@ use std::fs;
 
 use rustix::process::Signal;
 
-use crate::support::{Client, Program, assert_contains, noise};
+use crate::support::{assert_contains, noise};
 use crate::{Site, kept, write};
 
 const COUNT: usize = 3000;
 const LEN: usize = 4000;
 
 impl Site {
-    /// Runs a server for `work`, stops it with `signal`, and returns its log.
-    #[track_caller]
-    fn run(&self, flags: &str, signal: Signal, work: impl FnOnce(&mut Client)) -> String {
-        let mut program = Program::serve(&format!("-m 4 -e {} {flags}", self.0.path("cache")));
-        work(&mut program.connect());
-        program.signal(signal);
-        assert_eq!(program.wait().success(), signal == Signal::TERM);
-        program.read("stderr")
-    }
-
     fn filled() -> Self {
         let site = Self::new();
         site.run(&site.flags("32M"), Signal::TERM, |client| {
@@ -59,25 +49,44 @@ fn after_a_crash_it_starts_empty_and_says_so() {
 
 #[test]
 fn without_its_file_as_it_was_it_keeps_what_is_in_memory() {
-    let changes: [fn(&Site) -> String; 5] = [
-        |site| {
-            fs::remove_file(site.file())
-                .map(|()| site.flags("32M"))
-                .unwrap()
-        },
-        |site| {
-            fs::copy(Site::filled().file(), site.file())
-                .map(|_| site.flags("32M"))
-                .unwrap()
-        },
-        |site| site.flags("48M"),
-        |_| String::new(),
-        |site| {
-            drop(site.start("32M"));
-            site.flags("32M")
-        },
+    type Change = fn(&Site) -> String;
+    let changes: [(Change, &str); 6] = [
+        (
+            |site| {
+                fs::remove_file(site.file()).unwrap();
+                site.flags("32M")
+            },
+            "flash is new",
+        ),
+        (
+            |site| {
+                fs::copy(Site::filled().file(), site.file()).unwrap();
+                site.flags("32M")
+            },
+            "has been replaced",
+        ),
+        (
+            |site| {
+                drop(site.start("32M"));
+                site.flags("32M")
+            },
+            "has been used since",
+        ),
+        (
+            |site| {
+                let file = fs::File::options().write(true).open(site.file()).unwrap();
+                file.set_len(16 << 20).unwrap();
+                site.flags("32M")
+            },
+            "another program has changed its length",
+        ),
+        (
+            |site| site.flags("8M"),
+            "too few or too many of their pages",
+        ),
+        (|_| String::new(), "-o ext_path is not given"),
     ];
-    for change in changes {
+    for (change, cause) in changes {
         let site = Site::filled();
         let log = site.run(&change(&site), Signal::TERM, |client| {
             let held = client.stat("curr_items") as usize;
@@ -85,6 +94,7 @@ fn without_its_file_as_it_was_it_keeps_what_is_in_memory() {
             assert_eq!(kept(client, 0..COUNT, LEN).len(), held);
         });
         assert_contains(&log, "their values were on flash");
+        assert_contains(&log, cause);
     }
 }
 

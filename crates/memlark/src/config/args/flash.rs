@@ -2,12 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::numbers;
 use super::values::{self, within};
 use crate::config::{FlashOptions, Persist, Settings};
 use crate::error::Error;
 
-const EXPECTED_PATH: &str = "expected FILE:SIZE, with a size such as 512M, 64G or 1T";
+const EXPECTED_PATH: &str = "expected FILE:SIZE, with a size such as 512M, 1.5G or 1T";
 
 /// memcached can reserve a file for one of these kinds of page. Memlark has only one kind.
 const PAGE_KINDS: [&str; 6] = [
@@ -17,6 +16,20 @@ const PAGE_KINDS: [&str; 6] = [
     "chunked",
     "coldcompact",
     "old",
+];
+
+/// memcached's options for mechanisms that Memlark does not have. Only its older releases have
+/// `ext_page_count`.
+const WITHOUT_EFFECT: [&str; 9] = [
+    "ext_compact_under",
+    "ext_drop_under",
+    "ext_drop_unread",
+    "ext_io_depth",
+    "ext_low_ttl",
+    "ext_max_frag",
+    "ext_max_sleep",
+    "ext_page_count",
+    "ext_wbuf_size",
 ];
 
 const MOST_READERS: usize = 256;
@@ -48,29 +61,32 @@ pub(super) fn apply(
             let notice = "-o ext_recache_rate only turns recaching on or off in Memlark";
             return Ok(options.recaches.then(|| notice.into()));
         }
-        _ => return Ok(Some(format!("-o {name} has no effect in Memlark"))),
+        _ if WITHOUT_EFFECT.contains(&name) => {
+            return Ok(Some(format!("-o {name} has no effect in Memlark")));
+        }
+        _ => return Err("no such option".into()),
     }
     Ok(None)
 }
 
 fn file(text: &str) -> Result<(PathBuf, u64), String> {
     let (path, size) = text.rsplit_once(':').ok_or(EXPECTED_PATH)?;
-    let (number, unit) = numbers::leading(size);
-    let shift = match unit.to_ascii_lowercase().as_str() {
-        "m" => 20,
-        "g" => 30,
-        "t" => 40,
-        "p" => 50,
-        _ => return Err(EXPECTED_PATH.into()),
-    };
-    let len = number
-        .parse::<u64>()
-        .ok()
-        .and_then(|it| it.checked_mul(1 << shift));
-    Ok((
-        values::path(path)?,
-        len.filter(|&len| len > 0).ok_or(EXPECTED_PATH)?,
-    ))
+    Ok((values::path(path)?, file_len(size).ok_or(EXPECTED_PATH)?))
+}
+
+/// A number, which may have a fraction, and a unit. It is rounded down to whole mebibytes.
+fn file_len(size: &str) -> Option<u64> {
+    let size = size.trim();
+    let (number, unit) = size.split_at_checked(size.len().checked_sub(1)?)?;
+    let power = ["m", "g", "t", "p"]
+        .iter()
+        .position(|it| it.eq_ignore_ascii_case(unit))?;
+    let is_decimal = number
+        .bytes()
+        .all(|it| it.is_ascii_digit() || b"+.".contains(&it));
+    let number = number.parse::<f64>().ok().filter(|_| is_decimal)?;
+    let mib = (number * (1_u64 << (10 * power)) as f64) as u64;
+    mib.checked_mul(1 << 20).filter(|&len| len > 0)
 }
 
 /// Refuses the flags that cannot go with a flash tier.

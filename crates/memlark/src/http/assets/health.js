@@ -50,7 +50,7 @@ export function alertsOf({ refusingWrites, flashFailing, accepting }) {
   const isCrowded = last && last.connections >= CROWDED * last.connectionLimit;
   const alerts = [
     refusingWrites && "Writes are refused: the journal cannot be written.",
-    flashFailing && "Flash cannot be written, so items are evicted instead.",
+    flashFailing && "Flash cannot be written or read, so items are lost.",
     !accepting && "New connections are not being accepted.",
     isCrowded && `Connections are at or near the limit of ${exact(last.connectionLimit)} (-c).`,
   ];
@@ -75,7 +75,7 @@ function journal({ journalBytes, compactions }) {
 
 /** @param {Overview} overview */
 function flash({ flashFailing }) {
-  return flashFailing ? bad("Failing. It cannot be written.") : "Working.";
+  return flashFailing ? bad("Failing. It cannot be written or read.") : "Working.";
 }
 
 /** @param {Errors} errors */

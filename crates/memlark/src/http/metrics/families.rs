@@ -4,17 +4,17 @@
 //! 0.16, even where they break Prometheus's conventions: dashboards and alerts depend on them.
 //! Metrics for mechanisms that Memlark lacks are left out, since a 0 would be taken for a reading.
 
-use Source::{Commands, Given, Plain, Version};
+use Origin::{Commands, Given, Plain, Version};
 
 pub(super) struct Family {
     pub(super) name: &'static str,
     pub(super) kind: &'static str,
-    pub(super) source: Source,
+    pub(super) origin: Origin,
     pub(super) help: &'static str,
 }
 
 /// The statistics that a family's series are read from.
-pub(super) enum Source {
+pub(super) enum Origin {
     Plain(&'static str),
     /// No statistic: the page supplies the value.
     Given,
@@ -24,20 +24,20 @@ pub(super) enum Source {
     Commands,
 }
 
-const fn counter(name: &'static str, source: Source, help: &'static str) -> Family {
+const fn counter(name: &'static str, origin: Origin, help: &'static str) -> Family {
     Family {
         name,
         kind: "counter",
-        source,
+        origin,
         help,
     }
 }
 
-const fn gauge(name: &'static str, source: Source, help: &'static str) -> Family {
+const fn gauge(name: &'static str, origin: Origin, help: &'static str) -> Family {
     Family {
         name,
         kind: "gauge",
-        source,
+        origin,
         help,
     }
 }
@@ -104,7 +104,8 @@ pub(super) const OF_SERVER: &[Family] = &[
     counter("memcached_lru_crawler_moves_within_lru_total", Plain("moves_within_lru"), "Items given another lap of the main queue."),
 
     gauge("memcached_extstore_bytes_limit", Plain("extstore_limit_maxbytes"), "The size of the flash files' pages."),
-    counter("memcached_extstore_bytes_used_total", Plain("extstore_bytes_used"), "Bytes on flash that have an item."),
+    gauge("memcached_extstore_bytes_used", Plain("extstore_bytes_used"), "Bytes on flash that have an item."),
+    counter("memcached_extstore_bytes_used_total", Plain("extstore_bytes_used"), "Another name for memcached_extstore_bytes_used."),
     gauge("memcached_extstore_bytes_fragmented", Plain("extstore_bytes_fragmented"), "Bytes in used pages whose items are gone."),
     counter("memcached_extstore_bytes_written_total", Plain("extstore_bytes_written"), "Bytes written to flash."),
     counter("memcached_extstore_bytes_read_total", Plain("extstore_bytes_read"), "Bytes read from flash for clients."),
@@ -127,8 +128,8 @@ pub(super) const OF_SERVER: &[Family] = &[
     counter("memlark_flash_read_errors_total", Plain("miss_from_extstore"), "Items dropped because their value could not be read."),
     counter("memlark_flash_checksum_errors_total", Plain("badcrc_from_extstore"), "Those of them whose checksum was wrong."),
     counter("memlark_flash_aborted_replies_total", Plain("get_aborted_extstore"), "Connections closed because a value was lost while it was sent."),
-    counter("memlark_flash_write_errors_total", Plain("memlark_flash_write_errors"), "Writes to flash that failed."),
-    gauge("memlark_flash_failing", Plain("memlark_flash_failing"), "1 while flash cannot be written."),
+    counter("memlark_flash_write_errors_total", Plain("memlark_flash_write_errors"), "Writes and syncs of flash that failed."),
+    gauge("memlark_flash_failing", Plain("memlark_flash_failing"), "1 while writing or reading flash fails."),
     gauge("memlark_flash_backlog_bytes", Plain("memlark_flash_backlog_bytes"), "Bytes that wait to be written to flash."),
 
     gauge("memlark_version", Version("memlark_version"), "Memlark's own version."),

@@ -5,7 +5,7 @@ mod families;
 use std::fmt::Write;
 
 use families::{
-    BY_BAND, Family, OF_SERVER, SIZING_HIT_RATIO, SIZING_LIMIT, SIZING_READS, Source, UP,
+    BY_BAND, Family, OF_SERVER, Origin, SIZING_HIT_RATIO, SIZING_LIMIT, SIZING_READS, UP,
 };
 use memlark_store::{Estimate, Point};
 
@@ -20,13 +20,13 @@ pub(super) fn page(site: &Site, figures: Option<Figures>) -> Reply {
     UP.write(&mut page, [(String::new(), figures.is_some().into())]);
     if let Some(Figures { server, bands }) = figures {
         for family in OF_SERVER {
-            family.write(&mut page, family.source.series(&server));
+            family.write(&mut page, family.origin.series(&server));
         }
         write_sizing(&mut page, &sizing::estimate(site));
         for family in BY_BAND {
             let series = bands.iter().flat_map(|(id, band)| {
                 family
-                    .source
+                    .origin
                     .series(band)
                     .into_iter()
                     .map(move |(labels, value)| {
@@ -71,7 +71,7 @@ impl Family {
     }
 }
 
-impl Source {
+impl Origin {
     /// A statistic that the table lacks gives no series.
     fn series(&self, table: &Table) -> Vec<Series> {
         match *self {

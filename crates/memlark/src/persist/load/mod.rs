@@ -10,7 +10,7 @@ mod source;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use memlark_store::{Attributes, Expiry, LeftOut, Restoration, Store, Time};
+use memlark_store::{Attributes, Expiry, LeftOut, Restoration, Store, Time, Value};
 use parking_lot::Mutex;
 
 use amendments::Amendments;
@@ -24,6 +24,7 @@ use super::survey::{Stretch, Survey};
 use crate::cache::Cache;
 use crate::error::Error;
 use crate::shutdown::Shutdown;
+use crate::spill::Spill;
 
 /// An expired item is still loaded if a later change, such as a `touch`, gives it a new expiry.
 /// Until that change is applied, the item gets this many seconds to live.
@@ -39,6 +40,8 @@ pub(super) struct Load<'a> {
     restoration: Restoration<'a>,
     cutoff: Option<Cutoff>,
     below_cutoff: AtomicU64,
+    /// Present once the items whose values are on flash have been loaded ahead of the others.
+    spill: Option<&'a Spill>,
     /// The stretches in the order of loading, and how many of them have been loaded.
     order: Vec<&'a Stretch>,
     loaded: usize,
@@ -57,8 +60,9 @@ impl<'a> Load<'a> {
     ) -> Result<Self, Error> {
         let (store, limit) = (&cache.store, cache.store.memory_limit());
         let source = Source::new(survey, shutdown, limit);
-        let selection = Selection::new(&source, limit)?;
+        let selection = Selection::new(&source, store)?;
         let (expected_items, cutoff) = selection.demand.fit_into(limit);
+        let should_fit = cutoff.is_none() && !selection.demand.overflows_to_flash(limit);
         let mut order: Vec<_> = survey.stretches.iter().collect();
         order.sort_by_key(|stretch| (stretch.file, stretch.recency));
         store.skip_cas(survey.cas);
@@ -66,9 +70,10 @@ impl<'a> Load<'a> {
             store,
             source,
             selection,
-            restoration: store.begin_restoration(survey.present, cutoff.is_none()),
+            restoration: store.begin_restoration(survey.present, should_fit),
             cutoff,
             below_cutoff: AtomicU64::new(0),
+            spill: None,
             order,
             loaded: 0,
             expected_items,
@@ -82,6 +87,24 @@ impl<'a> Load<'a> {
         self.source.shutdown = None;
     }
 
+    /// Whether the items fit only if some of their values move to flash.
+    pub(super) fn overflows_to_flash(&self) -> bool {
+        (self.selection.demand).overflows_to_flash(self.store.memory_limit())
+    }
+
+    /// Loads just the items whose values are on flash, after which `spill` may be written to. The
+    /// rest of the load then keeps pace with it.
+    pub(super) fn put_items_on_flash(&mut self, spill: &'a Spill) -> Result<(), Error> {
+        self.restoration.expect_items(self.expected_items);
+        self.indexed_items = self.expected_items;
+        let put = |stretch: &_, buffer: &mut _, (): &mut ()| {
+            self.put_stretch(stretch, buffer, |value| value.place.is_some())
+        };
+        self.source.share(&self.order, put)?;
+        self.spill = Some(spill);
+        Ok(())
+    }
+
     /// Loads the items of the next stretches, until it has read `len` bytes or all, and returns
     /// where those are in their files.
     pub(super) fn put_items(&mut self, len: u64) -> Result<Vec<Range<u64>>, Error> {
@@ -92,7 +115,15 @@ impl<'a> Load<'a> {
         }
         self.grow_index();
         let stretches = &self.order[first..self.loaded];
-        let put = |stretch: &_, buffer: &mut _, (): &mut ()| self.put_stretch(stretch, buffer);
+        let is_left = |value: &Value<'_>| value.place.is_none() || self.spill.is_none();
+        let put = |stretch: &_, buffer: &mut _, (): &mut ()| {
+            self.spill.inspect(|spill| spill.wait_while_busy());
+            self.put_stretch(stretch, buffer, is_left)?;
+            let (progress, done) = &mut *self.progress.lock();
+            *done += 1;
+            progress.advance(*done, self.order.len() as u64);
+            Ok(())
+        };
         self.source.share(stretches, put)?;
         Ok(stretches.iter().map(|it| it.bytes.clone()).collect())
     }
@@ -108,12 +139,20 @@ impl<'a> Load<'a> {
         }
     }
 
-    fn put_stretch(&self, stretch: &Stretch, buffer: &mut Vec<u8>) -> Result<(), Error> {
+    fn put_stretch(
+        &self,
+        stretch: &Stretch,
+        buffer: &mut Vec<u8>,
+        is_wanted: impl Fn(&Value<'_>) -> bool,
+    ) -> Result<(), Error> {
         let (survey, mut below_cutoff) = (self.source.survey, 0);
         let changes = self.source.read(stretch, buffer)?;
         let items = changes.filter_map(|(number, record)| match record {
-            Record::Put(key, attributes, value) if self.selection.counts(number) => {
-                let admits = |cutoff: &Cutoff| cutoff.admits(key, &attributes, &value, survey);
+            Record::Put(key, attributes, value)
+                if self.selection.counts(number) && is_wanted(&value) =>
+            {
+                let admits =
+                    |cutoff: &Cutoff| cutoff.admits(key, &attributes, &value, survey, self.store);
                 let has_room = self.cutoff.as_ref().is_none_or(admits);
                 below_cutoff += u64::from(!has_room);
                 let attributes = has_room.then(|| unexpired(attributes, survey.present))?;
@@ -127,10 +166,6 @@ impl<'a> Load<'a> {
         });
         self.restoration.put_all(items);
         self.below_cutoff.fetch_add(below_cutoff, Relaxed);
-
-        let (progress, done) = &mut *self.progress.lock();
-        *done += 1;
-        progress.advance(*done, self.order.len() as u64);
         Ok(())
     }
 
@@ -140,14 +175,10 @@ impl<'a> Load<'a> {
         self.amend_items()?;
         let mut left_out = self.restoration.finish();
         left_out.no_room += self.below_cutoff.into_inner();
-        if let count @ 1.. = left_out.no_room + left_out.too_long {
-            tracing::warn!("{count} saved items do not fit within -m or -I, and are left out");
-        }
-        if let count @ 1.. = left_out.not_on_flash {
-            tracing::warn!(
-                "{count} saved items are left out: their values were on flash, and a file of \
-                 -o ext_path is missing, replaced or resized, or has been used since"
-            );
+        for (count, flag) in [(left_out.no_room, "-m"), (left_out.too_long, "-I")] {
+            if count > 0 {
+                tracing::warn!("{count} saved items do not fit within {flag}, and are left out");
+            }
         }
         Ok(left_out)
     }

@@ -6,6 +6,8 @@
 use std::hash::RandomState;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use memlark_store::Store;
+
 use super::later_changes::{Digest, LaterChanges, Need};
 use super::ranks::Demand;
 use super::source::Source;
@@ -26,13 +28,13 @@ pub(super) struct Selection<'a> {
 }
 
 impl<'a> Selection<'a> {
-    /// The store is still empty, so the selection may use half of `memory_limit`.
-    pub(super) fn new(source: &Source<'a>, memory_limit: usize) -> Result<Self, Error> {
+    /// The store is still empty, so the selection may use half of its memory.
+    pub(super) fn new(source: &Source<'a>, store: &Store) -> Result<Self, Error> {
         let survey = source.survey;
         let is_journal = |stretch: &&Stretch| survey.files[stretch.file].kind == Kind::Journal;
         let (journals, snapshot): (Vec<_>, Vec<_>) = survey.stretches.iter().partition(is_journal);
         let most_keys: usize = journals.iter().map(|it| it.changes.len()).sum();
-        let memory = LEAST_MEMORY.max(memory_limit / 2);
+        let memory = LEAST_MEMORY.max(store.memory_limit() / 2);
         let groups = (most_keys * LaterChanges::BYTES_PER_KEY).div_ceil(memory);
 
         let words = survey.changes.div_ceil(64);
@@ -45,6 +47,7 @@ impl<'a> Selection<'a> {
         for group in 0..groups.max(1) {
             let mut pass = Pass {
                 source,
+                store,
                 obsolete: &selection.obsolete,
                 later: LaterChanges::for_keys(most_keys.div_ceil(groups.max(1))),
                 secret: &secret,
@@ -79,6 +82,7 @@ impl<'a> Selection<'a> {
 /// keep track of at once. If the journals have no changes, `groups` is 0.
 struct Pass<'a> {
     source: &'a Source<'a>,
+    store: &'a Store,
     obsolete: &'a [AtomicU64],
     later: LaterChanges,
     secret: &'a RandomState,
@@ -154,7 +158,7 @@ impl Pass<'_> {
         if !counts {
             self.obsolete[number / 64].fetch_or(1 << (number % 64), Relaxed);
         } else if let Record::Put(key, attributes, value) = record {
-            demand.add(key, attributes, value, survey);
+            demand.add(key, attributes, value, survey, self.store);
         }
         counts
     }

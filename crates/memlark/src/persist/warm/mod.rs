@@ -8,6 +8,8 @@ use std::mem;
 use std::path::Path;
 use std::sync::Arc;
 
+use memlark_store::LeftOut;
+
 use file::WarmFile;
 
 use super::frame::{self, Kind, Unreadable};
@@ -80,12 +82,17 @@ impl Warm {
                 cache.store.skip_cas(survey.cas + CAS_MARGIN + used);
             }
             Ok(_) => {
-                // If the flash files cannot be resumed, the items on flash are left out, and the
-                // load logs that.
-                if let Some((spill, saved)) = spill.zip(survey.flash.as_ref()) {
-                    spill.resume(saved);
+                let resumed = match spill.zip(survey.flash.as_ref()) {
+                    Some((spill, saved)) => spill.resume(saved),
+                    None => Err("-o ext_path is not given".into()),
+                };
+                if let count @ 1.. = warm.load_snapshot(&survey, cache, shutdown)?.not_on_flash {
+                    let cause = resumed.err();
+                    tracing::warn!(
+                        "{count} saved items are left out: their values were on flash, and {}",
+                        cause.as_deref().unwrap_or("the disk had lost them")
+                    );
                 }
-                warm.load_snapshot(&survey, cache, shutdown)?;
                 let items = load::catch_up(survey.due_flush(), cache);
                 let seconds = progress.seconds();
                 tracing::info!("loaded {items} items from {name} in {seconds:.2} s");
@@ -99,14 +106,38 @@ impl Warm {
         survey: &Survey,
         cache: &Cache,
         shutdown: &Shutdown,
-    ) -> Result<(), Error> {
-        let (mut load, snapshot) = (Load::begin(survey, cache, shutdown)?, &survey.files[0]);
+    ) -> Result<LeftOut, Error> {
+        let mut load = Load::begin(survey, cache, shutdown)?;
+        let is_written = |spill: &&Spill| spill.must_copy() || load.overflows_to_flash();
+        let Some(spill) = self.spill.as_deref().filter(is_written) else {
+            return self.finish_load(load, survey, cache);
+        };
+        load.put_items_on_flash(spill)?;
+        self.commit_to(&mut load, cache)?;
+        spill.run_during(cache, || self.finish_load(load, survey, cache))
+    }
+
+    fn finish_load(
+        &self,
+        mut load: Load<'_>,
+        survey: &Survey,
+        cache: &Cache,
+    ) -> Result<LeftOut, Error> {
+        let snapshot = &survey.files[0];
         if crowds_memory(&snapshot.file, snapshot.len, cache)
             && let Ok(writable) = File::options().write(true).open(&snapshot.path)
         {
             self.load_from_ram_disk(&mut load, &writable, snapshot.len, cache)?;
         }
-        load.finish().map(drop)
+        load.finish()
+    }
+
+    /// Lets a load change the files. From here on they no longer hold all items, so the load runs
+    /// to its end, and a stop has to save the items again.
+    fn commit_to(&self, load: &mut Load<'_>, cache: &Cache) -> Result<(), Error> {
+        self.spill.as_deref().map_or(Ok(()), Spill::take_over)?;
+        load.ignore_shutdown();
+        self.give_up_snapshot(cache)
     }
 
     /// Frees the file as its items are loaded, from the moment that the file and the store together
@@ -126,9 +157,7 @@ impl Warm {
             // Loading a part may also grow the index, by up to twice the part's size.
             let next_total = len + cache.store.used_bytes() as u64 + 3 * part_len;
             if next_total > most && !self.file.is_marked() {
-                // From here on some items are in no file, so a stop has to save them again.
-                load.ignore_shutdown();
-                self.give_up_snapshot(cache)?;
+                self.commit_to(load, cache)?;
             }
             if self.file.is_marked() {
                 ram_disk::free(file, mem::take(&mut loaded));

@@ -48,6 +48,9 @@ impl Session {
             Flow::Continue(()) => self.serve_requests(input, context),
         };
         context.allowance.output_high_water = high_water;
+        if let Some(spill) = context.spill.filter(|_| context.longest_value > 0) {
+            spill.note_new_values();
+        }
         if let Some(mut reads) = context.reads.take() {
             let line_end = if self.protocol == Protocol::Text {
                 2
@@ -124,7 +127,7 @@ impl Context<'_> {
         self.counters.count(Counter::FlashHits);
         if !get.peek
             && spill.should_return(attributes, value.len(), cache, self.now)
-            && (cache.store).bring_back(key, self.now, held.place.address, value)
+            && (cache.store).recache(key, self.now, held.place.address, value)
         {
             self.counters.count(Counter::FlashReturns);
         }
