@@ -1,10 +1,10 @@
 //! The store itself: its options, its shards, and what concerns all of them at once.
 
 mod ages;
-mod allowance;
 mod emptying;
 mod flash;
 mod flush;
+mod grace;
 mod restoration;
 mod room;
 mod sample;
@@ -17,7 +17,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use parking_lot::Mutex;
 
-use allowance::Allowance;
+use grace::Grace;
 pub use restoration::{LeftOut, Restoration};
 pub use scan::Scan;
 
@@ -52,7 +52,7 @@ pub struct Store {
     pub(crate) shared: Arc<Shared>,
     shards: Box<[ShardLock]>,
     wanted_limit: AtomicUsize,
-    allowance: Allowance,
+    grace: Grace,
     /// Flushes so far.
     flushes: AtomicU64,
     /// When a delayed flush is due, or `Time::MAX`. Changed under `flushing`.
@@ -88,7 +88,7 @@ impl Store {
             shards: (0..shards).map(|n| ShardLock::new(&shared, n)).collect(),
             shared,
             wanted_limit: AtomicUsize::new(limit),
-            allowance: Allowance::default(),
+            grace: Grace::default(),
             flushes: AtomicU64::new(0),
             flush_at: AtomicU64::new(Time::MAX),
             flushing: Mutex::new(()),

@@ -17,7 +17,7 @@ const MOST_INDEX_BYTES: usize = 8;
 pub struct Restoration<'a> {
     store: &'a Store,
     now: Time,
-    allowance: usize,
+    grace: usize,
     /// Once this much memory is in use, the waste that replaced items have left is compacted.
     compact_at: usize,
     too_long: AtomicU64,
@@ -45,20 +45,20 @@ impl Store {
     /// little rather than be left out.
     pub fn begin_restoration(&self, now: Time, should_fit: bool) -> Restoration<'_> {
         let limit = self.memory_limit();
-        let allowance = usize::from(should_fit) * self.greatest_allowance();
+        let grace = usize::from(should_fit) * self.greatest_grace();
         self.reset_stats(now);
         if should_fit && self.shared.options.evict {
             // The limit rises only as needed, so that no huge page is taken beyond it.
-            self.begin_allowance();
+            self.begin_grace();
         } else {
-            self.end_allowance();
-            self.shared.memory.set_limit(limit + allowance);
+            self.end_grace();
+            self.shared.memory.set_limit(limit + grace);
         }
         Restoration {
             store: self,
             now,
-            allowance,
-            compact_at: limit + allowance / 4,
+            grace,
+            compact_at: limit + grace / 4,
             too_long: AtomicU64::new(0),
             refused: AtomicU64::new(0),
             not_on_flash: AtomicU64::new(0),
@@ -168,10 +168,10 @@ impl Restoration<'_> {
     }
 
     fn compact_if_due(&mut self) {
-        if self.allowance > 0 && self.store.used_bytes() > self.compact_at {
+        if self.grace > 0 && self.store.used_bytes() > self.compact_at {
             self.compact();
             let reached = self.store.used_bytes().max(self.store.memory_limit());
-            self.compact_at = reached + self.allowance / 4;
+            self.compact_at = reached + self.grace / 4;
         }
     }
 
@@ -195,7 +195,7 @@ impl Restoration<'_> {
         let store = self.store;
         self.compact();
         if store.shared.options.evict {
-            store.begin_allowance();
+            store.begin_grace();
         } else {
             store.shared.memory.set_limit(store.memory_limit());
             store.shared.holdings.forget_deletions();

@@ -122,7 +122,7 @@ impl Store {
 
     #[cold]
     fn free_memory(&self, incoming: usize, now: Time) {
-        if self.adjust_allowance(now) {
+        if self.adjust_grace(now) {
             return;
         }
         self.notice_lapsed_records(now);
@@ -218,7 +218,7 @@ impl Store {
             .store(tidied.map_or(0, |shard| shard + 1), Relaxed);
         let mut busy = tidied.is_some();
         let (memory, wanted) = (&self.shared.memory, self.memory_limit());
-        if !self.trim_allowance() && memory.asked_limit() != wanted {
+        if !self.trim_grace() && memory.asked_limit() != wanted {
             let step = memory
                 .limit()
                 .min(memory.used())
@@ -275,7 +275,7 @@ impl Store {
     pub fn set_memory_limit(&self, limit: usize) {
         let limit = limit.min(self.highest_memory_limit());
         self.wanted_limit.store(limit, Relaxed);
-        self.end_allowance();
+        self.end_grace();
         if limit > self.shared.memory.asked_limit() {
             self.shared.memory.set_limit(limit);
         }
