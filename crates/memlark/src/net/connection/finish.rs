@@ -84,6 +84,8 @@ impl Connection {
         } else {
             self.session.activity()
         });
+        // A handshake has time limits of its own.
+        let check_at = self.transport.handshake_check_at().or(check_at);
         let wait = check_at.map_or(Outcome::Wait, Outcome::WaitUntil);
         match (self.next, self.read_state) {
             _ if is_blocked => wait,

@@ -7,6 +7,8 @@
 //! The steps of a turn are `receive`, [`Connection::serve`], `reply` and `finish`.
 
 mod finish;
+#[cfg(feature = "tls")]
+mod handshake;
 mod pending_input;
 mod receive;
 #[cfg(feature = "tls")]
@@ -17,6 +19,8 @@ mod socket;
 mod tls;
 mod transport;
 mod upload;
+#[cfg(feature = "tls")]
+mod wire;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -122,6 +126,11 @@ impl Connection {
     pub(super) fn can_be_idle(&self) -> bool {
         let is_reading = self.next == Next::Read && !self.account.is_waiting_for_room();
         (is_reading || self.unsent.is_some()) && self.session.activity() != Activity::Watching
+    }
+
+    #[inline]
+    pub(super) fn is_in_handshake(&self) -> bool {
+        self.transport.is_in_handshake()
     }
 
     /// Whether its client has sent anything that has not been read.

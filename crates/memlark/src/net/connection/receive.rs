@@ -76,6 +76,9 @@ impl Connection {
         waker: &dyn Fn() -> Waker,
         context: &WorkerContext<'_>,
     ) -> io::Result<bool> {
+        if self.is_in_handshake() {
+            self.read_state = self.transport.shake_hands(waker, context.counters)?;
+        }
         if let Some(mut unsent) = self.unsent.take()
             && !self.send(&mut unsent, context)?
         {
