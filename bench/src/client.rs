@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::mem;
-use std::net::{SocketAddr, TcpStream};
+use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -12,17 +12,8 @@ use crate::item::Item;
 use crate::stream::Stream;
 use crate::wire::{Batch, Protocol};
 
-/// How long a server may keep the generator waiting before the run fails.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(10);
-
 /// Sets in a pipeline, or keys in a get.
 pub(crate) const BATCH_LEN: usize = 200;
-
-pub(crate) fn connect(address: SocketAddr) -> Result<TcpStream> {
-    let stream = TcpStream::connect_timeout(&address, PATIENCE).context("connecting")?;
-    stream.set_nodelay(true)?;
-    Ok(stream)
-}
 
 pub(crate) struct Client {
     stream: Stream,

@@ -10,10 +10,9 @@ use hdrhistogram::Histogram;
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token};
 
-use crate::client::PATIENCE;
 use crate::inbox::{Inbox, unless_blocked};
 use crate::server::Server;
-use crate::stream::Stream;
+use crate::stream::{PATIENCE, Stream};
 use crate::wire::Batch;
 
 /// The work done in one stretch of load.

@@ -8,12 +8,11 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail, ensure};
 use tempfile::TempDir;
 
-use crate::client::PATIENCE;
 use crate::cores::Core;
 use crate::launch::Launch;
 use crate::process::Process;
 use crate::procfs;
-use crate::stream::{Certificate, Stream};
+use crate::stream::{Certificate, PATIENCE, Stream};
 
 pub(crate) struct Program {
     pub(crate) launch: Launch,

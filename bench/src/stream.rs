@@ -1,38 +1,40 @@
 //! A connection to a server, in the clear or through TLS.
 
-use std::io::{self, BufRead, ErrorKind, Read, Write};
+use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};
-use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
-use rustls::{ClientConfig, ClientConnection, RootCertStore};
+use memlark_tls::{Draft, Peer};
+use openssl::ssl::{Ssl, SslContext, SslStream, SslVerifyMode};
 use tempfile::NamedTempFile;
 
-use crate::client::PATIENCE;
+/// How long a server may keep the generator waiting before the run fails.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(10);
 
 /// More than the replies to any batch that is sent through TLS.
 const RECORDS_LEN: usize = 128 << 10;
 
+pub(crate) fn connect(address: SocketAddr) -> Result<TcpStream> {
+    let stream = TcpStream::connect_timeout(&address, PATIENCE).context("connecting")?;
+    stream.set_nodelay(true)?;
+    Ok(stream)
+}
+
 /// A new self-signed certificate for loopback, and a client that trusts it.
 pub(crate) struct Certificate {
     file: NamedTempFile,
-    client: Arc<ClientConfig>,
+    client: SslContext,
 }
 
 impl Certificate {
     pub(crate) fn new() -> Result<Self> {
-        let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()])?;
-        let mut file = NamedTempFile::new()?;
-        file.write_all((made.cert.pem() + &made.signing_key.serialize_pem()).as_bytes())?;
-        let mut roots = RootCertStore::empty();
-        roots.add(made.cert.der().clone())?;
-        #[allow(deprecated, reason = "it is what the server uses")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let client = ClientConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions()?
-            .with_root_certificates(roots)
-            .with_no_client_auth()
-            .into();
+        let (own, mut file) = (Draft::loopback().sign(None)?, NamedTempFile::new()?);
+        file.write_all(&own.to_pem()?)?;
+        let mut client = memlark_tls::context(Peer::Server)?;
+        let trusted = [own.certificate];
+        memlark_tls::trust(&mut client, &trusted, Peer::Server, SslVerifyMode::PEER)?;
+        let client = client.build();
         Ok(Self { file, client })
     }
 
@@ -45,69 +47,73 @@ impl Certificate {
 
 pub(crate) struct Stream {
     pub(crate) socket: TcpStream,
-    tls: Option<(Box<ClientConnection>, Box<[u8]>)>,
+    tls: Option<SslStream<Buffered>>,
 }
+
+/// Lets OpenSSL take many records from one system call.
+struct Buffered(BufReader<TcpStream>);
 
 impl Stream {
     /// The stream blocks, for no longer than [`PATIENCE`], and any handshake is over.
     pub(crate) fn connect(address: SocketAddr, tls: Option<&Certificate>) -> Result<Self> {
-        let mut socket = crate::client::connect(address)?;
+        let socket = connect(address)?;
         socket.set_read_timeout(Some(PATIENCE))?;
         socket.set_write_timeout(Some(PATIENCE))?;
-        let mut shake_hands = |certificate: &Certificate| {
-            let mut session =
-                ClientConnection::new(Arc::clone(&certificate.client), address.ip().into())?;
-            session.complete_io(&mut socket).context("shaking hands")?;
-            anyhow::Ok((Box::new(session), vec![0; RECORDS_LEN].into()))
+        let shake_hands = |certificate: &Certificate| {
+            let buffered = Buffered(BufReader::with_capacity(RECORDS_LEN, socket.try_clone()?));
+            let mut stream = SslStream::new(Ssl::new(&certificate.client)?, buffered)?;
+            stream.connect().context("shaking hands")?;
+            anyhow::Ok(stream)
         };
-        let tls = tls.map(&mut shake_hands).transpose()?;
+        let tls = tls.map(shake_hands).transpose()?;
         Ok(Self { socket, tls })
     }
 }
 
 impl Read for Stream {
     /// Decrypts all that has come, so that a short read means an empty socket, as it does without.
-    fn read(&mut self, mut buffer: &mut [u8]) -> io::Result<usize> {
-        let Some((session, records)) = &mut self.tls else {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let Some(tls) = &mut self.tls else {
             return self.socket.read(buffer);
         };
-        let room = buffer.len();
-        while buffer.len() == room {
-            let len = self.socket.read(records)?;
-            let mut records = &records[..len];
-            if records.is_empty() {
-                break;
-            }
-            while !records.is_empty() {
-                session.read_tls(&mut records)?;
-                session.process_new_packets().map_err(io::Error::other)?;
-                let mut reader = session.reader();
-                while let Ok(plaintext @ [_, ..]) = reader.fill_buf() {
-                    let len = plaintext.len();
-                    buffer.write_all(plaintext)?;
-                    reader.consume(len);
-                }
+        let mut filled = tls.read(buffer)?;
+        while !tls.get_ref().0.buffer().is_empty() {
+            match tls.read(&mut buffer[filled..]) {
+                Ok(0) => break,
+                Ok(len) => filled += len,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+                Err(error) => return Err(error),
             }
         }
-        Ok(room - buffer.len())
+        Ok(filled)
     }
 }
 
 impl Write for Stream {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let Some((session, _)) = &mut self.tls else {
+        let Some(tls) = &mut self.tls else {
             return self.socket.write(bytes);
         };
-        let len = session.writer().write(bytes)?;
-        while session.wants_write() {
-            match session.write_tls(&mut self.socket) {
-                Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                    return Err(io::Error::other("a batch is too long to send through TLS"));
-                }
-                sent => sent?,
-            };
-        }
-        Ok(len)
+        tls.write(bytes).map_err(|error| match error.kind() {
+            ErrorKind::WouldBlock => io::Error::other("a batch is too long to send through TLS"),
+            _ => error,
+        })
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Read for Buffered {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer)
+    }
+}
+
+impl Write for Buffered {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.get_mut().write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -6,24 +6,19 @@ import ssl
 
 import pytest
 
+from harness.chains import KEYS
 from harness.cli import cli
 from harness.programs import run
 from harness.server import TIMEOUT, serve
 
-KEYS = {
-    "RSA": ("RSA", "-pkeyopt", "rsa_keygen_bits:2048"),
-    "P-256": ("EC", "-pkeyopt", "ec_paramgen_curve:P-256"),
-    "P-384": ("EC", "-pkeyopt", "ec_paramgen_curve:P-384"),
-    "P-521": ("EC", "-pkeyopt", "ec_paramgen_curve:P-521"),
-    "Ed25519": ("ED25519",),
-}
+KINDS = ("RSA", "P-256", "P-384", "P-521", "Ed25519")
 VERSIONS = (ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3)
 
 
 def make(path, kind, *options, command="x509"):
     """Writes a key and its certificate to `path`. `x509` makes version 1, `req` an authority's."""
     key, request = path.with_suffix(".key"), path.with_suffix(".csr")
-    run("openssl", "genpkey", "-algorithm", *KEYS[kind], "-out", key)
+    run("openssl", "genpkey", "-algorithm", *KEYS[kind].split(), "-out", key)
     run("openssl", "req", "-new", "-key", key, "-subj", f"/CN={path.name}", "-out", request)
     signer = () if "-CA" in options else ("-key", key)
     mode = "-req" if command == "x509" else "-x509"
@@ -58,7 +53,7 @@ def ask(server, context, session=None):
 
 
 @pytest.mark.parametrize("command", ["x509", "req"])
-@pytest.mark.parametrize("kind", KEYS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_one_certificate_for_all(memlark, tmp_path, kind, command):
     own = make(tmp_path / "cache", kind, command=command)
     with serve_tls(memlark, own, own) as server:
@@ -94,7 +89,7 @@ def test_a_key_in_its_traditional_form_or_under_that_label(memlark, tmp_path, ki
     own = make(tmp_path / "cache", kind)
     certificate = run("openssl", "x509", "-in", own)
     traditional = run("openssl", "pkey", "-in", own, "-traditional")
-    mislabelled = own.read_text().replace("PRIVATE", f"{KEYS[kind][0]} PRIVATE")
+    mislabelled = own.read_text().replace("PRIVATE", f"{KEYS[kind].split()[0]} PRIVATE")
     for contents in (certificate + traditional, mislabelled):
         own.write_text(contents)
         with serve_tls(memlark, own) as server:

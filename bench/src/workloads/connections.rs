@@ -8,12 +8,13 @@ use anyhow::{Result, ensure};
 use rustix::net::sockopt::set_socket_linger;
 
 use super::{HOUR, Round, Runner, Workload, timed};
-use crate::client::{self, Client, PATIENCE};
+use crate::client::Client;
 use crate::cores::Core;
 use crate::inbox::Inbox;
 use crate::item::Item;
 use crate::load::Tally;
 use crate::server::Program;
+use crate::stream::{self, PATIENCE};
 use crate::wire::{Batch, Protocol};
 
 const MEMORY_MIB: usize = 64;
@@ -43,7 +44,7 @@ fn reconnect_for(duration: Duration, address: SocketAddr, item: &Item) -> Result
         batch.get(item);
 
         let start = Instant::now();
-        let mut stream = client::connect(address)?;
+        let mut stream = stream::connect(address)?;
         stream.write_all(batch.request())?;
         // Closing by reset leaves no TIME_WAIT entry; those would use up the ports within seconds.
         set_socket_linger(&stream, Some(Duration::ZERO))?;

@@ -7,13 +7,14 @@ use std::time::{Duration, Instant, SystemTime};
 use anyhow::{Result, ensure};
 
 use super::{DAY, MIB, Round, Runner, Speed, Workload};
-use crate::client::{self, Client};
+use crate::client::Client;
 use crate::cores::Core;
 use crate::figures::{Figures, Metric};
 use crate::inbox::unless_blocked;
 use crate::item::Item;
 use crate::procfs;
 use crate::server::{Program, Server};
+use crate::stream::{self};
 
 /// Far longer than a sweep of the largest cache takes.
 const LONGEST_PHASE: Duration = Duration::from_secs(300);
@@ -99,7 +100,7 @@ fn probe_until(
 
 /// Reads a listing of all keys on another connection, between the probes.
 fn dump(server: &Server, client: &mut Client, count: u64) -> Result<f64> {
-    let mut listing = client::connect(server.address)?;
+    let mut listing = stream::connect(server.address)?;
     listing.write_all(b"lru_crawler mgdump all\r\n")?;
     listing.set_nonblocking(true)?;
     let (mut buffer, mut lines) = (vec![0; MIB], 0);

@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 
 use super::{HOUR, Round, Runner, Speed, Workload, items_to_overfill};
-use crate::client::{Client, PATIENCE};
+use crate::client::Client;
 use crate::cores::Core;
 use crate::figures::{Figures, Metric};
 use crate::process::Process;
 use crate::procfs;
 use crate::server::{Program, Server};
+use crate::stream::PATIENCE;
 
 /// With ten digits after this prefix, a key has the 20 bytes of every other workload's.
 const KEY_PREFIX: &str = "memtier-k-";

@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use super::{DAY, MIB, Runner, Workload, items_in, items_to_overfill};
-use crate::client::{self, Client};
+use crate::client::Client;
 use crate::figures::{Figures, Metric};
 use crate::item::Item;
 use crate::procfs;
 use crate::server::{Program, Server};
+use crate::stream::{self};
 use crate::wire::{Batch, Protocol};
 
 const MEMORY_MIB: usize = 64;
@@ -54,7 +55,7 @@ impl Overload {
         let request = self.request(&newest);
 
         let connect = |_| {
-            let socket = client::connect(server.address)?;
+            let socket = stream::connect(server.address)?;
             socket.set_nonblocking(true)?;
             Ok((socket, &request[..]))
         };

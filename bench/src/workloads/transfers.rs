@@ -7,11 +7,12 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::{DAY, Runner, Workload, items_to_overfill};
-use crate::client::{self, Client, PATIENCE};
+use crate::client::Client;
 use crate::figures::{Figures, Metric};
 use crate::item::Item;
 use crate::procfs;
 use crate::server::{Program, Server};
+use crate::stream::{self, PATIENCE};
 use crate::wire::{Batch, Protocol};
 
 const VALUE_LEN: usize = 1_000_000;
@@ -70,7 +71,7 @@ impl Transfers {
     }
 
     fn transfer(self, server: &Server, item: Item) -> Result<()> {
-        let mut socket = client::connect(server.address)?;
+        let mut socket = stream::connect(server.address)?;
         socket.set_read_timeout(Some(6 * PATIENCE))?;
         socket.set_write_timeout(Some(6 * PATIENCE))?;
         let step = (self.bytes_per_second as f64 * STEP_TIME.as_secs_f64()) as usize;

@@ -1,22 +1,26 @@
-//! What Memlark's server and client add to rustls, so that they take the keys and certificates that
-//! OpenSSL does.
+//! How Memlark's server and client set up OpenSSL, which memcached uses too. Every verdict on a
+//! certificate is OpenSSL's.
 //!
-//! [`identity`] holds the certificate that one side presents, and [`Trust`] decides which it
-//! accepts from the other. Both need a rustls configuration built with [`provider`]. [`explain`]
-//! puts a failed handshake in plain words.
+//! Start with [`context`]. [`present`] adds one's own certificate to it, and [`trust`] says which
+//! to accept from the peer. [`explain`] puts a failed handshake in plain words. A [`Draft`] makes
+//! certificates for tests. OpenSSL is not started until one of these is called.
 
-mod certificate;
-mod curves;
+mod context;
 mod explanation;
-mod identity;
+mod ffi;
+mod heap;
+mod issue;
+mod name;
+mod peer;
 mod pem;
-mod provider;
 mod trust;
-mod verifiers;
-mod version1;
 
-pub use explanation::{Peer, explain};
-pub use identity::identity;
+pub use context::{context, present};
+pub use explanation::{NOT_TLS, explain};
+pub use ffi::set_session_lifetime;
+pub use heap::track_heap;
+pub use issue::{Draft, Issued};
+pub use name::ServerName;
+pub use peer::Peer;
 pub use pem::{Error, certificates, private_key};
-pub use provider::provider;
-pub use trust::{Trust, check_dates};
+pub use trust::{issuer_names, trust};

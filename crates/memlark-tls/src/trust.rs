@@ -1,152 +1,94 @@
-//! Which peers' certificates are accepted.
+//! Telling OpenSSL which certificates are trusted.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
 
-use rustls::client::verify_server_name;
-use rustls::pki_types::{
-    CertificateDer, ServerName, SignatureVerificationAlgorithm, TrustAnchor, UnixTime,
+use openssl::error::ErrorStack;
+use openssl::ssl::{SslContextBuilder, SslVerifyMode};
+use openssl::stack::Stack;
+use openssl::x509::store::{X509Store, X509StoreBuilder};
+use openssl::x509::verify::X509VerifyFlags;
+use openssl::x509::{
+    X509, X509Name, X509PurposeId, X509StoreContext, X509StoreContextRef, X509VerifyResult,
 };
-use rustls::server::ParsedCertificate;
-use rustls::{CertificateError, DistinguishedName, Error, OtherError};
-use webpki::{EndEntityCert, KeyUsage};
+use openssl_sys as sys;
 
-use crate::certificate::{Certificate, FOR_CLIENTS, FOR_SERVERS};
-use crate::explanation::Peer;
-use crate::provider::algorithms;
-use crate::version1::{AsSigned, Renumbered};
+use crate::ffi;
+use crate::peer::Peer;
 
 /// The most bytes of issuer names to send. A `CertificateRequest` has 64 KiB for all its fields.
 const LONGEST_NAMES: usize = 60 << 10;
 
-/// Trusted certificates. A peer is accepted if its own certificate is one of them, or chains to an
-/// authority among them.
-#[derive(Debug, Default)]
-pub struct Trust {
-    certificates: Vec<CertificateDer<'static>>,
-    authorities: Vec<TrustAnchor<'static>>,
-    /// The issuer names sent to a client, so that it can choose among its certificates.
-    pub(crate) issuers: Vec<DistinguishedName>,
+/// The ways in which OpenSSL says that a chain does not reach a trusted root.
+pub(crate) const NO_ROOT: [i32; 5] = [
+    sys::X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT,
+    sys::X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY,
+    sys::X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE,
+    sys::X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN,
+    sys::X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT,
+];
+
+/// Has OpenSSL verify the peer against `trusted`, as memcached does.
+///
+/// Unlike there, a trusted certificate also counts if its root is missing. Only then is OpenSSL
+/// asked again, with partial chains allowed. Allowing them from the start would skip the checks
+/// of a root that is there, such as its dates.
+pub fn trust(
+    context: &mut SslContextBuilder,
+    trusted: &[X509],
+    peer: Peer,
+    mode: SslVerifyMode,
+) -> Result<(), ErrorStack> {
+    context.set_cert_store(store(trusted)?.build());
+    let mut partial = store(trusted)?;
+    partial.set_flags(X509VerifyFlags::PARTIAL_CHAIN)?;
+    partial.set_purpose(match peer {
+        Peer::Client => X509PurposeId::SSL_CLIENT,
+        Peer::Server => X509PurposeId::SSL_SERVER,
+    })?;
+    let partial = partial.build();
+    context.set_verify_callback(mode, move |is_valid, check| {
+        if is_valid || !NO_ROOT.contains(&check.error().as_raw()) {
+            return is_valid;
+        }
+        let result = verify_again(check, &partial);
+        check.set_error(result.unwrap_or(check.error()));
+        result == Some(X509VerifyResult::OK)
+    });
+    Ok(())
 }
 
-impl Trust {
-    /// Passes over any certificate that cannot be read.
-    pub fn new(certificates: Vec<CertificateDer<'static>>) -> Self {
-        let (mut authorities, mut issuers) = (Vec::new(), Vec::new());
-        for der in &certificates {
-            match Certificate::parse(der) {
-                Some(certificate) if certificate.is_authority() => {
-                    authorities
-                        .extend(webpki::anchor_from_trusted_cert(der).map(|it| it.to_owned()));
-                    issuers.push(certificate.subject);
-                }
-                Some(certificate) => issuers.push(certificate.issuer),
-                None => {}
-            }
-        }
-        issuers.sort_unstable();
-        issuers.dedup();
-        // An empty list lets the client pick any.
-        if issuers.iter().map(|name| 2 + name.len()).sum::<usize>() > LONGEST_NAMES {
-            issuers.clear();
-        }
-        Self {
-            issuers: issuers.iter().map(|name| name.to_vec().into()).collect(),
-            certificates,
-            authorities,
-        }
+fn store(trusted: &[X509]) -> Result<X509StoreBuilder, ErrorStack> {
+    let mut store = X509StoreBuilder::new()?;
+    for certificate in trusted {
+        store.add_cert(certificate.clone())?;
     }
+    Ok(store)
+}
 
-    /// Checks a peer's chain, dates and purpose. A server's name and the peer's possession of the
-    /// key are checked separately.
-    pub(crate) fn check(
-        &self,
-        der: &CertificateDer<'_>,
-        intermediates: &[CertificateDer<'_>],
-        peer: Peer,
-        now: UnixTime,
-    ) -> Result<(), Error> {
-        let (purpose, usage) = match peer {
-            Peer::Client => (FOR_CLIENTS, KeyUsage::client_auth()),
-            Peer::Server => (FOR_SERVERS, KeyUsage::server_auth()),
+fn verify_again(check: &X509StoreContextRef, store: &X509Store) -> Option<X509VerifyResult> {
+    let chain = check.chain()?;
+    let verify = |again: &mut X509StoreContextRef| Ok((again.verify_cert()?, again.error()));
+    let mut again = X509StoreContext::new().ok()?;
+    let (is_valid, result) = again.init(store, chain.get(0)?, chain, verify).ok()?;
+    (is_valid == (result == X509VerifyResult::OK)).then_some(result)
+}
+
+/// The names to send to a client, so that it can choose among its certificates. If there are too
+/// many, the list is empty, which lets the client pick any.
+pub fn issuer_names(trusted: &[X509]) -> Result<Stack<X509Name>, ErrorStack> {
+    let mut names = BTreeMap::new();
+    for certificate in trusted {
+        let name = match ffi::is_authority(certificate) {
+            true => certificate.subject_name(),
+            false => certificate.issuer_name(),
         };
-        if self.holds(der) {
-            check_dates(der, now)?;
-            return match parse(der)?.serves(purpose) {
-                true => Ok(()),
-                false => Err(CertificateError::InvalidPurpose.into()),
-            };
+        names.insert(name.to_der()?, name);
+    }
+    let mut stack = Stack::new()?;
+    if names.keys().map(|der| 2 + der.len()).sum::<usize>() <= LONGEST_NAMES {
+        for name in names.into_values() {
+            stack.push(name.to_owned()?)?;
         }
-        let renumbered = Renumbered::of(der);
-        let renumbered = renumbered.as_ref();
-        let algorithms = algorithms().all.iter().map(|&algorithm| AsSigned {
-            algorithm,
-            renumbered,
-        });
-        let algorithms: Vec<_> = algorithms.collect();
-        let algorithms: Vec<&dyn SignatureVerificationAlgorithm> =
-            algorithms.iter().map(|it| it as _).collect();
-
-        let leaf =
-            EndEntityCert::try_from(renumbered.map_or(der, |it| &it.der)).map_err(refusal)?;
-        let anchors = &self.authorities;
-        leaf.verify_for_usage(&algorithms, anchors, intermediates, now, usage, None, None)
-            .map(drop)
-            .map_err(refusal)
     }
-
-    /// The common name counts only in a certificate that is itself trusted and has no alternative
-    /// names. In one that an authority has signed, it would bypass that authority's name
-    /// constraints.
-    pub(crate) fn check_name(
-        &self,
-        der: &CertificateDer<'_>,
-        expected: &ServerName<'_>,
-    ) -> Result<(), Error> {
-        let certificate = parse(der)?;
-        if certificate.has_alternative_names() {
-            return verify_server_name(&ParsedCertificate::try_from(der)?, expected);
-        }
-        let name = certificate.common_name().filter(|_| self.holds(der));
-        if name.is_some_and(|name| name.eq_ignore_ascii_case(&expected.to_str())) {
-            return Ok(());
-        }
-        Err(Error::from(CertificateError::NotValidForNameContext {
-            expected: expected.to_owned(),
-            presented: name.into_iter().map(str::to_owned).collect(),
-        }))
-    }
-
-    fn holds(&self, der: &[u8]) -> bool {
-        self.certificates.iter().any(|trusted| **trusted == *der)
-    }
-}
-
-/// Checks that a certificate is within its dates. Call it for a resumed session, whose certificate
-/// rustls does not verify again.
-pub fn check_dates(der: &CertificateDer<'_>, now: UnixTime) -> Result<(), Error> {
-    match parse(der)?.dates().ok_or(CertificateError::BadEncoding)? {
-        [start, _] if now < start => Err(CertificateError::NotValidYet.into()),
-        [_, end] if now > end => Err(CertificateError::Expired.into()),
-        _ => Ok(()),
-    }
-}
-
-fn parse(der: &[u8]) -> Result<Certificate<'_>, CertificateError> {
-    Certificate::parse(der).ok_or(CertificateError::BadEncoding)
-}
-
-/// Converts a webpki error to the matching rustls one, which decides the alert that the peer gets.
-fn refusal(error: webpki::Error) -> Error {
-    use webpki::Error::*;
-
-    Error::InvalidCertificate(match error {
-        BadDer | BadDerTime | TrailingData(_) => CertificateError::BadEncoding,
-        CertExpired { .. } | InvalidCertValidity => CertificateError::Expired,
-        CertNotValidYet { .. } => CertificateError::NotValidYet,
-        UnknownIssuer => CertificateError::UnknownIssuer,
-        InvalidSignatureForPublicKey => CertificateError::BadSignature,
-        RequiredEkuNotFoundContext(_) => CertificateError::InvalidPurpose,
-        UnsupportedCriticalExtension => CertificateError::UnhandledCriticalExtension,
-        other => CertificateError::Other(OtherError(Arc::new(other))),
-    })
+    Ok(stack)
 }

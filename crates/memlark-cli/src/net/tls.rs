@@ -1,13 +1,13 @@
-//! TLS, on rustls.
+//! TLS, on OpenSSL.
 
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use memlark_tls::{Peer, Trust};
-use rustls::pki_types::ServerName;
-use rustls::{ClientConfig, ClientConnection, StreamOwned};
+use memlark_tls::{Peer, ServerName};
+use openssl::ssl::{self, Ssl, SslContext, SslStream, SslVerifyMode};
+use openssl::x509::{X509, X509VerifyResult};
 
 use super::socket::Socket;
 use super::{Address, Place, read_text_file};
@@ -42,9 +42,9 @@ impl Stream for Socket {
     }
 }
 
-impl Stream for StreamOwned<ClientConnection, Socket> {
+impl Stream for SslStream<Socket> {
     fn socket(&self) -> &Socket {
-        &self.sock
+        self.get_ref()
     }
 }
 
@@ -52,73 +52,93 @@ impl Stream for StreamOwned<ClientConnection, Socket> {
 pub(super) struct Connector {
     options: TlsOptions,
     /// Loaded on first use: the system's authorities take longer to read than a command to run.
-    config: OnceLock<Arc<ClientConfig>>,
+    context: OnceLock<SslContext>,
 }
 
 impl Connector {
     pub(super) fn new(options: TlsOptions) -> Self {
-        let config = OnceLock::new();
-        Self { options, config }
+        let context = OnceLock::new();
+        Self { options, context }
     }
 
     /// Shakes hands, if this server is to be reached by TLS.
-    pub(super) fn secure(&self, mut socket: Socket, address: &Address) -> Result<Box<dyn Stream>> {
+    pub(super) fn secure(&self, socket: Socket, address: &Address) -> Result<Box<dyn Stream>> {
         let uses_tls = (address.uses_tls).unwrap_or(self.options != TlsOptions::default());
         let (true, Place::Tcp(host, _)) = (uses_tls, &address.place) else {
             return Ok(Box::new(socket));
         };
-        let name = self.options.tls_name.as_ref().unwrap_or(host);
-        let name = ServerName::try_from(name.clone()).context("--tls-name")?;
-        let mut session = ClientConnection::new(self.config()?, name)?;
-        while session.is_handshaking() {
-            session
-                .complete_io(&mut socket)
-                .map_err(explain)
-                .context("TLS handshake")?;
+        let name = ServerName::new(self.options.tls_name.as_ref().unwrap_or(host));
+        let mut ssl = Ssl::new(self.context()?)?;
+        if let Some(host) = name.host() {
+            ssl.set_hostname(host)
+                .ok()
+                .context("--tls-name is no name")?;
         }
-        Ok(Box::new(StreamOwned::new(session, socket)))
+        let mut stream = SslStream::new(ssl, socket)?;
+        shake_hands(&mut stream, &name).context("TLS handshake")?;
+        Ok(Box::new(stream))
     }
 
-    fn config(&self) -> Result<Arc<ClientConfig>> {
-        if let Some(config) = self.config.get() {
-            return Ok(Arc::clone(config));
+    fn context(&self) -> Result<&SslContext> {
+        if let Some(context) = self.context.get() {
+            return Ok(context);
         }
-        let config = Arc::new(load(&self.options)?);
-        Ok(Arc::clone(self.config.get_or_init(|| config)))
+        let context = load(&self.options)?;
+        Ok(self.context.get_or_init(|| context))
     }
+}
+
+fn shake_hands(stream: &mut SslStream<Socket>, name: &ServerName<'_>) -> Result<()> {
+    let refusal = match (stream.connect(), stream.ssl().verify_result()) {
+        (Ok(()), _) => {
+            let certificate = stream.ssl().peer_certificate();
+            match name.check(&*certificate.context("it showed no certificate")?) {
+                Ok(()) => return Ok(()),
+                Err(refusal) => refusal,
+            }
+        }
+        (Err(error), X509VerifyResult::OK) => {
+            return Err(explain(
+                error.into_io_error().unwrap_or_else(io::Error::other),
+            ));
+        }
+        (Err(error), verified) => memlark_tls::explain(&error, verified, Peer::Server),
+    };
+    Err(anyhow!(refusal).context("invalid peer certificate"))
 }
 
 /// Puts an error in plain words, if it is one of TLS.
 pub(super) fn explain(error: io::Error) -> anyhow::Error {
-    let Some(cause) = error.get_ref().and_then(|cause| cause.downcast_ref()) else {
-        return error.into();
-    };
-    let explained = anyhow!(memlark_tls::explain(cause, Peer::Server));
-    match cause {
-        rustls::Error::InvalidCertificate(_) => explained.context("invalid peer certificate"),
-        _ => explained,
+    match error
+        .get_ref()
+        .and_then(|it| it.downcast_ref::<ssl::Error>())
+    {
+        Some(cause) => anyhow!(memlark_tls::explain(
+            cause,
+            X509VerifyResult::OK,
+            Peer::Server
+        )),
+        None => error.into(),
     }
 }
 
-fn load(options: &TlsOptions) -> Result<ClientConfig> {
+fn load(options: &TlsOptions) -> Result<SslContext> {
+    let mut context = memlark_tls::context(Peer::Server)?;
     let trusted = match &options.tls_ca {
         Some(path) => read(path, memlark_tls::certificates)?,
-        None => rustls_native_certs::load_native_certs().certs,
+        None => (rustls_native_certs::load_native_certs().certs.iter())
+            .filter_map(|der| X509::from_der(der).ok())
+            .collect(),
     };
     ensure!(!trusted.is_empty(), "no authority to trust; give --tls-ca");
-    // rustls calls every custom certificate verifier `dangerous`.
-    let builder = ClientConfig::builder_with_provider(memlark_tls::provider())
-        .with_safe_default_protocol_versions()?
-        .dangerous()
-        .with_custom_certificate_verifier(Trust::new(trusted).of_servers());
-    let Some(chain_path) = &options.tls_cert else {
-        return Ok(builder.with_no_client_auth());
-    };
-    let chain = read(chain_path, memlark_tls::certificates)?;
-    let key_path = options.tls_key.as_ref().unwrap_or(chain_path);
-    let key = read(key_path, memlark_tls::private_key)?;
-    let identity = memlark_tls::identity(chain, &key).context("--tls-cert")?;
-    Ok(builder.with_client_cert_resolver(identity))
+    memlark_tls::trust(&mut context, &trusted, Peer::Server, SslVerifyMode::PEER)?;
+    if let Some(chain_path) = &options.tls_cert {
+        let chain = read(chain_path, memlark_tls::certificates)?;
+        let key_path = options.tls_key.as_ref().unwrap_or(chain_path);
+        let key = read(key_path, memlark_tls::private_key)?;
+        memlark_tls::present(&mut context, &chain, &key).context("--tls-cert")?;
+    }
+    Ok(context.build())
 }
 
 fn read<T>(path: &Path, parse: fn(&[u8]) -> Result<T, memlark_tls::Error>) -> Result<T> {

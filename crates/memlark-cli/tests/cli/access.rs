@@ -1,9 +1,6 @@
 //! Unix sockets, logins and TLS.
 
-use rcgen::{
-    BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair,
-    generate_simple_self_signed,
-};
+use memlark_tls::{Draft, Issued};
 
 use crate::support::{Folder, Memlark, cli};
 
@@ -50,8 +47,13 @@ fn a_server_that_wants_no_login_is_not_sent_the_password() {
 
 /// A self-signed certificate for `name`, with its key in the same file.
 fn identity(folder: &Folder, name: &str) -> String {
-    let made = generate_simple_self_signed([name.into()]).unwrap();
-    folder.write(name, made.cert.pem() + &made.signing_key.serialize_pem())
+    folder.write(name, named(name, &[name], None).to_pem().unwrap())
+}
+
+fn named(name: &str, hosts: &[&str], issuer: Option<&Issued>) -> Issued {
+    let mut draft = Draft::loopback();
+    (draft.name, draft.hosts) = (name, hosts);
+    draft.sign(issuer).unwrap()
 }
 
 #[test]
@@ -62,27 +64,18 @@ fn tls_checks_the_authority_and_the_name() {
     let ping = |ca, name| server.cli(&["ping", "--tls-ca", ca, "--tls-name", name]);
 
     ping(&own, "cache.test").ok();
+    ping(&own, "cache.test:11211").ok();
     ping(&own, "other").fails_with("not valid for name");
     ping(&other, "cache.test").fails_with("invalid peer certificate");
     server.cli(&["ping"]).fails_with("does it need --tls");
     (server.cli(&["ping", "--tls"]).env("SSL_CERT_FILE", &own)).fails_with("not valid for name");
 }
 
-/// Its only name is its common name.
-fn named(name: &str, is_ca: IsCa) -> (CertificateParams, KeyPair) {
-    let mut params = CertificateParams::default();
-    params.distinguished_name.push(DnType::CommonName, name);
-    params.is_ca = is_ca;
-    (params, KeyPair::generate().unwrap())
-}
-
-const AUTHORITY: IsCa = IsCa::Ca(BasicConstraints::Unconstrained);
-
 #[test]
 fn one_certificate_can_be_the_servers_the_clients_and_the_authority() {
-    let (folder, (params, key)) = (Folder::new(), named("cache", AUTHORITY));
-    let key_pem = key.serialize_pem().replace("PRIVATE", "EC PRIVATE");
-    let own = folder.write("own", params.self_signed(&key).unwrap().pem() + &key_pem);
+    let (folder, own) = (Folder::new(), Draft::authority("cache").sign(None).unwrap());
+    let pem = String::from_utf8(own.to_pem().unwrap()).unwrap();
+    let own = folder.write("own", pem.replace("PRIVATE", "EC PRIVATE"));
     let tls = format!("ssl_chain_cert={own},ssl_ca_cert={own},ssl_verify_mode=2");
     let server = Memlark::with(&["-Z", "-o", &tls]);
     let ping = |more: &[&str]| server.cli(&[&["ping", "--tls-cert", &own], more].concat());
@@ -93,17 +86,25 @@ fn one_certificate_can_be_the_servers_the_clients_and_the_authority() {
 }
 
 #[test]
-fn a_common_name_counts_only_in_a_certificate_that_is_itself_trusted() {
-    let (folder, (params, key)) = (Folder::new(), named("authority", AUTHORITY));
-    let authority = CertifiedIssuer::self_signed(params, key).unwrap();
-    let (params, key) = named("cache", IsCa::NoCa);
-    let certificate = params.signed_by(&key, &authority).unwrap();
-    let own = folder.write("own", certificate.pem() + &key.serialize_pem());
-    let server = Memlark::with(&["-Z", "-o", &format!("ssl_chain_cert={own}")]);
-    let ping = |ca: &str| server.cli(&["ping", "--tls-ca", ca, "--tls-name", "cache"]);
-
-    ping(&own).ok();
-    ping(&folder.write("ca", authority.pem())).fails_with("issue one with a subjectAltName");
+fn a_common_name_counts_unless_the_certificate_has_other_names() {
+    let (folder, authority) = (Folder::new(), Draft::authority("ca").sign(None).unwrap());
+    let ca = folder.write("ca", authority.certificate.to_pem().unwrap());
+    for (name, hosts) in [
+        ("cache", &[][..]),
+        ("127.0.0.1", &[]),
+        ("cache", &["other"]),
+    ] {
+        let pem = named(name, hosts, Some(&authority)).to_pem().unwrap();
+        let own = folder.write("own", pem);
+        let server = Memlark::with(&["-Z", "-o", &format!("ssl_chain_cert={own}")]);
+        for trusted in [&own, &ca] {
+            let ping = server.cli(&["ping", "--tls-ca", trusted, "--tls-name", name]);
+            match hosts {
+                [] => drop(ping.ok()),
+                _ => drop(ping.fails_with("it is for other")),
+            }
+        }
+    }
 }
 
 #[test]

@@ -114,6 +114,8 @@ pub(crate) struct TlsOptions {
     pub(crate) key: Option<PathBuf>,
     pub(crate) client_ca: Option<PathBuf>,
     pub(crate) verify_mode: u8,
+    /// For TLS 1.2, in OpenSSL's notation.
+    pub(crate) ciphers: Option<String>,
     pub(crate) only_tls13: bool,
     pub(crate) session_cache: bool,
 }

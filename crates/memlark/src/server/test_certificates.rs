@@ -31,40 +31,24 @@ pub(super) fn make(files: &TestCertificates) -> Result<(), Error> {
             .create_new(true)
             .mode(mode)
             .open(path);
-        file.and_then(|mut file| file.write_all(pem.as_bytes()))
+        file.and_then(|mut file| file.write_all(&pem))
             .context(&what)?;
     }
     Ok(())
 }
 
-/// They are valid from 1975 to 4096, so a test may set its clocks as it likes.
 #[cfg(feature = "tls")]
-fn generate() -> Result<[String; 3], rcgen::Error> {
-    use rcgen::ExtendedKeyUsagePurpose::{ClientAuth, ServerAuth};
-    use rcgen::{
-        BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair,
-        KeyUsagePurpose,
-    };
+fn generate() -> Result<[Vec<u8>; 3], openssl::error::ErrorStack> {
+    use memlark_tls::{Draft, Peer};
 
-    let mut params = CertificateParams::default();
-    params
-        .distinguished_name
-        .push(DnType::CommonName, "Memlark test authority");
-    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
-    let authority = CertifiedIssuer::self_signed(params, KeyPair::generate()?)?;
-
+    let authority = Draft::authority("Memlark test authority").sign(None)?;
     let issue = |purpose| {
-        let mut params =
-            CertificateParams::new(["localhost", "127.0.0.1", "::1"].map(String::from))?;
-        params
-            .distinguished_name
-            .push(DnType::CommonName, "localhost");
-        params.extended_key_usages = vec![purpose];
-        // Python's default certificate checks require this extension.
-        params.use_authority_key_identifier_extension = true;
-        let key = KeyPair::generate()?;
-        Ok::<_, rcgen::Error>(params.signed_by(&key, &authority)?.pem() + &key.serialize_pem())
+        let draft = Draft {
+            purpose: Some(purpose),
+            ..Draft::loopback()
+        };
+        draft.sign(Some(&authority))?.to_pem()
     };
-    Ok([authority.pem(), issue(ServerAuth)?, issue(ClientAuth)?])
+    let own = authority.certificate.to_pem()?;
+    Ok([own, issue(Peer::Server)?, issue(Peer::Client)?])
 }

@@ -44,7 +44,7 @@ impl Protocol {
 pub(crate) struct Link {
     server: TestServer,
     #[cfg(feature = "tls")]
-    tls: Option<std::sync::Arc<rustls::ClientConfig>>,
+    tls: Option<openssl::ssl::SslContext>,
     _files: Scratch,
 }
 
@@ -71,18 +71,12 @@ impl Link {
     #[cfg(feature = "tls")]
     fn with_tls(flags: &str) -> Self {
         let files = Scratch::new();
-        let own = rcgen::generate_simple_self_signed(["localhost".to_owned()]).unwrap();
-        let mut roots = rustls::RootCertStore::empty();
-        roots.add(own.cert.der().clone()).unwrap();
-        #[allow(deprecated, reason = "it takes the provider that the server uses")]
-        let config = rustls::ClientConfig::builder().with_root_certificates(roots);
+        let own = memlark_tls::Draft::loopback().sign(None).unwrap();
+        let chain = files.write("own.pem", own.to_pem().unwrap());
+        let context = memlark_tls::context(memlark_tls::Peer::Server).unwrap();
         Self {
-            server: TestServer::new(&format!(
-                "{flags} -Z -o ssl_chain_cert={},ssl_key={}",
-                files.write("chain.pem", own.cert.pem()),
-                files.write("key.pem", own.signing_key.serialize_pem()),
-            )),
-            tls: Some(config.with_no_client_auth().into()),
+            server: TestServer::new(&format!("{flags} -Z -o ssl_chain_cert={chain}")),
+            tls: Some(context.build()),
             _files: files,
         }
     }
@@ -95,10 +89,9 @@ impl Link {
         let socket = self.server.connect().stream().try_clone().unwrap();
         let stream = socket.try_clone().unwrap();
         #[cfg(feature = "tls")]
-        if let Some(config) = self.tls.clone() {
-            let tls = rustls::ClientConnection::new(config, "localhost".try_into().unwrap());
-            let mut stream = rustls::StreamOwned::new(tls.unwrap(), stream);
-            stream.flush().unwrap();
+        if let Some(context) = &self.tls {
+            let ssl = openssl::ssl::Ssl::new(context).unwrap();
+            let stream = ssl.connect(stream).unwrap();
             return (Client::over(Box::new(stream)), socket);
         }
         (Client::over(Box::new(stream)), socket)

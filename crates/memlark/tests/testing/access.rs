@@ -24,31 +24,19 @@ fn check_control(server: &TestServer, mut stream: impl Read + Write) {
 #[cfg(feature = "tls")]
 fn a_client_that_trusts_the_authority_gets_in_by_either_name() {
     use std::net::TcpStream;
-    use std::sync::Arc;
 
-    use rustls::pki_types::CertificateDer;
-    use rustls::pki_types::pem::PemObject;
-    use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
+    use openssl::ssl::{SslConnector, SslMethod};
+    use openssl::x509::X509;
 
     let cluster = TestServer::builder().tls().start_cluster(2);
-    let authority = CertificateDer::from_pem_slice(cluster.node(0).ca_certificate().as_bytes());
-    let mut roots = RootCertStore::empty();
-    roots.add(authority.unwrap()).unwrap();
-    #[allow(deprecated, reason = "the server uses ring too")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let config =
-        ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
-    let config = Arc::new(
-        config
-            .unwrap()
-            .with_root_certificates(roots)
-            .with_no_client_auth(),
-    );
+    let authority = X509::from_pem(cluster.node(0).ca_certificate().as_bytes()).unwrap();
+    let mut connector = SslConnector::builder(SslMethod::tls_client()).unwrap();
+    connector.cert_store_mut().add_cert(authority).unwrap();
+    let connector = connector.build();
 
     for (server, name) in cluster.nodes().iter().zip(["localhost", "127.0.0.1"]) {
-        let session = ClientConnection::new(config.clone(), name.try_into().unwrap()).unwrap();
         let socket = TcpStream::connect(server.address()).unwrap();
-        check_control(server, StreamOwned::new(session, socket));
+        check_control(server, connector.connect(name, socket).unwrap());
     }
 }
 

@@ -59,7 +59,6 @@ fn refusal(name: &str) -> Option<&'static str> {
     Some(match name {
         "drop_privileges" => "Memlark has no system call filter; use the service manager's",
         "sock_cookie_id" => "Memlark does not mark its sockets",
-        "ssl_ciphers" => "Memlark offers only forward-secret AEAD ciphers, and takes no list",
         _ if name.starts_with("proxy_") => "Memlark has no proxy",
         _ => return None,
     })
@@ -111,6 +110,8 @@ fn apply(
         "ssl_chain_cert" => tls.chain = values::path(value).ok(),
         "ssl_key" => tls.key = values::path(value).ok(),
         "ssl_ca_cert" => tls.client_ca = values::path(value).ok(),
+        "ssl_ciphers" if value.is_empty() => return Err("expected =LIST".into()),
+        "ssl_ciphers" => tls.ciphers = Some(value.into()),
         "ssl_verify_mode" => tls.verify_mode = within(value, 0..=3)? as u8,
         "ssl_session_cache" => tls.session_cache = true,
         "ssl_keyformat" if matches!(value, "1" | "2") => {}

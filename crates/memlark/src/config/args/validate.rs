@@ -292,6 +292,13 @@ fn enable_tls(
     if tls.client_ca.is_none() && settings.listen.iter().any(verifies) {
         notices.push("without -o ssl_ca_cert, no client certificate is accepted".into());
     }
+    let requires = |listen: &Listen| listen.tls == Some(ClientAuth::Required);
+    if has(|endpoint| matches!(endpoint, Endpoint::Udp { .. }))
+        && settings.listen.iter().any(requires)
+    {
+        let notice = "UDP has no TLS, so its clients get in without a certificate; use -U 0";
+        notices.push(notice.into());
+    }
     settings.tls = Some(tls);
     Ok(())
 }

@@ -1,9 +1,9 @@
 //! Cutting a TLS stream at the ends of its records.
 //!
-//! rustls is given only whole records. So a partial record takes just its own length in memory, and
-//! the server knows how much is still to be decrypted.
+//! OpenSSL is given only whole records. So a partial record takes just its own length in memory,
+//! and the server knows how much is still to be decrypted.
 
-use std::mem;
+use std::io;
 
 /// A type, a version, and the length of the rest.
 const HEADER_LEN: usize = 5;
@@ -26,38 +26,24 @@ impl Records {
         self.partial.len()
     }
 
-    /// Returns the partial record that `bytes` complete, if any, and the whole records after it,
-    /// and keeps the rest. Bytes that cannot be a record are returned at once, for rustls to
-    /// refuse.
-    pub(super) fn complete<'a>(&mut self, mut bytes: &'a [u8]) -> (Vec<u8>, &'a [u8]) {
-        while !self.partial.is_empty()
-            && let lacking @ 1.. = record_len(&self.partial) - self.partial.len()
-        {
-            if bytes.is_empty() {
-                return (Vec::new(), bytes);
-            }
-            let (part, rest) = bytes.split_at(lacking.min(bytes.len()));
-            self.partial.reserve_exact(part.len());
-            self.partial.extend_from_slice(part);
-            bytes = rest;
-        }
-        let mut rest = bytes;
-        while !rest.is_empty()
-            && let Some(after) = rest.get(record_len(rest)..)
-        {
+    /// `buffer` has room for the partial record, and then the bytes that have just been read. Says
+    /// how long the whole records at its start now are, and keeps the rest.
+    pub(super) fn complete(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        buffer[..self.size()].copy_from_slice(&self.partial);
+        let mut rest = &*buffer;
+        while let Some(after) = rest.get(record_len(rest)?..) {
             rest = after;
         }
-        let first = mem::replace(&mut self.partial, rest.to_vec());
-        (first, &bytes[..bytes.len() - rest.len()])
+        self.partial = rest.to_vec();
+        Ok(buffer.len() - rest.len())
     }
 
     /// How much to read, near `most`, to stop at the end of a record if all records have one
     /// length.
     pub(super) fn read_len(&self, most: usize) -> usize {
-        if self.partial.len() < HEADER_LEN {
+        let (HEADER_LEN.., Ok(len)) = (self.size(), record_len(&self.partial)) else {
             return most;
-        }
-        let len = record_len(&self.partial);
+        };
         let lacking = len - self.partial.len();
         lacking + most.saturating_sub(lacking) / len * len
     }
@@ -75,19 +61,15 @@ impl Records {
 }
 
 /// The length of the record that `bytes` start with, or of a header if the header is incomplete.
-fn record_len(bytes: &[u8]) -> usize {
-    match *bytes {
-        [20..=23, 3, _, high, low, ..] => {
-            let len = HEADER_LEN + usize::from(u16::from_be_bytes([high, low]));
-            if len <= LONGEST_RECORD {
-                len
-            } else {
-                bytes.len()
-            }
-        }
-        [20..=23] | [20..=23, 3, ..] => HEADER_LEN,
-        _ => bytes.len(),
-    }
+fn record_len(bytes: &[u8]) -> io::Result<usize> {
+    let len = match *bytes {
+        [20..=23, 3, _, high, low, ..] => Some(usize::from(u16::from_be_bytes([high, low]))),
+        [] | [20..=23] | [20..=23, 3, ..] => Some(0),
+        _ => None,
+    };
+    let len = len.map(|len| HEADER_LEN + len);
+    len.filter(|&len| len <= LONGEST_RECORD)
+        .ok_or_else(|| io::Error::other("what it sent is not a TLS record"))
 }
 
 #[cfg(test)]
@@ -105,8 +87,9 @@ mod tests {
         for step in [1, 2, 7, 4096, stream.len()] {
             let (mut records, mut given, mut read) = (Records::default(), Vec::new(), 0);
             for bytes in stream.chunks(step) {
-                let (first, others) = records.complete(bytes);
-                given.extend([&first, others].concat());
+                let mut buffer = [&vec![0; records.size()], bytes].concat();
+                let whole = records.complete(&mut buffer).unwrap();
+                given.extend(&buffer[..whole]);
                 read += bytes.len();
                 assert_eq!(Some(&given.len()), ends.iter().rfind(|&&end| end <= read));
             }
@@ -115,9 +98,9 @@ mod tests {
     }
 
     #[test]
-    fn what_is_no_record_is_not_kept() {
+    fn what_is_no_record_is_an_error() {
         for bytes in [&b"mn\r\n"[..], &[22, 9], &[23, 3, 3, 255, 255, 0]] {
-            assert_eq!(Records::default().complete(bytes).1, bytes);
+            assert!(Records::default().complete(&mut bytes.to_vec()).is_err());
         }
     }
 }

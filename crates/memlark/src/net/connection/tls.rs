@@ -1,20 +1,22 @@
-//! One connection's TLS, on rustls.
+//! One connection's TLS, on OpenSSL.
 
-use std::io::{self, BufRead, ErrorKind, IoSlice, Read, Write};
-use std::mem::MaybeUninit;
-use std::sync::Arc;
+use std::cell::RefCell;
+use std::io::{self, ErrorKind, IoSlice};
+use std::task::Waker;
+use std::time::Instant;
 
-use memlark_tls::Peer;
+use openssl::ssl::{ErrorCode, SslVersion};
+use rustix::io::retry_on_intr;
 use rustix::net::RecvFlags;
-use rustls::pki_types::UnixTime;
-use rustls::{HandshakeKind, ProtocolVersion, ServerConnection};
 use socket2::Socket;
 
-use super::records::{self, Records};
-use super::socket::{self, ReadState};
+use super::handshake::Handshake;
+use super::records::{LONGEST_PLAINTEXT, Records};
+use super::socket::ReadState;
+use super::wire::{self, Stream};
 use crate::buffers::STEP;
 use crate::counters::{Counter, WorkerCounters};
-use crate::tls::{Handshake, Refusals};
+use crate::tls::Entrance;
 
 /// Two full records.
 const READ_LEN: usize = 33 << 10;
@@ -22,32 +24,65 @@ const READ_LEN: usize = 33 << 10;
 /// The most that is encrypted ahead of the socket.
 const BACKLOG_LEN: usize = 64 << 10;
 
-/// About what rustls keeps for every connection.
-const STATE_LEN: usize = 12 << 10;
+/// More than OpenSSL keeps for a connection, unless the client's handshake was unusually large.
+const MOST_USUAL_STATE: usize = 64 << 10;
+
+thread_local! {
+    /// The plaintext of one record, on its way in or out.
+    static PLAINTEXT: RefCell<Box<[u8]>> = RefCell::new(vec![0; LONGEST_PLAINTEXT].into());
+}
 
 /// The TLS state of one connection.
 pub(super) struct Channel {
-    session: ServerConnection,
+    /// From the first step of the handshake on.
+    stream: Option<Stream>,
     /// Until the handshake is over.
-    refusals: Option<Arc<Refusals>>,
+    handshake: Option<Box<Handshake>>,
+    /// The memory that OpenSSL holds between reads and writes.
+    state_size: usize,
     records: Records,
-    /// How much was last encrypted, which is all that can be waiting for the socket.
-    pub(super) backlog: usize,
     backlog_limit: usize,
 }
 
 impl Channel {
     /// A read may complete a record that an earlier one began.
-    pub(super) const LONGEST_READ: usize = READ_LEN + records::LONGEST_PLAINTEXT;
+    pub(super) const LONGEST_READ: usize = READ_LEN + LONGEST_PLAINTEXT;
 
-    pub(super) fn new(Handshake { config, refusals }: Handshake) -> io::Result<Box<Self>> {
-        Ok(Box::new(Self {
-            session: ServerConnection::new(config).map_err(io::Error::other)?,
+    pub(super) fn new(entrance: Entrance) -> Box<Self> {
+        Box::new(Self {
+            stream: None,
+            handshake: Some(Box::new(Handshake::new(entrance))),
+            state_size: 0,
             records: Records::default(),
-            refusals: Some(refusals),
-            backlog: 0,
             backlog_limit: BACKLOG_LEN,
-        }))
+        })
+    }
+
+    #[inline]
+    pub(super) fn handshake_check_at(&self) -> Option<Instant> {
+        self.handshake.as_ref()?.check_at
+    }
+
+    #[inline]
+    pub(super) fn is_in_handshake(&self) -> bool {
+        self.handshake.is_some()
+    }
+
+    pub(super) fn shake_hands(
+        &mut self,
+        socket: &Socket,
+        waker: &dyn Fn() -> Waker,
+        counters: &WorkerCounters,
+    ) -> io::Result<ReadState> {
+        let Some(handshake) = &mut self.handshake else {
+            return Ok(ReadState::More);
+        };
+        let read_state = handshake.step(&mut self.stream, socket, waker, counters)?;
+        self.state_size = handshake.size;
+        if read_state == ReadState::More {
+            self.handshake = None;
+        }
+        Ok(read_state)
     }
 
     /// Decrypts all that it reads, so no plaintext is left waiting for an event that never comes.
@@ -58,109 +93,51 @@ impl Channel {
         most: usize,
         counters: &WorkerCounters,
     ) -> io::Result<ReadState> {
-        let room = self.records.read_len(most.min(READ_LEN));
-        let buffer = &mut [MaybeUninit::uninit(); READ_LEN][..room];
-        let (bytes, read): (&[u8], _) = match rustix::net::recv(socket, buffer, RecvFlags::empty())
-        {
-            Ok(((bytes, _), _)) => (bytes, Ok(bytes.len())),
-            Err(rustix::io::Errno::INTR) => return Ok(ReadState::More),
-            Err(error) => (&[], Err(error)),
-        };
-        let read_state = ReadState::after(read, room)?;
-        let (first, others) = self.records.complete(bytes);
-        for records in [&first, others] {
-            if self.take_in(records, socket, input, counters)? {
-                return Ok(ReadState::Ended);
-            }
-        }
-        if first.len() + others.len() > STEP {
-            // rustls keeps a long record's buffer until it is next asked to read.
-            let _ = self.session.read_tls(&mut NothingYet);
-        }
-        Ok(read_state)
+        let stream = self.stream.as_mut().ok_or(ErrorKind::NotConnected)?;
+        let (held, room) = (
+            self.records.size(),
+            self.records.read_len(most.min(READ_LEN)),
+        );
+        wire::with_incoming(held + room, |buffer| {
+            let space = &mut buffer[held..held + room];
+            let read = retry_on_intr(|| rustix::net::recv(socket, &mut *space, RecvFlags::empty()))
+                .map(|(len, _)| len);
+            let read_state = ReadState::after(read, room)?;
+            let whole = self
+                .records
+                .complete(&mut buffer[..held + read.unwrap_or(0)]);
+            let is_closed = whole
+                .and_then(|len| wire::feed(stream, buffer, len, |it| decrypt(it, input)).0)
+                .inspect_err(|_| counters.count(Counter::TlsProtocolErrors))?;
+            Ok(if is_closed {
+                ReadState::Ended
+            } else {
+                read_state
+            })
+        })
     }
 
     /// At most how much there is to decrypt, with `len` more bytes from the socket.
     pub(super) fn plaintext_in(&self, len: usize) -> usize {
-        let is_tls13 = self.session.protocol_version() == Some(ProtocolVersion::TLSv1_3);
-        self.records.plaintext_with(len, is_tls13)
+        let version = self.stream.as_ref().and_then(|it| it.ssl().version2());
+        (self.records).plaintext_with(len, version == Some(SslVersion::TLS1_3))
     }
 
     pub(super) fn input_size(&self, is_in_transfer: bool) -> usize {
-        self.records.size() + if is_in_transfer { STATE_LEN } else { 0 }
-    }
-
-    /// Decrypts `records`, and says whether the peer has closed its side.
-    fn take_in(
-        &mut self,
-        mut records: &[u8],
-        socket: &Socket,
-        input: &mut Vec<u8>,
-        counters: &WorkerCounters,
-    ) -> io::Result<bool> {
-        while !records.is_empty() {
-            self.session.read_tls(&mut records)?;
-            (self.process(counters)).map_err(|error| self.fail(&error, socket, counters))?;
-            if self.take_plaintext(input)? {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    /// Decrypts the records that have been read, or goes on with the handshake.
-    fn process(&mut self, counters: &WorkerCounters) -> Result<(), rustls::Error> {
-        let processed = self.session.process_new_packets();
-        if self.refusals.is_some() && !self.session.is_handshaking() {
-            if self.session.handshake_kind() != Some(HandshakeKind::Resumed) {
-                counters.count(Counter::TlsNewSessions);
-            } else if let Some([certificate, ..]) = self.session.peer_certificates() {
-                // A resumed session gets a new ticket, so without this check a client could go on
-                // resuming after its certificate has expired.
-                memlark_tls::check_dates(certificate, UnixTime::now())?;
-            }
-            self.refusals = None;
-        }
-        processed.map(drop)
-    }
-
-    #[cold]
-    fn fail(&self, error: &rustls::Error, socket: &Socket, counters: &WorkerCounters) -> io::Error {
-        let Some(refusals) = &self.refusals else {
-            counters.count(Counter::TlsProtocolErrors);
-            return io::Error::other(error.clone());
+        let state = match is_in_transfer || self.is_in_handshake() {
+            true => self.state_size,
+            false => self.state_size.saturating_sub(MOST_USUAL_STATE),
         };
-        counters.count(Counter::TlsHandshakeErrors);
-        let reason = memlark_tls::explain(error, Peer::Client);
-        match socket.peer_addr().ok().and_then(|peer| peer.as_socket()) {
-            Some(client) => refusals.log(client, &reason),
-            None => refusals.log("a client", &reason),
-        }
-        io::Error::other(reason)
-    }
-
-    /// Says whether the peer has closed its side.
-    fn take_plaintext(&mut self, input: &mut Vec<u8>) -> io::Result<bool> {
-        let mut reader = self.session.reader();
-        loop {
-            let len = match reader.fill_buf() {
-                Ok([]) => return Ok(true),
-                Ok(plaintext) => {
-                    input.extend_from_slice(plaintext);
-                    plaintext.len()
-                }
-                Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(false),
-                Err(error) => return Err(error),
-            };
-            reader.consume(len);
-        }
+        self.records.size() + state
     }
 
     pub(super) fn send(&mut self, socket: &Socket, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        self.flush(socket)?;
-        self.session.set_buffer_limit(Some(self.backlog_limit));
-        self.backlog = self.session.writer().write_vectored(slices)?;
-        Ok(self.backlog)
+        let stream = self.stream.as_mut().ok_or(ErrorKind::NotConnected)?;
+        wire::send(stream, socket, |it| encrypt(it, slices, self.backlog_limit))
+    }
+
+    pub(super) fn backlog(&self) -> usize {
+        self.stream.as_ref().map_or(0, |it| it.get_ref().backlog())
     }
 
     pub(super) fn limit_backlog(&mut self, is_tight: bool) {
@@ -168,39 +145,59 @@ impl Channel {
     }
 
     pub(super) fn flush(&mut self, socket: &Socket) -> io::Result<()> {
-        while self.session.wants_write() {
-            self.session.write_tls(&mut Sender(socket))?;
-        }
-        Ok(())
+        (self.stream.as_mut()).map_or(Ok(()), |stream| stream.get_mut().flush_to(socket))
     }
 
     /// Sends `close_notify` or a pending alert, if that can be done without waiting.
     pub(super) fn close(&mut self, socket: &Socket) {
-        self.session.send_close_notify();
+        if let Some(stream) = self
+            .stream
+            .as_mut()
+            .filter(|it| it.ssl().is_init_finished())
+        {
+            let _ = stream.shutdown();
+        }
         let _ = self.flush(socket);
     }
 }
 
-struct NothingYet;
-
-impl Read for NothingYet {
-    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
-        Err(ErrorKind::WouldBlock.into())
-    }
+/// Decrypts the records on the wire, and says whether the peer has closed its side.
+fn decrypt(stream: &mut Stream, input: &mut Vec<u8>) -> io::Result<bool> {
+    PLAINTEXT.with_borrow_mut(|plaintext| {
+        while stream.get_ref().has_unread() {
+            match stream.ssl_read(plaintext) {
+                Ok(len) => input.extend_from_slice(&plaintext[..len]),
+                Err(error) if error.code() == ErrorCode::ZERO_RETURN => return Ok(true),
+                // OpenSSL refuses a second handshake only once it has buffered the whole hello.
+                Err(_) if !stream.ssl().is_init_finished() => {
+                    return Err(io::Error::other("it broke off from the TLS protocol"));
+                }
+                Err(error) if error.code() == ErrorCode::WANT_READ => {}
+                Err(error) => return Err(io::Error::other(error)),
+            }
+        }
+        Ok(false)
+    })
 }
 
-struct Sender<'a>(&'a Socket);
-
-impl Write for Sender<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.write_vectored(&[IoSlice::new(bytes)])
+/// Encrypts up to `most` bytes, in records that are as full as they can be. Says how many.
+fn encrypt(stream: &mut Stream, slices: &[IoSlice<'_>], most: usize) -> io::Result<usize> {
+    let mut write = |bytes: &[u8]| stream.ssl_write(bytes).map_err(io::Error::other);
+    if let [bytes] = slices {
+        return write(&bytes[..bytes.len().min(most)]);
     }
-
-    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        socket::send(self.0, slices)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
+    PLAINTEXT.with_borrow_mut(|plaintext| {
+        let (mut written, mut gathered) = (0, 0);
+        for slice in slices {
+            let mut rest = &slice[..slice.len().min(most - written - gathered)];
+            while !rest.is_empty() {
+                gathered += io::Read::read(&mut rest, &mut plaintext[gathered..])?;
+                if gathered == plaintext.len() {
+                    written += write(plaintext)?;
+                    gathered = 0;
+                }
+            }
+        }
+        Ok(written + write(&plaintext[..gathered])?)
+    })
 }

@@ -2,6 +2,8 @@
 
 use std::io::{self, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
+use std::task::Waker;
+use std::time::Instant;
 
 use rustix::buffer::spare_capacity;
 use rustix::io::retry_on_intr;
@@ -27,17 +29,46 @@ pub(in crate::net) struct Transport {
 
 #[cfg_attr(not(feature = "tls"), expect(unused_variables))]
 impl Transport {
-    pub(in crate::net) fn new(
-        socket: Socket,
-        tls: Option<(&Certificates, ClientAuth)>,
-    ) -> io::Result<Self> {
-        Ok(Self {
+    pub(in crate::net) fn new(socket: Socket, tls: Option<(&Certificates, ClientAuth)>) -> Self {
+        Self {
             socket,
             #[cfg(feature = "tls")]
-            tls: tls
-                .map(|(certificates, auth)| Channel::new(certificates.server_config(auth)))
-                .transpose()?,
-        })
+            tls: tls.map(|(certificates, auth)| Channel::new(certificates.entrance(auth))),
+        }
+    }
+
+    /// While this holds, every turn starts with [`Self::shake_hands`].
+    #[inline]
+    pub(super) fn is_in_handshake(&self) -> bool {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &self.tls {
+            return tls.is_in_handshake();
+        }
+        false
+    }
+
+    /// Goes on with the handshake, and returns `More` only once that is over. What it has to send
+    /// waits for [`Self::flush`]. `waker` is for a wait for memory.
+    pub(super) fn shake_hands(
+        &mut self,
+        waker: &dyn Fn() -> Waker,
+        counters: &WorkerCounters,
+    ) -> io::Result<ReadState> {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &mut self.tls {
+            return tls.shake_hands(&self.socket, waker, counters);
+        }
+        Ok(ReadState::More)
+    }
+
+    /// When an unfinished handshake needs a turn, to see whether its client is late.
+    #[inline]
+    pub(super) fn handshake_check_at(&self) -> Option<Instant> {
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &self.tls {
+            return tls.handshake_check_at();
+        }
+        None
     }
 
     /// Whether its bytes go over the socket as they are.
@@ -121,8 +152,8 @@ impl Transport {
                 .is_ok_and(|((bytes, _), _)| memchr::memchr(b'\n', bytes).is_some())
     }
 
-    /// The memory that TLS holds for input. The fixed state of every TLS connection is counted only
-    /// during a transfer.
+    /// The memory that TLS holds for input. The usual state of a TLS connection is counted only
+    /// during its handshake or a transfer.
     #[inline]
     pub(super) fn input_size(&self, is_in_transfer: bool) -> usize {
         #[cfg(feature = "tls")]
@@ -150,11 +181,11 @@ impl Transport {
         }
     }
 
-    /// The most encrypted output that can be waiting for the socket.
+    /// The encrypted output that is waiting for the socket.
     pub(super) fn backlog(&self) -> usize {
         #[cfg(feature = "tls")]
         if let Some(tls) = &self.tls {
-            return tls.backlog;
+            return tls.backlog();
         }
         0
     }

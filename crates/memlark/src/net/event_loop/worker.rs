@@ -142,9 +142,14 @@ impl Worker {
 
     fn add_connection(&mut self, connection: Box<Connection>, context: &WorkerContext<'_>) {
         let info = Arc::clone(&connection.info);
+        let (token, is_in_handshake) =
+            (Token(self.slots.vacant_key()), connection.is_in_handshake());
         if let Err(error) = self.add(info.id, Source::Connection(connection)) {
             tracing::warn!("cannot serve a new connection: {error}");
             context.connections.close(&info);
+        } else if is_in_handshake {
+            // A first turn sets its deadline, in case the client never sends anything.
+            self.wake(token, context);
         }
     }
 

@@ -71,9 +71,10 @@ impl Acceptor {
                     self.refuse(&socket, context);
                     Ok(())
                 }
-                Ok((socket, peer)) => self
-                    .admit(socket, &peer, context, handler)
-                    .map(|it| accepted.push(it)),
+                Ok((socket, peer)) => {
+                    accepted.push(self.admit(socket, &peer, context, handler));
+                    Ok(())
+                }
                 Err(error) if is_out_of_descriptors(&error) && self.spare.take().is_some() => {
                     let refused =
                         accept(&self.listener.socket).map(|it| self.refuse(&it.0, context));
@@ -97,9 +98,9 @@ impl Acceptor {
         peer: &SockAddr,
         context: &WorkerContext<'_>,
         handler: &Handler<'_>,
-    ) -> io::Result<Connection> {
+    ) -> Connection {
         let (listener, id) = (&self.listener, socket.as_raw_fd());
-        let transport = Transport::new(socket, self.certificates.as_deref().zip(listener.tls))?;
+        let transport = Transport::new(socket, self.certificates.as_deref().zip(listener.tls));
         let peer = peer
             .as_socket()
             .map_or_else(|| listener.address().clone(), Address::Tcp);
@@ -109,7 +110,7 @@ impl Acceptor {
             .open(id, peer, listening_at, context.cache.clock.now());
         context.counters.count(Counter::TotalConnections);
         let session = handler.session(listener.protocol);
-        Ok(Connection::open(transport, session, info, context))
+        Connection::open(transport, session, info, context)
     }
 
     fn refuse(&self, socket: &Socket, context: &WorkerContext<'_>) {

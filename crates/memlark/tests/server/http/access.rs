@@ -126,8 +126,8 @@ fn keys_are_hidden_if_the_cache_is_guarded_in_a_way_that_http_is_not() {
     let server = TestServer::new(&format!("{ON_ANY_PORT} -s {}", files.path("socket")));
     expect_refusal(&server, &[HOST], 403, "Unix socket");
 
-    let own = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
-    let pem = files.write("tls.pem", own.cert.pem() + &own.signing_key.serialize_pem());
+    let own = memlark_tls::Draft::loopback().sign(None).unwrap();
+    let pem = files.write("tls.pem", own.to_pem().unwrap());
     let server = TestServer::new(&format!(
         "{ON_ANY_PORT} -Z -o ssl_chain_cert={pem},ssl_verify_mode=2"
     ));

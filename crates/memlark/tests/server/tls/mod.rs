@@ -1,95 +1,85 @@
 //! TLS, with certificates made for each test.
 
+mod handshakes;
 mod peers;
 mod sessions;
 
 use std::net::{SocketAddr, TcpStream};
-use std::sync::Arc;
 
-use rcgen::{
-    BasicConstraints, Certificate, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair,
-};
-use rustls::pki_types::PrivateKeyDer;
-use rustls::version::{TLS12, TLS13};
-use rustls::{
-    ClientConfig, ClientConnection, RootCertStore, StreamOwned, SupportedProtocolVersion,
-};
+use memlark_tls::{Draft, Issued, Peer};
+use openssl::ssl::{Ssl, SslContext, SslContextBuilder, SslStream, SslVerifyMode, SslVersion};
 
 use crate::support::packet::{op, packet};
-use crate::support::{Client, MIB, Scratch, TestServer, assert_contains, noise};
+use crate::support::{Client, MIB, Program, Scratch, TestServer, assert_contains, noise};
 
-type TlsClient = Client<StreamOwned<ClientConnection, TcpStream>>;
+const TLS12: SslVersion = SslVersion::TLS1_2;
+const TLS13: SslVersion = SslVersion::TLS1_3;
 
-struct Authority(CertifiedIssuer<'static, KeyPair>);
+type TlsClient = Client<SslStream<TcpStream>>;
+
+struct Authority(Issued);
 
 impl Authority {
     fn new(name: &str) -> Self {
-        let mut params = CertificateParams::default();
-        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-        params.distinguished_name.push(DnType::CommonName, name);
-        Self(CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap())
+        Self(Draft::authority(name).sign(None).unwrap())
     }
 
-    fn issue(&self) -> (Certificate, KeyPair) {
-        let key = KeyPair::generate().unwrap();
-        let params = CertificateParams::new(["localhost".to_owned()]).unwrap();
-        (params.signed_by(&key, &self.0).unwrap(), key)
+    fn issue(&self) -> Issued {
+        Draft::loopback().sign(Some(&self.0)).unwrap()
     }
 
     /// Writes a server's files, and returns the flags that name them.
     fn install(&self, files: &Scratch) -> String {
-        let (certificate, key) = self.issue();
+        let own = self.issue();
         format!(
             "-Z -o ssl_chain_cert={},ssl_key={},ssl_ca_cert={}",
-            files.write("chain.pem", certificate.pem()),
-            files.write("key.pem", key.serialize_pem()),
-            files.write("ca.pem", self.0.pem()),
+            files.write("chain.pem", certificate_pem(&own)),
+            files.write("key.pem", key_pem(&own)),
+            files.write("ca.pem", certificate_pem(&self.0)),
         )
     }
 
     /// A client that trusts this authority, and shows a certificate from `signer` if there is one.
-    fn client(
-        &self,
-        address: SocketAddr,
-        version: &'static SupportedProtocolVersion,
-        signer: Option<&Self>,
-    ) -> TlsClient {
-        connect_with(&self.config(version, signer.map(Self::issue)), address)
+    fn client(&self, address: SocketAddr, version: SslVersion, signer: Option<&Self>) -> TlsClient {
+        let identity = signer.map(Self::issue);
+        connect_with(&self.context(version, identity.as_ref()).build(), address)
     }
 
-    fn config(
-        &self,
-        version: &'static SupportedProtocolVersion,
-        identity: Option<(Certificate, KeyPair)>,
-    ) -> Arc<ClientConfig> {
-        let mut roots = RootCertStore::empty();
-        roots.add(self.0.der().clone()).unwrap();
-        #[allow(deprecated, reason = "the server uses ring too")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let config = ClientConfig::builder_with_provider(provider)
-            .with_protocol_versions(&[version])
-            .unwrap()
-            .with_root_certificates(roots);
-        Arc::new(match identity {
-            None => config.with_no_client_auth(),
-            Some((certificate, key)) => {
-                let key = PrivateKeyDer::Pkcs8(key.serialize_der().into());
-                config
-                    .with_client_auth_cert(vec![certificate.into()], key)
-                    .unwrap()
-            }
-        })
+    fn context(&self, version: SslVersion, identity: Option<&Issued>) -> SslContextBuilder {
+        let mut context = memlark_tls::context(Peer::Server).unwrap();
+        context.set_max_proto_version(Some(version)).unwrap();
+        context.set_verify(SslVerifyMode::PEER);
+        let root = self.0.certificate.clone();
+        context.cert_store_mut().add_cert(root).unwrap();
+        if let Some(Issued { certificate, key }) = identity {
+            context.set_certificate(certificate).unwrap();
+            context.set_private_key(key).unwrap();
+        }
+        context
     }
 
     fn connect(&self, server: &TestServer) -> TlsClient {
-        self.client(server.tcp()[0], &TLS13, None)
+        self.client(server.tcp()[0], TLS13, None)
     }
 }
 
-fn connect_with(config: &Arc<ClientConfig>, address: SocketAddr) -> TlsClient {
-    let tls = ClientConnection::new(Arc::clone(config), "localhost".try_into().unwrap());
+fn certificate_pem(issued: &Issued) -> String {
+    String::from_utf8(issued.certificate.to_pem().unwrap()).unwrap()
+}
+
+fn key_pem(issued: &Issued) -> String {
+    String::from_utf8(issued.key.private_key_to_pem_pkcs8().unwrap()).unwrap()
+}
+
+fn connect_with(context: &SslContext, address: SocketAddr) -> TlsClient {
+    client_of(Ssl::new(context).unwrap(), address)
+}
+
+/// The handshake comes with the first request.
+fn client_of(mut ssl: Ssl, address: SocketAddr) -> TlsClient {
+    ssl.set_connect_state();
     let socket = Client::connect(address).stream().try_clone().unwrap();
-    Client::over(StreamOwned::new(tls.unwrap(), socket))
+    Client::over(SslStream::new(ssl, socket).unwrap())
 }
 
 fn start(flags: &str) -> (TestServer, Authority, Scratch) {
@@ -105,7 +95,7 @@ fn is_served(mut client: TlsClient) -> bool {
 #[test]
 fn values_of_any_length_pass_in_both_versions_and_protocols() {
     let (server, authority, _files) = start("");
-    for version in [&TLS12, &TLS13] {
+    for version in [TLS12, TLS13] {
         let mut client = authority.client(server.tcp()[0], version, None);
         for len in [0, 16_383, 16_384, 16_385, 70_000, MIB] {
             let value = noise(len, len);
@@ -148,8 +138,7 @@ fn plain_text_is_not_served_and_a_stalled_handshake_holds_up_no_one() {
 fn admits(authority: &Authority, address: SocketAddr) -> [bool; 3] {
     let stranger = Authority::new("theirs");
     [None, Some(authority), Some(&stranger)].map(|signer| {
-        let [old, new] =
-            [&TLS12, &TLS13].map(|it| is_served(authority.client(address, it, signer)));
+        let [old, new] = [TLS12, TLS13].map(|it| is_served(authority.client(address, it, signer)));
         assert_eq!(old, new, "the versions differ");
         new
     })
@@ -184,7 +173,7 @@ fn a_prefix_decides_for_its_address() {
 #[test]
 fn the_minimum_version_keeps_older_clients_out() {
     let (server, authority, _files) = start("-o ssl_min_version=3");
-    assert!(!is_served(authority.client(server.tcp()[0], &TLS12, None)));
+    assert!(!is_served(authority.client(server.tcp()[0], TLS12, None)));
     assert!(is_served(authority.connect(&server)));
 }
 
@@ -192,6 +181,7 @@ fn the_minimum_version_keeps_older_clients_out() {
 fn refresh_certs_changes_what_new_connections_see() {
     let (server, old, files) = start("");
     let mut client = old.connect(&server);
+    client.play("");
     let new = Authority::new("new");
     new.install(&files);
     assert!(!is_served(new.connect(&server)));
@@ -211,7 +201,7 @@ fn refresh_certs_without_tls_is_an_error() {
 #[test]
 fn a_broken_file_stops_a_start_but_not_a_running_server() {
     let (server, authority, files) = start("");
-    let other_key = KeyPair::generate().unwrap().serialize_pem();
+    let other_key = key_pem(&authority.issue());
     for (name, contents) in [
         ("chain.pem", ""),
         ("chain.pem", "-----BEGIN CERTIFICATE-----\nAAAA"),
@@ -242,10 +232,69 @@ fn a_key_is_read_whatever_its_label() {
         files.write("key.pem", pem.replace("PRIVATE", label));
         assert!(is_served(authority.connect(&TestServer::new(&flags))));
     }
-    files.write("key.pem", KeyPair::from_pem(&pem).unwrap().serialize_der());
+    let key = memlark_tls::private_key(pem.as_bytes()).unwrap();
+    files.write("key.pem", key.private_key_to_pkcs8().unwrap());
     let server = TestServer::new(&format!("{flags} -o ssl_keyformat=2"));
     assert!(is_served(authority.connect(&server)));
 
     files.write("key.pem", pem.replace("PRIVATE", "ENCRYPTED PRIVATE"));
     assert_contains(&TestServer::refusal(&flags), "pass phrase");
+}
+
+#[test]
+fn ssl_ciphers_chooses_the_ciphers_of_tls_1_2() {
+    let ciphers = ["AES256-GCM-SHA384", "AES128-GCM-SHA256", "AES128-SHA"];
+    for (flags, expected) in [
+        ("", [true, true, false]),
+        ("-o ssl_ciphers=ECDHE+AES256+AESGCM", [true, false, false]),
+        ("-o ssl_ciphers=HIGH:!AES256", [false, true, true]),
+    ] {
+        let (server, authority, _files) = start(flags);
+        let served = ciphers.map(|cipher| {
+            let mut context = authority.context(TLS12, None);
+            (context.set_cipher_list(&format!("ECDHE-ECDSA-{cipher}"))).unwrap();
+            is_served(connect_with(&context.build(), server.tcp()[0]))
+        });
+        assert_eq!(served, expected, "{flags}");
+        assert!(is_served(authority.connect(&server)));
+    }
+    let files = Scratch::new();
+    let flags = Authority::new("ours").install(&files) + ",ssl_ciphers=BOGUS";
+    assert_contains(&TestServer::refusal(&flags), "ssl_ciphers=BOGUS");
+}
+
+#[test]
+fn the_servers_chain_is_completed_from_the_trusted_certificates() {
+    let (root, files) = (Authority::new("root"), Scratch::new());
+    let middle = Authority(Draft::authority("middle").sign(Some(&root.0)).unwrap());
+    let server = TestServer::new(&middle.install(&files));
+    assert!(is_served(root.connect(&server)));
+}
+
+#[test]
+fn the_name_that_a_client_announces_does_not_matter() {
+    let (server, authority, _files) = start("");
+    for name in ["localhost:11211", "127.0.0.1", "a b"] {
+        let mut ssl = Ssl::new(&authority.context(TLS13, None).build()).unwrap();
+        ssl.set_hostname(name).unwrap();
+        assert!(is_served(client_of(ssl, server.tcp()[0])), "{name}");
+    }
+}
+
+#[test]
+fn udp_beside_required_certificates_gets_a_warning() {
+    const WARNING: &str = "UDP has no TLS, so its clients get in without a certificate";
+    let files = Scratch::new();
+    let flags = Authority::new("ours").install(&files);
+    Program::serve(&format!("{flags},ssl_verify_mode=2 -U -1")).await_log(WARNING);
+    for (more, is_warned) in [
+        ("-U -1 -o ssl_verify_mode=2", true),
+        ("-U -1 -l mtls:127.0.0.1", true),
+        ("-U -1 -o ssl_verify_mode=1", false),
+        ("-o ssl_verify_mode=2", false),
+    ] {
+        let mut check = Program::serve(&format!("--check {flags} {more}"));
+        assert!(check.wait().success());
+        assert_eq!(check.read("stderr").contains(WARNING), is_warned, "{more}");
+    }
 }
