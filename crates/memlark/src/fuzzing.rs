@@ -11,7 +11,7 @@ use crate::auth::Users;
 use crate::error::Error;
 use crate::persist::{Journal, Saved};
 use crate::server::{Config, Parts};
-use crate::session::{Allowance, Controls, Handler, Next, Output, Session};
+use crate::session::{Controls, Handler, Next, Output, Session, TurnLimits};
 use crate::shutdown::Shutdown;
 use crate::spill::Spill;
 
@@ -93,7 +93,7 @@ impl Cache {
         Connection {
             session: Some(handler.session(self.parts.settings.protocol)),
             handler,
-            allowance: Allowance {
+            limits: TurnLimits {
                 output_high_water,
                 longest_write: usize::MAX,
             },
@@ -107,7 +107,7 @@ pub struct Connection<'a> {
     handler: Handler<'a>,
     /// `None` once it has closed.
     session: Option<Session>,
-    allowance: Allowance,
+    limits: TurnLimits,
     unused: Vec<u8>,
     pub replies: Vec<u8>,
 }
@@ -120,19 +120,19 @@ impl Connection<'_> {
             let (mut input, mut output) = (&self.unused[..], Output::default());
             session.first_key(input);
             let waker = || Waker::noop().clone();
-            let mut context = self
-                .handler
-                .context(0, &mut output, self.allowance, Some(&waker));
+            let mut context = self.handler.context(0, &mut output, self.limits, &waker);
             let next = session.serve(&mut input, &mut context);
+            let is_delayed = context.wake_at.is_some();
             self.unused.drain(..self.unused.len() - input.len());
             output
                 .chunks()
                 .for_each(|chunk| self.replies.extend_from_slice(chunk));
             match next {
                 Next::Read => return,
-                Next::Continue | Next::Wait => {}
                 // A fuzzer has no time to sit out an injected delay.
-                Next::Sleep(_) | Next::Close(_) => self.session = None,
+                Next::Wait(_) if is_delayed => self.session = None,
+                Next::Continue | Next::Wait(_) => {}
+                Next::Close(_) => self.session = None,
             }
         }
     }

@@ -1,5 +1,11 @@
-//! How a background thread waits until it has work.
+//! The two ways to wait. A background thread blocks in a [`Wakeup`]. A request leaves a waker among
+//! [`Waiters`], and its worker goes on with others.
 
+use std::collections::HashMap;
+use std::mem;
+use std::os::fd::RawFd;
+use std::sync::Arc;
+use std::task::{Wake, Waker};
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
@@ -22,5 +28,26 @@ impl Wakeup {
         self.condvar
             .wait_while_for(&mut is_notified, |is_notified| !*is_notified, at_most);
         *is_notified = false;
+    }
+}
+
+impl Wake for Wakeup {
+    fn wake(self: Arc<Self>) {
+        self.notify();
+    }
+}
+
+/// The requests that wait for one thing. A socket is there once, however often it asks.
+#[derive(Default)]
+pub(crate) struct Waiters(Mutex<HashMap<RawFd, Waker>>);
+
+impl Waiters {
+    pub(crate) fn add(&self, socket: RawFd, waker: Waker) {
+        self.0.lock().insert(socket, waker);
+    }
+
+    pub(crate) fn wake_all(&self) {
+        let wakers = mem::take(&mut *self.0.lock());
+        wakers.into_values().for_each(Waker::wake);
     }
 }

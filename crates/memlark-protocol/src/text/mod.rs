@@ -13,7 +13,7 @@ pub use parse::{block_ending, parse};
 pub use variant::Variant;
 
 pub use crate::line::Error;
-use crate::{Direction, Storage, Words, meta};
+use crate::{Direction, Frame, Storage, Words, meta};
 
 /// A line, with its data block if it has one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,4 +83,14 @@ pub struct Retrieval<'a> {
     pub with_cas: bool,
     /// A new expiry for the items, as sent.
     pub touch: Option<i64>,
+}
+
+#[inline]
+fn frame(command: Command<'_>, noreply: bool, len: usize) -> Frame<Request<'_>> {
+    let request = Request { command, noreply };
+    Frame {
+        request,
+        len,
+        skip: 0,
+    }
 }

@@ -1,6 +1,6 @@
 //! Finding a request's line and data block, and reading the classic commands.
 
-use super::{Admin, Command, Error, Request, Retrieval, shortcut};
+use super::{Admin, Command, Error, Request, Retrieval, frame, shortcut};
 use crate::words::{number, signed, word_len};
 use crate::{
     Data, Direction, Frame, Limits, MAX_KEY_LEN, Need, Parsed, Storage, StorageMode, Words, meta,
@@ -77,16 +77,6 @@ pub(super) fn parse_request<'a>(
         noreply,
         line_len,
     ))
-}
-
-#[inline]
-pub(super) fn frame(command: Command<'_>, noreply: bool, len: usize) -> Frame<Request<'_>> {
-    let request = Request { command, noreply };
-    Frame {
-        request,
-        len,
-        skip: 0,
-    }
 }
 
 /// The first line without its end, and its length with it; `None` if it is too long.

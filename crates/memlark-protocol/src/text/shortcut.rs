@@ -3,8 +3,7 @@
 //! Anything else, and anything incomplete, is left to the general parser, which gives the same
 //! result for these.
 
-use super::parse::frame;
-use super::{Command, Request, Retrieval};
+use super::{Command, Request, Retrieval, frame};
 use crate::words::first_match;
 use crate::{Data, Frame, Limits, MAX_KEY_LEN, Storage, StorageMode, Words};
 

@@ -1,7 +1,7 @@
 //! The text protocol as old releases read it, and as people type it.
 
-use super::parse::{Block, block_len, checked_key, frame, parse_lines, parse_request};
-use super::{Command, Error, Request};
+use super::parse::{Block, block_len, checked_key, parse_lines, parse_request};
+use super::{Command, Error, Request, frame};
 use crate::{Direction, Limits, Parsed, Storage, StorageMode, Words};
 
 /// Longer than any command's name.

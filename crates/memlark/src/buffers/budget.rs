@@ -11,13 +11,17 @@
 //! | unsent values of removed items exceed the store's room | writes wait, long ones first |
 //! | buffers are at the limit | a connection whose unread listings take more is closed |
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::os::fd::RawFd;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicUsize, fence};
+use std::task::Waker;
 
 use memlark_store::Store;
 
 use super::room::Room;
 use crate::cache::Cache;
 use crate::config::Settings;
+use crate::wakeup::Waiters;
 
 /// Without `-o read_buf_mem_limit`.
 const DEFAULT_LIMIT: usize = 64 << 20;
@@ -49,6 +53,9 @@ pub(crate) struct Budget {
     /// What the store has been told of `buffered`.
     reported: AtomicUsize,
     pub(super) room: Room,
+    /// The writes that wait for unsent replies, and the length of the shortest. `usize::MAX` if none.
+    writers: Waiters,
+    shortest_waiting: AtomicUsize,
 }
 
 impl Budget {
@@ -71,6 +78,8 @@ impl Budget {
             buffered: AtomicUsize::new(0),
             reported: AtomicUsize::new(0),
             room: Room::default(),
+            writers: Waiters::default(),
+            shortest_waiting: AtomicUsize::new(usize::MAX),
         }
     }
 
@@ -112,6 +121,24 @@ impl Budget {
                 1..=OVERFLOW_FOR_SHORT_WRITES => SHORT_WRITE,
                 _ => 0,
             },
+        }
+    }
+
+    /// Has a write that is over [`Self::longest_write`] woken once it is not.
+    pub(crate) fn wake_when_writable(&self, len: usize, socket: RawFd, waker: Waker) {
+        self.writers.add(socket, waker);
+        self.shortest_waiting.fetch_min(len, SeqCst);
+    }
+
+    /// To be called after each pass of a worker, which is where replies let go of their values.
+    #[inline]
+    pub(crate) fn wake_writers(&self, store: &Store) {
+        // Either this worker sees a new waiter, or the waiter's own worker sees what was freed here.
+        fence(SeqCst);
+        let shortest = self.shortest_waiting.load(Relaxed);
+        if shortest < usize::MAX && shortest <= self.longest_write(store) {
+            self.shortest_waiting.store(usize::MAX, SeqCst);
+            self.writers.wake_all();
         }
     }
 

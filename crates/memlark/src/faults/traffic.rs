@@ -6,12 +6,13 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
-use std::task::{Wake, Waker};
-use std::thread::{self, Thread};
+use std::task::Waker;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 
 use super::TestMode;
+use crate::wakeup::Wakeup;
 
 type Sender = Box<dyn Fn(Round) + Send>;
 
@@ -90,19 +91,11 @@ impl TestMode {
     /// Like `begin_settling`, but waits for the end. The caller must not be a worker, and must not
     /// hold the cache exclusively.
     pub(crate) fn settle(&self, closes_idle: bool) -> Settling {
-        let waker = Arc::new(Unparker(thread::current())).into();
-        let settling = self.begin_settling(closes_idle, waker);
+        let wakeup = Arc::new(Wakeup::default());
+        let settling = self.begin_settling(closes_idle, Arc::clone(&wakeup).into());
         while !settling.is_over() {
-            thread::park();
+            wakeup.wait(Duration::MAX);
         }
         settling
-    }
-}
-
-struct Unparker(Thread);
-
-impl Wake for Unparker {
-    fn wake(self: Arc<Self>) {
-        self.0.unpark();
     }
 }

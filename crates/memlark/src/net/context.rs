@@ -6,7 +6,7 @@ use crate::buffers::{Budget, STEP};
 use crate::cache::Cache;
 use crate::counters::{Connections, WorkerCounters};
 use crate::persist::Journal;
-use crate::session::{Allowance, CloseReason, OUTPUT_HIGH_WATER};
+use crate::session::{CloseReason, OUTPUT_HIGH_WATER, TurnLimits};
 use crate::verbosity::Verbosity;
 use crate::watch::Watchers;
 
@@ -42,9 +42,9 @@ impl WorkerContext<'_> {
 
     /// What the budget lets a session do in its next turn.
     #[inline]
-    pub(super) fn allowance(&self) -> Allowance {
+    pub(super) fn turn_limits(&self) -> TurnLimits {
         let is_tight = self.is_memory_tight();
-        Allowance {
+        TurnLimits {
             output_high_water: if is_tight { STEP } else { OUTPUT_HIGH_WATER },
             longest_write: self.budget.longest_write(&self.cache.store),
         }

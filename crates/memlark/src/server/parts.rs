@@ -110,6 +110,7 @@ impl Parts {
 
     pub(crate) fn controls(&self, reporter: &Arc<Reporter>, shutdown: &Arc<Shutdown>) -> Controls {
         Controls {
+            budget: Arc::clone(&self.budget),
             users: self.users.clone(),
             certificates: self.certificates.clone(),
             discovery: self.discovery.clone(),

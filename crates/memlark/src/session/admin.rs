@@ -3,17 +3,20 @@
 use memlark_protocol::StatsRequest;
 use memlark_protocol::text::{Admin, Classes, DumpFormat, Watched, reply};
 
+use super::client::{Client, NEEDS_CONNECTION, Task};
+use super::context::Context;
 use super::dump::{Dump, Format};
-use super::{CloseReason, Context, Flow, Next, PROCEED, Session, Task};
+use super::flow::{CloseReason, Flow, Next, PROCEED};
+use super::items;
 use crate::config::MIB;
-
-pub(super) const NEEDS_CONNECTION: &str = "CLIENT_ERROR not available over UDP";
+use crate::counters::Activity;
+use crate::watch::Subscription;
 
 #[cold]
-pub(super) fn execute(session: &mut Session, command: Admin, context: &mut Context<'_>) -> Flow {
+pub(super) fn execute(client: &mut Client, command: Admin, context: &mut Context<'_>) -> Flow {
     let (settings, controls) = (context.settings, context.controls);
     match command {
-        Admin::FlushAll(delay) => match context.flush(delay) {
+        Admin::FlushAll(delay) => match items::flush(delay, context) {
             true => context.say("OK"),
             false => context.say("CLIENT_ERROR flush_all not allowed"),
         },
@@ -32,18 +35,18 @@ pub(super) fn execute(session: &mut Session, command: Admin, context: &mut Conte
             Flow::Break(Next::Close(CloseReason::Shutdown))
         }
         Admin::MemoryLimit(mib) => set_memory_limit(mib, context),
-        Admin::Stats(request) => statistics(session, request, context),
-        Admin::Dump(format, classes) => dump(session, format, classes, context),
+        Admin::Stats(request) => statistics(client, request, context),
+        Admin::Dump(format, classes) => dump(client, format, classes, context),
         Admin::Crawl => {
             controls.housekeeper.crawl();
             context.say("OK")
         }
         Admin::Peek(is_on) => {
-            session.peeks = is_on;
+            client.peeks = is_on;
             context.say("OK")
         }
         Admin::Tuning => context.say("OK"),
-        Admin::Watch(kinds) => watch(session, kinds, context),
+        Admin::Watch(kinds) => watch(client, kinds, context),
         Admin::RefreshCerts => match controls.certificates.as_ref().map(|it| it.reload()) {
             None => context.say("Error TLS not enabled"),
             Some(Ok(())) => context.say("OK"),
@@ -66,14 +69,14 @@ fn set_memory_limit(mib: u32, context: &mut Context<'_>) -> Flow {
         }
         _ => {
             store.set_memory_limit(limit);
-            context.review_sizing();
+            (context.cache.sizing).review(store, context.now, context.statistics.reads());
             context.controls.housekeeper.hurry();
             "OK"
         }
     })
 }
 
-fn statistics(session: &mut Session, request: StatsRequest, context: &mut Context<'_>) -> Flow {
+fn statistics(client: &mut Client, request: StatsRequest, context: &mut Context<'_>) -> Flow {
     let is_refused = request.shows_keys() && !context.settings.allow_dump;
     match request {
         StatsRequest::CacheDump { .. } if is_refused => {
@@ -83,10 +86,10 @@ fn statistics(session: &mut Session, request: StatsRequest, context: &mut Contex
             context.say("CLIENT_ERROR stats hotkeys not allowed")
         }
         _ if is_refused => context.say("CLIENT_ERROR stats detail not allowed"),
-        StatsRequest::CacheDump { .. } if context.waker.is_none() => context.say(NEEDS_CONNECTION),
+        StatsRequest::CacheDump { .. } if client.is_datagram => context.say(NEEDS_CONNECTION),
         StatsRequest::CacheDump { class, limit } => {
             match Dump::new(Format::Item, Classes::only(class), limit, context) {
-                Some(dump) => session.begin(Task::Dump(dump)),
+                Some(dump) => client.begin(dump),
                 None => context.say("END"),
             }
         }
@@ -116,7 +119,7 @@ fn statistics(session: &mut Session, request: StatsRequest, context: &mut Contex
 }
 
 fn dump(
-    session: &mut Session,
+    client: &mut Client,
     format: DumpFormat,
     classes: Classes,
     context: &mut Context<'_>,
@@ -128,40 +131,48 @@ fn dump(
     if !context.settings.allow_dump {
         return context.say(refusal);
     }
-    if let Some(refusal) = why_not_stream(command, context) {
+    if let Some(refusal) = why_not_stream(command, client, context) {
         return context.say(&refusal);
     }
     context.say("OK")?;
     match Dump::new(format, classes, 0, context) {
-        Some(dump) => session.begin(Task::Dump(dump)),
+        Some(dump) => client.begin(dump),
         None => context.say(format.last_line()),
     }
 }
 
-fn watch(session: &mut Session, kinds: Watched, context: &mut Context<'_>) -> Flow {
+fn watch(client: &mut Client, kinds: Watched, context: &mut Context<'_>) -> Flow {
     if !context.settings.allow_watch {
         return context.say("CLIENT_ERROR watch commands not allowed");
     }
-    if let Some(refusal) = why_not_stream("watch", context) {
+    if let Some(refusal) = why_not_stream("watch", client, context) {
         return context.say(&refusal);
     }
-    match context
-        .waker
-        .and_then(|waker| context.watchers.subscribe(kinds, waker()))
-    {
+    match context.watchers.subscribe(kinds, (context.waker)()) {
         Some(subscription) => {
             context.say("OK")?;
-            session.begin(Task::Watch(subscription))
+            client.begin(subscription)
         }
         None => context.say("WATCHER_TOO_MANY log watcher limit reached"),
+    }
+}
+
+impl Task for Subscription {
+    fn resume(&mut self, context: &mut Context<'_>) -> Flow {
+        self.take(&mut context.output.bytes);
+        Flow::Break(Next::Read)
+    }
+
+    fn activity(&self) -> Activity {
+        Activity::Watching
     }
 }
 
 /// Why a streaming command such as `watch` is refused, if it is. memcached refuses one that is
 /// pipelined behind other replies, so a client tested against Memlark must not rely on that
 /// working.
-fn why_not_stream(command: &str, context: &Context<'_>) -> Option<String> {
-    if context.waker.is_none() {
+fn why_not_stream(command: &str, client: &Client, context: &Context<'_>) -> Option<String> {
+    if client.is_datagram {
         return Some(NEEDS_CONNECTION.into());
     }
     let refusal = || format!("ERROR cannot pipeline other commands before {command}");

@@ -4,11 +4,12 @@ use memlark_protocol::binary::{self, Command, Reply, Request, Status};
 use memlark_protocol::{Data, Limits, Parsed, StatsRequest, Storage, StorageMode};
 use memlark_store::{Count, CountError, Delete, DeleteError, Get, Key, SetError, Store};
 
-use super::injection::Failure;
-use super::items::Needs;
-use super::{
-    CloseReason, Context, Flow, Next, PROCEED, Session, WireProtocol, discovery, items, summary,
-};
+use super::client::Client;
+use super::context::{Context, WithValue};
+use super::failure::Failure;
+use super::flow::{CloseReason, Flow, Next, PROCEED};
+use super::wire::WireProtocol;
+use super::{discovery, items, sasl, summary};
 use crate::config::Dialect;
 use crate::counters::Counter;
 use crate::faults;
@@ -57,7 +58,7 @@ impl WireProtocol for Binary {
 
     #[inline]
     fn execute(
-        session: &mut Session,
+        client: &mut Client,
         request: &Request<'_>,
         hashed: Option<Key<'_>>,
         context: &mut Context<'_>,
@@ -68,13 +69,13 @@ impl WireProtocol for Binary {
         match request.command {
             Command::Version => exchange.succeed(0, settings.dialect.version.as_bytes()),
             Command::SaslList | Command::SaslAuth { .. } | Command::SaslStep { .. } => {
-                super::sasl::answer(session, request, context)
+                sasl::answer(client, request, context)
             }
             Command::Hopeless(status) => {
                 exchange.context.counters.count(Counter::BadRequests);
                 exchange.give_up(status)
             }
-            _ if !session.authenticated => exchange.give_up(Some(Status::AuthFailure)),
+            _ if !client.authenticated => exchange.give_up(Some(Status::AuthFailure)),
 
             Command::Get {
                 key,
@@ -99,7 +100,7 @@ impl WireProtocol for Binary {
                 };
                 exchange.count(hash(key), &count)
             }
-            Command::Flush(delay) => match exchange.context.flush(delay) {
+            Command::Flush(delay) => match items::flush(delay, exchange.context) {
                 true => exchange.succeed(0, &[]),
                 false => exchange.fail(Status::AuthFailure),
             },
@@ -190,16 +191,16 @@ impl Exchange<'_, '_> {
             key: if with_key { key.bytes() } else { &[] },
             ..Reply::default()
         };
-        let found = self.context.get(
+        let found = items::get(
             key,
             &Get {
                 touch,
                 ..Get::default()
             },
             if with_value {
-                Needs::Value
+                WithValue::Yes
             } else {
-                Needs::NoValue
+                WithValue::No
             },
             |output, hit| {
                 let (value, attributes) = (hit.item.value, &hit.item.attributes);
@@ -217,6 +218,7 @@ impl Exchange<'_, '_> {
                     output.push_value(value);
                 }
             },
+            self.context,
         )?;
         let status = Status::NotFound;
         match (found || request.quiet, with_key) {
@@ -231,7 +233,7 @@ impl Exchange<'_, '_> {
 
     #[inline]
     fn store(&mut self, key: Key<'_>, storage: &Storage<'_>) -> Flow {
-        match self.context.store(key, storage)? {
+        match items::store(key, storage, self.context)? {
             Ok(stored) => self.succeed(stored.cas, &[]),
             Err(error) => self.fail(match error {
                 SetError::Present | SetError::CasMismatch => Status::Exists,
@@ -246,13 +248,14 @@ impl Exchange<'_, '_> {
     }
 
     fn delete(&mut self, key: Key<'_>, if_cas: Option<u64>) -> Flow {
-        match self.context.delete(
+        match items::delete(
             key,
             &Delete {
                 if_cas,
                 ..Delete::default()
             },
             "delete",
+            self.context,
         ) {
             Ok(()) => self.succeed(0, &[]),
             Err(DeleteError::Absent) => self.fail(Status::NotFound),
@@ -262,7 +265,7 @@ impl Exchange<'_, '_> {
     }
 
     fn count(&mut self, key: Key<'_>, count: &Count) -> Flow {
-        match self.context.count(key, count)? {
+        match items::count(key, count, self.context)? {
             Ok(counted) => self.succeed(counted.cas, &counted.number.to_be_bytes()),
             Err(CountError::Absent) => self.fail(Status::NotFound),
             Err(CountError::CasMismatch) => self.fail(Status::Exists),

@@ -3,7 +3,7 @@
 //! The refusal is sent only after the value's end. A proxy shares one connection among its clients,
 //! and would take an earlier reply for that of another request.
 
-use super::{Context, Session};
+use super::output::Output;
 
 pub(super) struct Discarding {
     /// The bytes that are still to come.
@@ -11,33 +11,28 @@ pub(super) struct Discarding {
     refusal: Vec<u8>,
 }
 
-impl Session {
+impl Discarding {
     /// Holds back the output from `reply_start` on, until `len` bytes have been dropped.
     #[cold]
-    pub(super) fn begin_discarding(
-        &mut self,
-        len: usize,
-        reply_start: usize,
-        context: &mut Context<'_>,
-    ) {
-        // No more of a datagram is to come.
-        let is_stream = context.waker.is_some();
-        let refusal = is_stream.then(|| context.output.bytes.split_off(reply_start));
-        self.discarding = Some(Box::new(Discarding {
-            left: len,
-            refusal: refusal.unwrap_or_default(),
-        }));
+    pub(super) fn begin(len: usize, reply_start: usize, output: &mut Output) -> Box<Self> {
+        let refusal = output.bytes.split_off(reply_start);
+        Box::new(Self { left: len, refusal })
     }
 
+    /// Returns true once it is over. `is_last` says that no more input will come.
     #[cold]
-    pub(super) fn discard(&mut self, input: &mut &[u8], context: &mut Context<'_>) {
-        let finished = self.discarding.take_if(|it| {
-            let len = it.left.min(input.len());
-            (it.left, *input) = (it.left - len, &input[len..]);
-            it.left == 0
-        });
-        if let Some(finished) = finished {
-            context.output.bytes.extend(finished.refusal);
+    pub(super) fn advance(
+        &mut self,
+        input: &mut &[u8],
+        is_last: bool,
+        output: &mut Output,
+    ) -> bool {
+        let len = self.left.min(input.len());
+        (self.left, *input) = (self.left - len, &input[len..]);
+        let is_over = self.left == 0 || is_last;
+        if is_over {
+            output.bytes.append(&mut self.refusal);
         }
+        is_over
     }
 }

@@ -4,7 +4,8 @@ use memlark_protocol::Words;
 use memlark_protocol::binary::{self, Reply, Status};
 use memlark_protocol::text::{Error, reply};
 
-use super::{Context, Flow, PROCEED};
+use super::context::Context;
+use super::flow::{Flow, PROCEED};
 
 /// ElastiCache's binary `config get`, for which `cluster` is the only key.
 pub(super) const OPCODE: u8 = 0x60;

@@ -7,7 +7,9 @@ use memlark_protocol::text::Classes;
 use memlark_protocol::{PercentEncoded, write_listed_key};
 use memlark_store::{Band, Item, Scan};
 
-use super::{Context, Flow, Next};
+use super::client::Task;
+use super::context::Context;
+use super::flow::{Flow, Next};
 use crate::notation::{OrMinusOne, yes_or_no};
 
 /// Items listed each time a shard is locked, and locks taken in a turn: a fraction of a millisecond
@@ -29,7 +31,7 @@ pub(super) struct Dump {
     format: Format,
     classes: Classes,
     remaining: u64,
-    pub(super) scan: Scan,
+    scan: Scan,
 }
 
 impl Dump {
@@ -50,8 +52,14 @@ impl Dump {
             scan: Scan::default(),
         })
     }
+}
 
-    pub(super) fn resume(&mut self, context: &mut Context<'_>) -> Flow {
+impl Task for Dump {
+    fn reply_size(&self) -> usize {
+        self.scan.size()
+    }
+
+    fn resume(&mut self, context: &mut Context<'_>) -> Flow {
         let set_back = context.set_back();
         for _ in 0..SLICES_PER_TURN {
             let has_more =

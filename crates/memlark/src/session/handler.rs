@@ -4,34 +4,14 @@ use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::task::Waker;
 
-use super::{Allowance, Context, Output, Session};
-use crate::auth::Users;
+use super::context::{Context, Controls, TurnLimits};
+use super::output::Output;
+use super::requests::Session;
 use crate::cache::Cache;
 use crate::config::{Protocol, Settings};
 use crate::counters::{Sampler, Statistics, WorkerCounters};
-use crate::discovery::Discovery;
-use crate::faults::TestMode;
-use crate::housekeeper::Housekeeper;
 use crate::persist::Journal;
-use crate::report::Reporter;
-use crate::shutdown::Shutdown;
-use crate::spill::Spill;
-use crate::tls::Certificates;
-use crate::verbosity::Verbosity;
 use crate::watch::Watchers;
-
-/// What logins, and the commands for the server as a whole, act on.
-pub(crate) struct Controls {
-    pub(crate) users: Option<Arc<Users>>,
-    pub(crate) certificates: Option<Arc<Certificates>>,
-    pub(crate) discovery: Option<Arc<Discovery>>,
-    pub(crate) spill: Option<Arc<Spill>>,
-    pub(crate) reporter: Arc<Reporter>,
-    pub(crate) housekeeper: Arc<Housekeeper>,
-    pub(crate) verbosity: Arc<Verbosity>,
-    pub(crate) shutdown: Arc<Shutdown>,
-    pub(crate) test_mode: Option<Arc<TestMode>>,
-}
 
 /// Makes sessions and their contexts. Its fields are private, so `net` reaches nothing through it.
 pub(crate) struct Handler<'a> {
@@ -68,7 +48,11 @@ impl<'a> Handler<'a> {
     }
 
     pub(crate) fn session(&self, protocol: Protocol) -> Session {
-        Session::new(protocol, self.settings.auth.is_required())
+        Session::new(protocol, self.settings.auth.is_required(), false)
+    }
+
+    pub(crate) fn datagram_session(&self, protocol: Protocol) -> Session {
+        Session::new(protocol, self.settings.auth.is_required(), true)
     }
 
     /// The context for one turn of the connection `id`.
@@ -77,8 +61,8 @@ impl<'a> Handler<'a> {
         &'t self,
         id: RawFd,
         output: &'t mut Output,
-        allowance: Allowance,
-        waker: Option<&'t dyn Fn() -> Waker>,
+        limits: TurnLimits,
+        waker: &'t dyn Fn() -> Waker,
     ) -> Context<'t> {
         Context {
             settings: self.settings,
@@ -91,9 +75,10 @@ impl<'a> Handler<'a> {
             counters: self.counters,
             sampler: &self.sampler,
             output,
-            allowance,
+            limits,
             id,
             waker,
+            wake_at: None,
             now: 0,
             flushed: 0,
             hidden: None,

@@ -3,55 +3,55 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use memlark_protocol::text::{self, reply};
-use memlark_protocol::{MAX_KEY_LEN, StorageMode, binary, meta};
 use memlark_store::Key;
 
-use super::{CloseReason, Context, Flow, Next, PROCEED, Session, Task, WireProtocol};
+use super::client::{Client, Task, TestWait};
+use super::context::Context;
+use super::failure::Failure;
+use super::flow::{Awaited, CloseReason, Flow, Next, PROCEED};
+use super::wire::WireProtocol;
+use crate::counters::Activity;
 use crate::faults::{Contents, Entry, FaultKind, Injection, TestMode};
 
 const CLOSE: Flow = Flow::Break(Next::Close(CloseReason::Error));
 
-/// The answer to a request that a fault keeps from being executed.
-#[derive(Clone, Copy)]
-pub(super) enum Failure<'a> {
-    /// With the text that the test has given, if any.
-    Error(Option<&'a str>),
-    NotStored,
-}
-
 /// Logs a request and executes it, as far as the fault that strikes it allows.
 pub(super) fn execute<P: WireProtocol>(
-    session: &mut Session,
+    client: &mut Client,
     request: &P::Request<'_>,
     key: Option<Key<'_>>,
     context: &mut Context<'_>,
 ) -> Flow {
     let Some(test_mode) = context.controls.test_mode.as_deref() else {
-        return P::execute(session, request, key, context);
+        return P::execute(client, request, key, context);
     };
-    let delayed = session
-        .task
-        .take_if(|task| matches!(**task, Task::Delay(..)));
-    let (entry, injection) = match delayed.map(|task| *task) {
+    let delayed = (client.test_wait).take_if(|wait| matches!(**wait, TestWait::Delay(..)));
+    let (entry, injection) = match delayed.map(|wait| *wait) {
+        Some(TestWait::Delay(until, entry, injection)) if Instant::now() < until => {
+            return delay(client, until, entry, injection, context);
+        }
         // A write that one test delayed must not land in the next.
-        Some(Task::Delay(_, _, injection)) if test_mode.faults.was_reset_since(&injection) => {
+        Some(TestWait::Delay(.., injection)) if test_mode.faults.was_reset_since(&injection) => {
             return CLOSE;
         }
-        Some(Task::Delay(_, entry, injection)) => (entry, Some(injection)),
-        _ => match receive::<P>(session, request, test_mode, context) {
-            None => return P::execute(session, request, key, context),
+        Some(TestWait::Delay(_, entry, injection)) => (entry, Some(injection)),
+        _ => match receive::<P>(client, request, test_mode, context) {
+            None => return P::execute(client, request, key, context),
             Some((entry, Some(injection))) if !injection.delay.is_zero() => {
-                let until = Instant::now() + injection.delay;
-                session.task = Some(Box::new(Task::Delay(until, entry, injection)));
-                return Flow::Break(Next::Sleep(until));
+                return delay(
+                    client,
+                    Instant::now() + injection.delay,
+                    entry,
+                    injection,
+                    context,
+                );
             }
             Some(received) => received,
         },
     };
-    let execute = |session: &mut Session, context: &mut Context<'_>| {
+    let execute = |client: &mut Client, context: &mut Context<'_>| {
         test_mode.note_hits(entry, context.hidden.as_deref());
-        P::execute(session, request, key, context)
+        P::execute(client, request, key, context)
     };
     let Some(Injection {
         kind,
@@ -60,10 +60,10 @@ pub(super) fn execute<P: WireProtocol>(
         ..
     }) = injection
     else {
-        return execute(session, context);
+        return execute(client, context);
     };
     match kind {
-        FaultKind::Delay => execute(session, context),
+        FaultKind::Delay => execute(client, context),
         FaultKind::Error => {
             P::report_failure(request, Failure::Error(message.as_deref()), context);
             PROCEED
@@ -76,19 +76,19 @@ pub(super) fn execute<P: WireProtocol>(
             for key in P::summarize(request).iter().flat_map(|it| &it.keys) {
                 Contents::of(context.cache).renew_cas(key);
             }
-            execute(session, context)
+            execute(client, context)
         }
         FaultKind::Miss => {
             context.hidden = Some(Arc::clone(&prefix));
-            let flow = execute(session, context);
+            let flow = execute(client, context);
             context.hidden = None;
             flow
         }
-        FaultKind::Hang => session.begin(Task::Hang),
+        FaultKind::Hang => client.begin(Hang),
         FaultKind::Close => CLOSE,
         FaultKind::LoseReply | FaultKind::Truncate => {
             let earlier = context.output.len();
-            let _ = execute(session, context);
+            let _ = execute(client, context);
             let reply_len = context.output.len() - earlier;
             let kept = if kind == FaultKind::Truncate {
                 reply_len / 2
@@ -101,51 +101,38 @@ pub(super) fn execute<P: WireProtocol>(
     }
 }
 
+fn delay(
+    client: &mut Client,
+    until: Instant,
+    entry: Entry,
+    injection: Injection,
+    context: &mut Context<'_>,
+) -> Flow {
+    client.test_wait = Some(Box::new(TestWait::Delay(until, entry, injection)));
+    context.wake_at = Some(until);
+    Flow::Break(Next::Wait(Awaited::Test))
+}
+
+/// Nothing is answered any more.
+struct Hang;
+
+impl Task for Hang {
+    fn resume(&mut self, _: &mut Context<'_>) -> Flow {
+        Flow::Break(Next::Read)
+    }
+
+    fn activity(&self) -> Activity {
+        Activity::Serving
+    }
+}
+
 fn receive<P: WireProtocol>(
-    session: &Session,
+    client: &Client,
     request: &P::Request<'_>,
     test_mode: &TestMode,
     context: &Context<'_>,
 ) -> Option<(Entry, Option<Injection>)> {
-    let mut summary = P::summarize(request).filter(|_| session.authenticated)?;
+    let mut summary = P::summarize(request).filter(|_| client.authenticated)?;
     summary.connection = context.id.unsigned_abs();
     Some(test_mode.receive(summary))
-}
-
-impl Failure<'_> {
-    pub(super) fn write_text(self, request: &text::Request<'_>, out: &mut Vec<u8>) {
-        let is_whole_line = |message: &str| {
-            let first_word = message.split(' ').next();
-            matches!(first_word, Some("ERROR" | "CLIENT_ERROR" | "SERVER_ERROR"))
-        };
-        match (self, &request.command) {
-            _ if request.noreply => {}
-            (Self::Error(None), _) => reply::line(out, "SERVER_ERROR injected fault"),
-            (Self::Error(Some(line)), _) if is_whole_line(line) => reply::line(out, line),
-            (Self::Error(Some(message)), _) => reply::line(out, &format!("SERVER_ERROR {message}")),
-            (Self::NotStored, text::Command::Meta(request)) => {
-                let (mut buffer, facts) = ([0; MAX_KEY_LEN], meta::Facts::default());
-                let (status, key) = (meta::Status::NotStored, request.key(&mut buffer));
-                meta::write_reply(out, status, request, key, Some(&facts));
-            }
-            (Self::NotStored, _) => reply::line(out, "NOT_STORED"),
-        }
-    }
-
-    pub(super) fn write_binary(self, request: &binary::Request<'_>, out: &mut Vec<u8>) {
-        use binary::{Command, Reply, Status};
-        let (status, message) = match (self, request.command) {
-            (Self::Error(message), _) => (Status::InternalError, message),
-            // The binary protocol has no plain `NOT_STORED` for these commands, and uses these
-            // statuses.
-            (_, Command::Store(it)) if it.mode == StorageMode::Add => (Status::Exists, None),
-            (_, Command::Store(it)) if it.mode == StorageMode::Replace => (Status::NotFound, None),
-            (Self::NotStored, _) => (Status::NotStored, None),
-        };
-        let reply = Reply {
-            status,
-            ..Reply::default()
-        };
-        reply.write(out, request, message.unwrap_or(status.message()).as_bytes());
-    }
 }

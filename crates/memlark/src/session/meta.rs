@@ -10,8 +10,11 @@ use memlark_store::{
     Store,
 };
 
-use super::items::Needs;
-use super::{Context, Flow, NOT_JOURNALLED, Output, PROCEED, items};
+use super::context::{Context, WithValue};
+use super::flow::{Flow, PROCEED};
+use super::items::{self, NOT_JOURNALLED};
+use super::output::Output;
+use super::values;
 use crate::counters::Counter;
 use crate::notation::{OrMinusOne, yes_or_no};
 
@@ -54,7 +57,7 @@ fn is_peek(flags: &Flags<'_>) -> bool {
     flags.has(b'u') && !flags.has(b'T') && !flags.has(b'N')
 }
 
-/// See [`WireProtocol::change_len`](super::WireProtocol::change_len).
+/// See [`WireProtocol::change_len`](super::wire::WireProtocol::change_len).
 #[inline]
 pub(super) fn change_len(request: &Request<'_>, store: &Store) -> Option<usize> {
     match request.verb {
@@ -138,11 +141,11 @@ impl Exchange<'_, '_> {
             }),
         };
         let lifetimes = &self.lifetimes();
-        let needs = match flags.has(b'v') {
+        let with_value = match flags.has(b'v') {
             true => flags
                 .number(b'C')
-                .map_or(Needs::Value, Needs::ValueUnlessCas),
-            false => Needs::NoValue,
+                .map_or(WithValue::Yes, WithValue::UnlessCas),
+            false => WithValue::No,
         };
         let write = |output: &mut Output, hit: &Hit<'_>| {
             let (value, attributes) = (hit.item.value, &hit.item.attributes);
@@ -158,7 +161,7 @@ impl Exchange<'_, '_> {
                 won: hit.won,
                 ..lifetimes(attributes.expiry, hit.created)
             };
-            let with_value = needs.value_of(attributes);
+            let with_value = with_value.holds_for(attributes);
             let status = if with_value {
                 Status::Value(value.len())
             } else {
@@ -177,8 +180,8 @@ impl Exchange<'_, '_> {
             }
         };
         let found = match IS_COUNTED {
-            true => self.context.get(key, &get, needs, write)?,
-            false => self.context.find(key, &get, needs, write)?.is_ok(),
+            true => items::get(key, &get, with_value, write, self.context)?,
+            false => values::get(key, &get, with_value, write, self.context)?.is_ok(),
         };
         if found {
             PROCEED
@@ -204,7 +207,7 @@ impl Exchange<'_, '_> {
             binary_key: flags.has(b'b'),
             ..Set::default()
         };
-        let (status, cas, len) = match self.context.set(self.key, set, data)? {
+        let (status, cas, len) = match items::set(self.key, set, data, self.context)? {
             Ok(stored) => (Status::Done, stored.cas, stored.len),
             Err(SetError::OutOfMemory) => return self.context.say(Error::NO_MEMORY_TO_STORE.0),
             Err(SetError::NotJournalled) => return self.context.say(NOT_JOURNALLED),
@@ -230,7 +233,7 @@ impl Exchange<'_, '_> {
             expiry: self.expiry(b'T'),
             new_cas: flags.number(b'E'),
         };
-        match self.context.delete(self.key, &delete, "md") {
+        match items::delete(self.key, &delete, "md", self.context) {
             Ok(()) => self.reply(Status::Done, true, None),
             Err(DeleteError::Absent) => self.reply(Status::NotFound, false, None),
             Err(DeleteError::CasMismatch) => self.reply(Status::Exists, false, None),
@@ -249,7 +252,7 @@ impl Exchange<'_, '_> {
                 .map(|at| (flags.number(b'J').unwrap_or(0), at)),
             ..Count::by(items::step(direction, flags.number(b'D').unwrap_or(1)))
         };
-        let counted = match self.context.count(self.key, &count)? {
+        let counted = match items::count(self.key, &count, self.context)? {
             Ok(_) if flags.has(b'q') => return PROCEED,
             Ok(counted) => counted,
             Err(CountError::Absent) => return self.reply(Status::NotFound, false, None),

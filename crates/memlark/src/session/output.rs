@@ -6,6 +6,10 @@ use std::io::IoSlice;
 use arrayvec::ArrayVec;
 use memlark_store::{Pages, Value};
 
+/// A turn ends once this much is waiting to be sent, which bounds what a client that does not read
+/// can leave behind.
+pub(crate) const OUTPUT_HIGH_WATER: usize = 128 << 10;
+
 /// The most that one write is offered. More would only be gathered again for the next one.
 const MOST_BYTES: usize = 1 << 20;
 
@@ -118,7 +122,7 @@ impl Output {
     #[inline]
     pub(crate) fn reset(&mut self) {
         self.advance(self.len());
-        self.bytes.shrink_to(2 * super::OUTPUT_HIGH_WATER);
+        self.bytes.shrink_to(2 * OUTPUT_HIGH_WATER);
     }
 
     /// Keeps only the first `len` bytes that are still to be sent.

@@ -2,25 +2,32 @@
 
 use std::sync::Arc;
 
-use super::admin::NEEDS_CONNECTION;
+use super::client::{Client, NEEDS_CONNECTION, Task};
+use super::context::Context;
 use super::dump::SLICES_PER_TURN;
-use super::{Context, Flow, Next, PROCEED, Session, Task};
+use super::flow::{Flow, Next, PROCEED};
+use super::listeners::watchers;
 use crate::housekeeper::{Housekeeper, PrefixScan};
 
-pub(super) struct Deletion {
+struct Deletion {
     /// `None` once it has been through the store.
     scan: Option<PrefixScan>,
     housekeeper: Arc<Housekeeper>,
     count: u64,
-    pub(super) noreply: bool,
+    noreply: bool,
 }
 
 #[cold]
-pub(super) fn begin(session: &mut Session, prefix: &[u8], context: &mut Context<'_>) -> Flow {
+pub(super) fn begin(
+    client: &mut Client,
+    prefix: &[u8],
+    noreply: bool,
+    context: &mut Context<'_>,
+) -> Flow {
     if !context.settings.allow_flush {
         return context.say("CLIENT_ERROR delete_prefix not allowed");
     }
-    if context.waker.is_none() {
+    if client.is_datagram {
         return context.say(NEEDS_CONNECTION);
     }
     let housekeeper = &context.controls.housekeeper;
@@ -28,25 +35,25 @@ pub(super) fn begin(session: &mut Session, prefix: &[u8], context: &mut Context<
     if let Some(journal) = context.journal {
         journal.remove_unloaded(prefix);
     }
-    session.begin(Task::DeletePrefix(Deletion {
+    client.begin(Deletion {
         scan: Some(PrefixScan::new(prefix)),
         housekeeper: Arc::clone(housekeeper),
         count: 0,
-        noreply: false,
-    }))
+        noreply,
+    })
 }
 
-impl Deletion {
-    pub(super) fn size(&self) -> usize {
+impl Task for Deletion {
+    fn reply_size(&self) -> usize {
         self.scan.as_ref().map_or(0, PrefixScan::size)
     }
 
-    pub(super) fn resume(&mut self, context: &mut Context<'_>) -> Flow {
+    fn resume(&mut self, context: &mut Context<'_>) -> Flow {
         for _ in 0..SLICES_PER_TURN {
             self.scan.take_if(|scan| {
                 !scan.delete_slice(context.cache, context.now, |item| {
                     self.count += 1;
-                    context.log_deletion(item.key, item.value.len(), "delete_prefix");
+                    watchers::log_deletion(item.key, item.value.len(), "delete_prefix", context);
                 })
             });
         }

@@ -2,7 +2,9 @@
 
 use memlark_protocol::binary::{Command, Reply, Request, Status};
 
-use super::{Context, Flow, PROCEED, Session};
+use super::client::{Challenge, Client};
+use super::context::Context;
+use super::flow::{Flow, PROCEED};
 use crate::auth::Users;
 
 const MECHANISMS: &str = "CRAM-MD5 PLAIN";
@@ -10,16 +12,10 @@ const MECHANISMS: &str = "CRAM-MD5 PLAIN";
 /// As in memcached.
 const LONGEST_MECHANISM: usize = 32;
 
-/// What the server has asked of a client, who gets one try at the answer.
-pub(super) enum Challenge {
-    Plain,
-    CramMd5(String),
-}
-
 /// Answers one of the three SASL commands.
 #[cold]
 pub(super) fn answer(
-    session: &mut Session,
+    client: &mut Client,
     request: &Request<'_>,
     context: &mut Context<'_>,
 ) -> Flow {
@@ -34,24 +30,23 @@ pub(super) fn answer(
             return fail(Status::InvalidArguments, request, context);
         }
         Command::SaslAuth { mechanism, message } => {
-            (session.authenticated, session.challenge) = (false, None);
+            (client.authenticated, client.challenge) = (false, None);
             match (&*mechanism.to_ascii_uppercase(), message) {
-                (b"PLAIN", []) => return ask(Challenge::Plain, session, request, context),
+                (b"PLAIN", []) => return ask(Challenge::Plain, client, request, context),
                 (b"PLAIN", _) => users.accept_plain(message),
                 (b"CRAM-MD5", []) => match Challenge::random() {
-                    Ok(challenge) => return ask(challenge, session, request, context),
+                    Ok(challenge) => return ask(challenge, client, request, context),
                     Err(_) => return fail(Status::InternalError, request, context),
                 },
                 _ => false,
             }
         }
         Command::SaslStep { message, .. } => {
-            (session.challenge.take()).is_some_and(|it| it.is_met(message, users))
+            (client.challenge.take()).is_some_and(|it| it.is_met(message, users))
         }
         _ => return reply(Status::Success, MECHANISMS, request, context),
     };
-    session.authenticated = is_accepted;
-    context.count_login(is_accepted);
+    client.note_login(is_accepted, context);
     match is_accepted {
         true => reply(Status::Success, "Authenticated", request, context),
         false => fail(Status::AuthFailure, request, context),
@@ -82,11 +77,11 @@ impl Challenge {
 
 fn ask(
     challenge: Challenge,
-    session: &mut Session,
+    client: &mut Client,
     request: &Request<'_>,
     context: &mut Context<'_>,
 ) -> Flow {
-    let challenge = session.challenge.insert(Box::new(challenge));
+    let challenge = client.challenge.insert(Box::new(challenge));
     reply(Status::AuthContinue, challenge.text(), request, context)
 }
 

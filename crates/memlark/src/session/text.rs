@@ -1,25 +1,20 @@
 //! The classic text commands.
 
-use std::sync::Arc;
-
-use arrayvec::ArrayVec;
 use memlark_protocol::meta::Verb;
 use memlark_protocol::text::{self, Admin, Command, Error, Request, Retrieval, reply};
-use memlark_protocol::{Data, Limits, Parsed, Storage, StorageMode, Words};
-use memlark_store::{Count, CountError, Delete, Get, Key, SetError, Store, Value};
+use memlark_protocol::{Data, Limits, Parsed, Storage, StorageMode};
+use memlark_store::{Count, CountError, Delete, Get, Key, SetError, Store};
 
-use super::injection::Failure;
-use super::items::Needs;
-use super::{
-    BATCH, CloseReason, Context, Flow, NOT_JOURNALLED, Next, Output, PROCEED, Session, Task,
-    WireProtocol, admin, control, discovery, flash, items, meta, prefix, summary, trace, usage,
-};
+use super::client::Client;
+use super::context::{Context, WithValue};
+use super::failure::Failure;
+use super::flow::{CloseReason, Flow, Next, PROCEED};
+use super::items::{self, NOT_JOURNALLED};
+use super::wire::WireProtocol;
+use super::{admin, control, discovery, flash, meta, prefix, retrieval, summary, trace, usage};
 use crate::config::{Dialect, Hold};
 use crate::counters::Counter;
 use crate::faults;
-
-/// A `get` of more keys than this lets other connections have a turn in between.
-const KEYS_PER_TURN: usize = 4096;
 
 const NO_HOLD: &str = "CLIENT_ERROR bad command line format.  Usage: delete <key> [noreply]";
 
@@ -89,28 +84,25 @@ impl WireProtocol for Text {
 
     #[inline(always)]
     fn execute(
-        session: &mut Session,
+        client: &mut Client,
         request: &Request<'_>,
         key: Option<Key<'_>>,
         context: &mut Context<'_>,
     ) -> Flow {
         if let (Command::Get(retrieval @ Retrieval { touch: None, .. }), Some(key)) =
             (&request.command, key)
-            && session.authenticated
+            && client.authenticated
         {
-            get_one(key, &Get::default(), retrieval.with_cas, context)?;
-            return end_values(context);
+            retrieval::get_one(key, &Get::default(), retrieval.with_cas, context)?;
+            return retrieval::end_values(context);
         }
         let start = context.output.bytes.len();
-        let flow = match session.authenticated {
-            true => dispatch(session, &request.command, key, context),
-            false => log_in(session, &request.command, context),
+        let flow = match client.authenticated {
+            true => dispatch(client, request, key, context),
+            false => log_in(client, &request.command, context),
         };
         if request.noreply {
             context.output.bytes.truncate(start);
-            if let Some(Task::DeletePrefix(deletion)) = session.task.as_deref_mut() {
-                deletion.noreply = true;
-            }
         }
         flow
     }
@@ -145,56 +137,18 @@ impl WireProtocol for Text {
     }
 }
 
-impl Context<'_> {
-    /// Replies with one line.
-    #[inline(always)]
-    pub(super) fn say(&mut self, line: &str) -> Flow {
-        reply::line(&mut self.output.bytes, line);
-        PROCEED
-    }
-
-    /// Answers a request that is malformed or unknown.
-    #[cold]
-    pub(super) fn reject(&mut self, error: Error) -> Flow {
-        self.counters.count(Counter::BadRequests);
-        self.say(error.0)
-    }
-}
-
 #[inline]
 fn dispatch(
-    session: &mut Session,
-    command: &Command<'_>,
+    client: &mut Client,
+    request: &Request<'_>,
     hashed: Option<Key<'_>>,
     context: &mut Context<'_>,
 ) -> Flow {
     let store = &context.cache.store;
     let hash = |key| hashed.unwrap_or_else(|| store.key(key));
-    match *command {
-        Command::Get(Retrieval {
-            mut keys,
-            with_cas,
-            touch,
-        }) => {
-            let touch = touch.map(|exptime| context.expiry(exptime));
-            let get = Get {
-                touch,
-                ..Get::default()
-            };
-            get_many(&mut keys, &get, with_cas, context)
-                .break_value()
-                .map_or(PROCEED, |_| {
-                    let keys = keys.rest().to_vec();
-                    session.begin(Task::Get(UnfinishedGet {
-                        keys,
-                        done: 0,
-                        hidden: context.hidden.clone(),
-                        get,
-                        with_cas,
-                    }))
-                })
-        }
-        Command::Store(ref storage) => match context.store(hash(storage.key), storage)? {
+    match request.command {
+        Command::Get(retrieval) => retrieval::get_many(client, retrieval, context),
+        Command::Store(ref storage) => match items::store(hash(storage.key), storage, context)? {
             Ok(_) => context.say("STORED"),
             Err(error) => context.say(match error {
                 SetError::Present | SetError::Absent | SetError::JoinedTooLarge => "NOT_STORED",
@@ -216,19 +170,20 @@ fn dispatch(
                     ..Delete::default()
                 },
             };
-            let deleted = context.delete(hash(key), &delete, "delete");
+            let deleted = items::delete(hash(key), &delete, "delete", context);
             context.say(deleted.map_or("NOT_FOUND", |()| "DELETED"))
         }
         Command::Count {
             key,
             direction,
             delta,
-        } => match context.count(
+        } => match items::count(
             hash(key),
             &Count {
                 arithmetic: context.settings.dialect.arithmetic,
                 ..Count::by(items::step(direction, delta))
             },
+            context,
         )? {
             Ok(counted) => {
                 reply::number(&mut context.output.bytes, counted.number);
@@ -241,33 +196,34 @@ fn dispatch(
         },
         Command::Touch { key, exptime } => {
             let touch = Some(context.expiry(exptime));
-            let found = context.get(
+            let found = items::get(
                 hash(key),
                 &Get {
                     touch,
                     ..Get::default()
                 },
-                Needs::NoValue,
+                WithValue::No,
                 |_, _| (),
+                context,
             )?;
             context.say(if found { "TOUCHED" } else { "NOT_FOUND" })
         }
-        Command::DeletePrefix(prefix) => prefix::begin(session, prefix, context),
-        Command::Usage(prefix) => usage::begin(session, prefix, context),
-        Command::Meta(ref request) => meta::execute(request, hashed, session.peeks, context),
+        Command::DeletePrefix(prefix) => prefix::begin(client, prefix, request.noreply, context),
+        Command::Usage(prefix) => usage::begin(client, prefix, context),
+        Command::Meta(ref request) => meta::execute(request, hashed, client.peeks, context),
         Command::MetaNoop => {
             context.say("MN")?;
             context.flushed = context.output.len();
             PROCEED
         }
-        Command::Admin(command) => admin::execute(session, command, context),
+        Command::Admin(command) => admin::execute(client, command, context),
         Command::Unknown(verb, words) if discovery::is_command(verb, words) => {
             discovery::answer_text(context)
         }
         Command::Unknown(b"extstore", words) if context.spill.is_some() => {
             (context.spill).map_or(PROCEED, |spill| flash::tune(spill, words, context))
         }
-        Command::Unknown(verb, words) => control::execute(session, verb, words, context),
+        Command::Unknown(verb, words) => control::execute(client, verb, words, context),
         Command::Invalid(error) => context.reject(error),
         Command::Hopeless(error) => give_up(error, context),
     }
@@ -281,96 +237,9 @@ fn give_up(error: Option<Error>, context: &mut Context<'_>) -> Flow {
     Flow::Break(Next::Close(CloseReason::Error))
 }
 
-/// Kept out of line: within its large callers, the compiler turns each short copy into a call.
-#[inline(never)]
-fn write_hit(output: &mut Output, key: &[u8], flags: u32, cas: Option<u64>, value: Value<'_>) {
-    reply::value_line(&mut output.bytes, key, flags, value.len(), cas);
-    output.push_value(value);
-    reply::line_end(&mut output.bytes);
-}
-
-/// Out of line for the same reason as `write_hit`.
-#[inline(never)]
-fn end_values(context: &mut Context<'_>) -> Flow {
-    context.say("END")
-}
-
-#[inline(always)]
-fn get_one(key: Key<'_>, get: &Get, with_cas: bool, context: &mut Context<'_>) -> Flow {
-    context.get(
-        key,
-        get,
-        Needs::Value,
-        #[inline(always)]
-        |output, hit| {
-            let (value, attributes) = (hit.item.value, &hit.item.attributes);
-            let cas = with_cas.then_some(attributes.cas);
-            write_hit(output, key.bytes(), attributes.flags, cas, value);
-        },
-    )?;
-    PROCEED
-}
-
-/// Answers for `keys` and ends the reply, or breaks off with `keys` at those that are left.
-fn get_many(keys: &mut Words<'_>, get: &Get, with_cas: bool, context: &mut Context<'_>) -> Flow {
-    let store = &context.cache.store;
-    for _ in 0..KEYS_PER_TURN / BATCH {
-        let mut ahead = *keys;
-        let batch: ArrayVec<_, BATCH> = ahead
-            .by_ref()
-            .take(BATCH)
-            .map(|key| store.key(key))
-            .collect();
-        store.prefetch(&batch);
-        for (done, &key) in batch.iter().enumerate() {
-            let flow = match context.is_output_full() {
-                true => Flow::Break(Next::Continue),
-                false => get_one(key, get, with_cas, context),
-            };
-            if let Flow::Break(next) = flow {
-                if next == Next::Wait {
-                    context.read_ahead(batch[done + 1..].iter().copied());
-                }
-                keys.take(done).for_each(drop);
-                return flow;
-            }
-        }
-        if !batch.is_full() {
-            return end_values(context);
-        }
-        *keys = ahead;
-    }
-    Flow::Break(Next::Continue)
-}
-
-/// A `get` that has been broken off, for its client to read or for others to be served.
-pub(super) struct UnfinishedGet {
-    keys: Vec<u8>,
-    /// The bytes of `keys` that have been answered for.
-    done: usize,
-    get: Get,
-    with_cas: bool,
-    hidden: Option<Arc<[u8]>>,
-}
-
-impl UnfinishedGet {
-    pub(super) fn size(&self) -> usize {
-        self.keys.len()
-    }
-
-    pub(super) fn resume(&mut self, context: &mut Context<'_>) -> Flow {
-        let mut keys = Words::new(&self.keys[self.done..]);
-        context.hidden = self.hidden.take();
-        let flow = get_many(&mut keys, &self.get, self.with_cas, context);
-        self.hidden = context.hidden.take();
-        self.done = self.keys.len() - keys.rest().len();
-        flow
-    }
-}
-
 /// A client logs in with a `set` of any key to its name, a space and its password.
 #[cold]
-fn log_in(session: &mut Session, command: &Command<'_>, context: &mut Context<'_>) -> Flow {
+fn log_in(client: &mut Client, command: &Command<'_>, context: &mut Context<'_>) -> Flow {
     let users = context
         .controls
         .users
@@ -398,9 +267,8 @@ fn log_in(session: &mut Session, command: &Command<'_>, context: &mut Context<'_
     let Some(space) = memchr::memchr(b' ', token) else {
         return context.say("CLIENT_ERROR bad authentication token format");
     };
-    session.authenticated = users.accept(&token[..space], &token[space + 1..]);
-    context.count_login(session.authenticated);
-    context.say(if session.authenticated {
+    client.note_login(users.accept(&token[..space], &token[space + 1..]), context);
+    context.say(if client.authenticated {
         "STORED"
     } else {
         "CLIENT_ERROR authentication failure"

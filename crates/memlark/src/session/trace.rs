@@ -3,7 +3,11 @@
 use memlark_protocol::Frame;
 use memlark_store::Key;
 
-use super::{Context, Flow, Session, WireProtocol, injection, is_put_off};
+use super::client::Client;
+use super::context::Context;
+use super::flow::{Flow, is_waiting};
+use super::injection;
+use super::wire::WireProtocol;
 
 /// Enough for the longest key and the rest of its line.
 const LONGEST_SHOWN: usize = 400;
@@ -11,15 +15,15 @@ const LONGEST_SHOWN: usize = 400;
 /// Executes a request with any fault that it is due, and logs it if that is wanted.
 #[cold]
 pub(super) fn execute<P: WireProtocol>(
-    session: &mut Session,
+    client: &mut Client,
     frame: &Frame<P::Request<'_>>,
     bytes: &[u8],
     key: Option<Key<'_>>,
     context: &mut Context<'_>,
 ) -> Flow {
-    let (start, was_authenticated) = (context.output.bytes.len(), session.authenticated);
-    let flow = injection::execute::<P>(session, &frame.request, key, context);
-    if context.controls.verbosity.level() < 2 || is_put_off(flow) {
+    let (start, was_authenticated) = (context.output.bytes.len(), client.authenticated);
+    let flow = injection::execute::<P>(client, &frame.request, key, context);
+    if context.controls.verbosity.level() < 2 || is_waiting(flow) {
         return flow;
     }
     let (request, reply) = P::describe(

@@ -3,10 +3,16 @@
 use memlark_protocol::{Data, Limits, Parsed};
 use memlark_store::{Key, Store};
 
-use super::injection::Failure;
-use super::{Context, Flow, Session};
+use super::client::Client;
+use super::context::Context;
+use super::failure::Failure;
+use super::flow::Flow;
 use crate::config::Dialect;
 use crate::faults;
+
+/// How many requests, or keys of one request, are prefetched together. A processor can have about
+/// this many cache misses under way.
+pub(super) const BATCH: usize = 32;
 
 pub(super) trait WireProtocol {
     type Request<'a>;
@@ -41,7 +47,7 @@ pub(super) trait WireProtocol {
 
     /// `key` is the request's key, hashed.
     fn execute(
-        session: &mut Session,
+        client: &mut Client,
         request: &Self::Request<'_>,
         key: Option<Key<'_>>,
         context: &mut Context<'_>,

@@ -1,7 +1,9 @@
 //! In a build without flash, no file can be opened.
 
 use std::io;
+use std::os::fd::RawFd;
 use std::sync::Arc;
+use std::task::Waker;
 
 use super::Job;
 use crate::cache::Cache;
@@ -43,6 +45,10 @@ impl Spill {
     }
 
     pub(crate) fn wait_while_busy(&self) {
+        match *self {}
+    }
+
+    pub(crate) fn wake_when_caught_up(&self, _: RawFd, _: Waker) {
         match *self {}
     }
 

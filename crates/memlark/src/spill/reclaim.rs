@@ -39,6 +39,7 @@ impl Spill {
                 page.free();
                 self.note_lost_values();
             }
+            self.writers.wake_all();
         }
     }
 

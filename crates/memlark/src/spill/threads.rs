@@ -63,6 +63,7 @@ impl Spill {
                 }
                 Ok(_) => {}
             }
+            self.writers.wake_all();
         }
     }
 

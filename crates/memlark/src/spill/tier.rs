@@ -1,8 +1,10 @@
 //! Which values move to flash and back to memory.
 
 use std::io;
+use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use memlark_flash::{Address, FileSpec, Flash, Options};
@@ -14,7 +16,7 @@ use super::reclaim::Outcomes;
 use crate::cache::Cache;
 use crate::config::Settings;
 use crate::error::{Context, Error};
-use crate::wakeup::Wakeup;
+use crate::wakeup::{Waiters, Wakeup};
 
 /// What memcached adds to a key and value before it compares them with `ext_item_size`.
 const MEMCACHED_OVERHEAD: usize = 59;
@@ -47,6 +49,8 @@ pub(crate) struct Spill {
     returns: Mutex<(usize, Time)>,
     pub(super) asked_page_len: Option<u64>,
     pub(super) max_value_len: usize,
+    /// The writes that wait because writing or reclaiming is behind.
+    pub(super) writers: Waiters,
     pub(super) idle_wakeup: Wakeup,
     pub(super) sync_wakeup: Wakeup,
     last_write_warning: Mutex<Option<Instant>>,
@@ -74,6 +78,7 @@ impl Spill {
             returns: Mutex::default(),
             asked_page_len: options.page_len,
             max_value_len: settings.max_value_len,
+            writers: Waiters::default(),
             idle_wakeup: Wakeup::default(),
             sync_wakeup: Wakeup::default(),
             last_write_warning: Mutex::default(),
@@ -105,6 +110,14 @@ impl Spill {
         let may_return = *bytes >= len && !self.flash.is_busy();
         *bytes -= if may_return { len } else { 0 };
         may_return
+    }
+
+    /// Has a write woken after the next step that the tier makes.
+    pub(crate) fn wake_when_caught_up(&self, socket: RawFd, waker: Waker) {
+        self.writers.add(socket, waker);
+        if !self.flash.is_busy() {
+            self.writers.wake_all();
+        }
     }
 
     pub(crate) fn warn_of_loss(&self, cause: &dyn std::fmt::Display) {

@@ -19,7 +19,7 @@ impl Connection {
     #[inline]
     fn update_account(&mut self, moved: usize, context: &WorkerContext<'_>) -> Option<Instant> {
         let is_blocked = self.unsent.is_some();
-        let request = self.pending.size() + self.session.keys_size();
+        let request = self.pending.size() + self.session.request_size();
         let unsent = self
             .unsent
             .as_ref()
@@ -27,7 +27,7 @@ impl Connection {
         let is_in_transfer = is_blocked || self.account.claimed().is_some();
         let held = Held {
             input: request + self.transport.input_size(is_in_transfer),
-            output: unsent + self.session.scan_size() + self.session.reads_size(),
+            output: unsent + self.session.reply_size(),
             is_blocked,
             is_waiting_for_server: !self.can_be_idle(),
             has_more_input: !is_blocked && self.read_state == ReadState::More,
@@ -90,8 +90,7 @@ impl Connection {
         match (self.next, self.read_state) {
             _ if is_blocked => wait,
             (Next::Close(reason), _) => Outcome::Close(reason),
-            (Next::Sleep(until), _) => Outcome::WaitUntil(until),
-            (Next::Wait, _) => wait,
+            (Next::Wait(_), _) => self.wake_at.map_or(wait, Outcome::WaitUntil),
             (Next::Read, _) if self.account.is_waiting_for_room() => wait,
             (Next::Continue, _) | (Next::Read, ReadState::More) => Outcome::Again,
             (Next::Read, ReadState::Drained) => wait,

@@ -25,6 +25,7 @@ mod wire;
 use std::ops::Range;
 use std::sync::Arc;
 use std::task::Waker;
+use std::time::Instant;
 use std::{fmt, io};
 
 use memlark_protocol::text::Watched;
@@ -53,6 +54,8 @@ pub(super) struct Connection {
     session: Session,
     pub(super) info: Arc<ConnectionInfo>,
     next: Next,
+    /// While a request waits: when to wake it at the latest.
+    wake_at: Option<Instant>,
     pending: PendingInput,
     account: Account,
     /// Replies that the socket has not accepted yet. Nothing more is served until they are sent.
@@ -84,6 +87,7 @@ impl Connection {
             session,
             info,
             next: Next::Read,
+            wake_at: None,
             pending: PendingInput::default(),
             account: Account::default(),
             unsent: None,
@@ -163,19 +167,20 @@ impl Connection {
         if self.moved > 0 || self.next != Next::Read {
             self.info.set_last_active(context.cache.clock.now());
         }
-        let had_keys = self.session.keys_size() > 0;
+        let had_keys = self.session.request_size() > 0;
         if let Some(receiving) = self.session.receiving() {
             let (account, transport) = (&mut self.account, &self.transport);
             upload::feed(receiving, account, transport, &mut input, waker, context);
         }
         self.next = self.session.serve(&mut input, serving);
+        self.wake_at = serving.wake_at;
         self.expects_long_value |= serving.longest_value >= LONG_VALUE && self.transport.is_plain();
         // A request that goes on in later turns keeps its room, for the keys that it has left.
         let is_finished = match self.account.claimed() {
             None => false,
             Some(Kind::Upload) => !self.session.has_upload(),
             Some(Kind::Line) => {
-                (input.len() < pending.len() || had_keys) && self.session.keys_size() == 0
+                (input.len() < pending.len() || had_keys) && self.session.request_size() == 0
             }
         };
         if is_finished {

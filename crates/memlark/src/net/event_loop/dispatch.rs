@@ -89,6 +89,7 @@ impl Dispatcher {
                 }
                 Source::Datagrams(datagrams) => {
                     let outcome = datagrams.serve_waiting(
+                        || self.mailbox.waker(token),
                         context,
                         handler,
                         &mut self.input,
@@ -133,8 +134,8 @@ impl Dispatcher {
         let mut queued = ArrayVec::<_, GROUP_LEN>::new();
         for (token, received) in self.group.take() {
             let (connection, waker) = (connection(slots, token), || self.mailbox.waker(token));
-            let (id, allowance) = (connection.info.id, context.allowance());
-            let mut serving = handler.context(id, &mut self.output, allowance, Some(&waker));
+            let (id, limits) = (connection.info.id, context.turn_limits());
+            let mut serving = handler.context(id, &mut self.output, limits, &waker);
             connection.serve(&self.input[received], &mut serving, &waker, context);
             if context
                 .journal

@@ -195,6 +195,7 @@ impl Worker {
                 Outcome::Close(reason) => self.close(token, reason, context),
             }
         }
+        context.budget.wake_writers(&context.cache.store);
         for connection in mem::take(&mut self.dispatcher.accepted) {
             self.assign(connection, context);
         }

@@ -3,7 +3,10 @@
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::os::fd::AsRawFd;
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::task::{Wake, Waker};
+use std::time::Instant;
 
 use memlark_protocol::udp;
 use rustix::buffer::spare_capacity;
@@ -22,9 +25,7 @@ const DATAGRAMS_PER_TURN: usize = 32;
 /// Room for a value of the default `-I`, and already more than a client's socket will hold.
 const LONGEST_REPLY: usize = 2 << 20;
 
-/// Requests that wait for flash are tried again this often. Beyond `MOST_WAITING` requests or
-/// `MOST_WAITING_BYTES`, they are dropped.
-const RETRY_INTERVAL: Duration = Duration::from_millis(1);
+/// Beyond this many requests or bytes, those that have to wait are dropped.
 const MOST_WAITING: usize = 256;
 const MOST_WAITING_BYTES: usize = 2 * LONGEST_REPLY;
 
@@ -36,6 +37,19 @@ struct Exchange {
     reply: Vec<u8>,
 }
 
+/// Tells a turn for the waiting requests from one for new datagrams.
+struct Alarm {
+    has_rung: AtomicBool,
+    socket: Waker,
+}
+
+impl Wake for Alarm {
+    fn wake(self: Arc<Self>) {
+        self.has_rung.store(true, SeqCst);
+        self.socket.wake_by_ref();
+    }
+}
+
 pub(in crate::net) struct Datagrams {
     pub(in crate::net) socket: Socket,
     protocol: Protocol,
@@ -44,7 +58,9 @@ pub(in crate::net) struct Datagrams {
     unsent: Option<(Reply, SocketAddrAny)>,
     /// Each with the rest of its input.
     waiting: VecDeque<(Exchange, Vec<u8>)>,
-    retry_at: Option<Instant>,
+    /// The earliest time at which one of them is to be woken.
+    wake_at: Option<Instant>,
+    alarm: Option<Arc<Alarm>>,
 }
 
 impl Datagrams {
@@ -56,13 +72,15 @@ impl Datagrams {
             protocol,
             unsent: None,
             waiting: VecDeque::new(),
-            retry_at: None,
+            wake_at: None,
+            alarm: None,
         })
     }
 
     /// Uses the end of `buffer`, and leaves it as it was.
     pub(in crate::net) fn serve_waiting(
         &mut self,
+        waker: impl FnOnce() -> Waker,
         context: &WorkerContext<'_>,
         handler: &Handler<'_>,
         buffer: &mut Vec<u8>,
@@ -71,13 +89,21 @@ impl Datagrams {
         if let Some(retry_at) = self.send(context) {
             return Outcome::WaitUntil(retry_at);
         }
-        if self.retry_at.take_if(|at| *at <= Instant::now()).is_some() {
+        let alarm = Arc::clone(self.alarm.get_or_insert_with(|| {
+            let (has_rung, socket) = (AtomicBool::new(false), waker());
+            Arc::new(Alarm { has_rung, socket })
+        }));
+        let waker = || Waker::from(Arc::clone(&alarm));
+        let is_due = self.wake_at.take_if(|at| *at <= Instant::now()).is_some();
+        if alarm.has_rung.swap(false, SeqCst) || is_due {
             for _ in 0..self.waiting.len() {
                 if let Some((exchange, input)) = self.waiting.pop_front() {
-                    self.answer(exchange, &input, context, handler, output);
+                    self.answer(exchange, &input, &waker, context, handler, output);
                 }
                 output.reset();
                 if let Some(retry_at) = self.send(context) {
+                    // The others still have their try to come.
+                    alarm.has_rung.store(true, SeqCst);
                     return Outcome::WaitUntil(retry_at);
                 }
             }
@@ -88,17 +114,20 @@ impl Datagrams {
                 Ok((len, _, Some(peer))) => {
                     context.counters.add(Counter::BytesRead, len);
                     if let Some((id, input)) = udp::parse(&buffer[start..]) {
-                        let (session, reply) = (handler.session(self.protocol), Vec::new());
+                        let (session, reply) =
+                            (handler.datagram_session(self.protocol), Vec::new());
                         let exchange = Exchange {
                             id,
                             peer,
                             session,
                             reply,
                         };
-                        self.answer(exchange, input, context, handler, output);
+                        self.answer(exchange, input, &waker, context, handler, output);
                     }
                 }
-                Err(error) if error.kind() == ErrorKind::WouldBlock => return self.next_retry(),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                    return self.wake_at.map_or(Outcome::Wait, Outcome::WaitUntil);
+                }
                 // An error belongs to one datagram, or to an earlier reply.
                 Ok(_) | Err(_) => {}
             }
@@ -111,29 +140,23 @@ impl Datagrams {
         Outcome::Again
     }
 
-    fn next_retry(&mut self) -> Outcome {
-        if self.waiting.is_empty() {
-            return Outcome::Wait;
-        }
-        Outcome::WaitUntil(
-            *self
-                .retry_at
-                .get_or_insert_with(|| Instant::now() + RETRY_INTERVAL),
-        )
-    }
-
     /// Leaves the reply to be sent, or else the exchange to be tried again.
     fn answer(
         &mut self,
         mut exchange: Exchange,
         mut input: &[u8],
+        waker: &dyn Fn() -> Waker,
         context: &WorkerContext<'_>,
         handler: &Handler<'_>,
         output: &mut Output,
     ) {
         let journal = context.journal.map(|journal| (journal, journal.losses()));
-        let mut serving =
-            handler.context(self.socket.as_raw_fd(), output, context.allowance(), None);
+        let mut serving = handler.context(
+            self.socket.as_raw_fd(),
+            output,
+            context.turn_limits(),
+            waker,
+        );
         let Exchange { session, reply, .. } = &mut exchange;
         loop {
             let next = session.serve(&mut input, &mut serving);
@@ -148,7 +171,10 @@ impl Datagrams {
             serving.output.reset();
             match next {
                 Next::Continue => {}
-                Next::Wait => return self.keep_waiting(exchange, input),
+                Next::Wait(_) => {
+                    self.wake_at = self.wake_at.into_iter().chain(serving.wake_at).min();
+                    return self.keep_waiting(exchange, input);
+                }
                 _ => break,
             }
         }
@@ -159,14 +185,12 @@ impl Datagrams {
 
     fn keep_waiting(&mut self, exchange: Exchange, input: &[u8]) {
         let size = |(it, input): &(Exchange, Vec<u8>)| {
-            it.reply.len() + it.session.keys_size() + input.len()
+            it.reply.len() + it.session.request_size() + input.len()
         };
         if self.waiting.len() < MOST_WAITING
             && self.waiting.iter().map(size).sum::<usize>() < MOST_WAITING_BYTES
         {
             self.waiting.push_back((exchange, input.to_vec()));
-            self.retry_at
-                .get_or_insert_with(|| Instant::now() + RETRY_INTERVAL);
         }
     }
 

@@ -4,7 +4,6 @@
 //! available at once, and the rest is released ever more slowly, so that however long the disk
 //! takes, the budget holds and writes never come to a halt.
 
-use std::collections::HashMap;
 use std::os::fd::RawFd;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,6 +11,8 @@ use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+
+use crate::wakeup::Waiters;
 
 /// The share of the budget that is available at once.
 const FIRST_SHARE: f64 = 0.25;
@@ -22,6 +23,8 @@ pub(crate) struct Pace {
     /// How far those may go, as last worked out.
     until: AtomicU64,
     plan: Mutex<Option<Plan>>,
+    /// The writes to wake when the compaction ends.
+    waiting: Waiters,
 }
 
 struct Plan {
@@ -29,8 +32,6 @@ struct Plan {
     charged: u64,
     budget: u64,
     expected: Duration,
-    /// The connections to wake when the compaction ends.
-    waiting: HashMap<RawFd, Waker>,
 }
 
 impl Pace {
@@ -39,6 +40,7 @@ impl Pace {
             charged: AtomicU64::new(0),
             until: AtomicU64::new(u64::MAX),
             plan: Mutex::new(None),
+            waiting: Waiters::default(),
         }
     }
 
@@ -56,17 +58,16 @@ impl Pace {
             charged,
             budget,
             expected,
-            waiting: HashMap::new(),
         });
         self.until.store(charged, Relaxed);
     }
 
     pub(super) fn end(&self) {
         let mut plan = self.plan.lock();
-        let waiting = plan.take().map(|plan| plan.waiting);
+        *plan = None;
         self.until.store(u64::MAX, Relaxed);
         drop(plan);
-        waiting.into_iter().flatten().for_each(|(_, it)| it.wake());
+        self.waiting.wake_all();
     }
 
     /// Whether the journal may take another write.
@@ -91,11 +92,11 @@ impl Pace {
     /// before that, if it ever will.
     #[cold]
     pub(crate) fn join_queue(&self, connection: RawFd, waker: Waker) -> Option<Instant> {
-        let mut plan = self.plan.lock();
-        let Some(plan) = plan.as_mut() else {
+        let plan = self.plan.lock();
+        let Some(plan) = plan.as_ref() else {
             return Some(Instant::now());
         };
-        plan.waiting.insert(connection, waker);
+        self.waiting.add(connection, waker);
         let share = (self.charged.load(Relaxed) - plan.charged + 1) as f64 / plan.budget as f64;
         let seconds = time_for(share)? * plan.expected.as_secs_f64();
         (plan.begun).checked_add(Duration::try_from_secs_f64(seconds).ok()?)

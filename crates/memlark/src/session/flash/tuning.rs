@@ -4,7 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use memlark_protocol::Words;
 
-use crate::session::{Context, Flow};
+use crate::session::context::Context;
+use crate::session::flow::Flow;
 use crate::spill::Spill;
 
 /// They tune mechanisms that Memlark does not have.

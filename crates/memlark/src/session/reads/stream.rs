@@ -3,14 +3,11 @@
 //! The value has been read whole and checked before its reply begins. Each part is then read again,
 //! and sent only if it is the same.
 
-use std::mem;
-
 use memlark_flash::Pin;
 use memlark_store::Place;
 
-use crate::counters::Counter;
-use crate::session::{Allowance, CloseReason, Context, Flow, Next, OUTPUT_HIGH_WATER, Output};
-use crate::spill::{Spill, Wanted};
+use crate::session::output::Output;
+use crate::spill::Wanted;
 
 const BLOCK_LEN: usize = Wanted::SHORT;
 
@@ -19,7 +16,7 @@ const BLOCK_LEN: usize = Wanted::SHORT;
 const LONGEST_WHOLE: usize = 2 << 20;
 const BLOCKS_PER_TURN: usize = 16;
 
-pub(super) struct Stream {
+pub(in crate::session) struct Stream {
     key: Box<[u8]>,
     place: Place,
     _pin: Pin,
@@ -32,22 +29,19 @@ pub(super) struct Stream {
     rest: Vec<u8>,
 }
 
-fn is_tight(allowance: Allowance) -> bool {
-    allowance.output_high_water < OUTPUT_HIGH_WATER
-}
-
 impl Stream {
-    pub(super) fn is_needed(place: Place, allowance: Allowance) -> bool {
-        place.value_len()
-            > if is_tight(allowance) {
-                BLOCK_LEN
-            } else {
-                LONGEST_WHOLE
-            }
+    pub(in crate::session) fn is_needed(place: Place, is_tight: bool) -> bool {
+        place.value_len() > if is_tight { BLOCK_LEN } else { LONGEST_WHOLE }
     }
 
     /// `output` has just been given the reply, without the value's bytes.
-    pub(super) fn new(key: &[u8], place: Place, value: &[u8], pin: Pin, output: &Output) -> Self {
+    pub(in crate::session) fn new(
+        key: &[u8],
+        place: Place,
+        value: &[u8],
+        pin: Pin,
+        output: &Output,
+    ) -> Self {
         Self {
             key: key.into(),
             place,
@@ -65,7 +59,7 @@ impl Stream {
 
     /// At the end of the turn in which it began, takes what is to follow the value out of `output`,
     /// and returns true. That includes the last `line_end` bytes of the reply.
-    pub(super) fn take_over(&mut self, output: &mut Output, line_end: usize) -> bool {
+    pub(in crate::session) fn take_over(&mut self, output: &mut Output, line_end: usize) -> bool {
         let Some(reply_end) = self.reply_end.take() else {
             return false;
         };
@@ -73,42 +67,32 @@ impl Stream {
         true
     }
 
-    pub(super) fn is_over(&self) -> bool {
+    pub(in crate::session) fn is_over(&self) -> bool {
         self.sent == self.place.value_len()
     }
 
-    /// Adds the next part to the output. It takes a turn of its own.
-    pub(super) fn resume(&mut self, spill: &Spill, context: &mut Context<'_>) -> Flow {
-        let blocks = if is_tight(context.allowance) {
-            1
-        } else {
-            BLOCKS_PER_TURN
-        };
+    pub(in crate::session) fn next_part(&self, is_tight: bool) -> Wanted<'_> {
+        let blocks = if is_tight { 1 } else { BLOCKS_PER_TURN };
         let len = (blocks * BLOCK_LEN).min(self.place.value_len() - self.sent);
-        let wanted = Wanted {
+        Wanted {
             key: &self.key,
             place: self.place,
             part: Some((self.sent, len)),
-        };
-        let Some(result) = context.read(spill, wanted) else {
-            return Flow::Break(Next::Wait);
-        };
-        let is_same = |part: &[u8]| {
-            let checks = part.chunks(BLOCK_LEN).map(crc32fast::hash);
-            checks
-                .zip(&self.checks[self.sent / BLOCK_LEN..])
-                .all(|(now, &before)| now == before)
-        };
-        let Some(part) = result.ok().filter(|it| is_same(it.bytes())) else {
-            // The reply has begun, so it is too late for a miss.
-            context.counters.count(Counter::FlashAborts);
-            return Flow::Break(Next::Close(CloseReason::Error));
-        };
-        context.output.bytes.extend_from_slice(part.bytes());
-        self.sent += len;
-        if self.is_over() {
-            context.output.bytes.append(&mut mem::take(&mut self.rest));
         }
-        Flow::Break(Next::Continue)
+    }
+
+    /// Adds that part to the output. Returns false if it is not what it was.
+    pub(in crate::session) fn send(&mut self, part: &[u8], output: &mut Output) -> bool {
+        let checks = part.chunks(BLOCK_LEN).map(crc32fast::hash);
+        let mut pairs = checks.zip(&self.checks[self.sent / BLOCK_LEN..]);
+        if !pairs.all(|(now, &before)| now == before) {
+            return false;
+        }
+        output.bytes.extend_from_slice(part);
+        self.sent += part.len();
+        if self.is_over() {
+            output.bytes.append(&mut self.rest);
+        }
+        true
     }
 }

@@ -1,19 +1,25 @@
 //! The reads that one connection has under way.
 
+mod stream;
+
 use std::collections::VecDeque;
 use std::task::Waker;
 
 use memlark_flash::ReadError;
 
-use super::Stream;
-use crate::session::{BATCH, Context, Next};
+pub(super) use stream::Stream;
+
+use super::output::Output;
 use crate::spill::{Fetched, Read, Spill, Wanted};
 
+/// As many as a session looks ahead in its requests.
+const MOST_AHEAD: usize = 32;
+
 /// The result of a read, or `None` if the connection is to wait until it is woken.
-type Polled = Option<Result<Fetched, ReadError>>;
+pub(super) type Polled = Option<Result<Fetched, ReadError>>;
 
 #[derive(Default)]
-pub(in crate::session) struct Reads {
+pub(super) struct Reads {
     /// The read for the request that is waiting.
     awaited: Option<Read>,
     is_still_awaited: bool,
@@ -24,7 +30,7 @@ pub(in crate::session) struct Reads {
 
 impl Reads {
     /// The memory that it takes for as long as its client does not read.
-    pub(in crate::session) fn size(&self) -> usize {
+    pub(super) fn size(&self) -> usize {
         self.ahead.iter().map(Read::len).sum::<usize>()
             + self.stream.as_ref().map_or(0, Stream::size)
     }
@@ -35,7 +41,7 @@ impl Reads {
         wanted: impl Iterator<Item = Wanted<'k>>,
     ) {
         for wanted in wanted {
-            if self.ahead.len() < BATCH && !self.ahead.iter().any(|it| it.is_for(wanted)) {
+            if self.ahead.len() < MOST_AHEAD && !self.ahead.iter().any(|it| it.is_for(wanted)) {
                 let Some(read) = spill.begin_read_ahead(wanted) else {
                     return;
                 };
@@ -68,19 +74,22 @@ impl Reads {
         Some(result)
     }
 
-    /// Drops what is no longer needed, and says whether anything is left.
-    pub(super) fn end_turn(&mut self, next: Next) -> bool {
+    /// Drops a read that no request has asked for again.
+    pub(super) fn end_turn(&mut self) {
         if !std::mem::take(&mut self.is_still_awaited) {
             self.awaited = None;
         }
-        matches!(next, Next::Wait | Next::Continue)
     }
-}
 
-impl Context<'_> {
-    pub(super) fn read(&mut self, spill: &Spill, wanted: Wanted<'_>) -> Polled {
-        let waker = || self.waker.map_or(Waker::noop().clone(), |waker| waker());
-        if let Some(reads) = &mut self.reads
+    /// Begins a read or goes on with it. `reads` is made only if the read has to wait.
+    pub(super) fn read(
+        reads: &mut Option<Box<Self>>,
+        spill: &Spill,
+        wanted: Wanted<'_>,
+        output: &Output,
+        waker: &dyn Fn() -> Waker,
+    ) -> Polled {
+        if let Some(reads) = reads
             && let Some(result) = reads.poll(spill, wanted, waker)
         {
             return result;
@@ -90,7 +99,7 @@ impl Context<'_> {
             result => return Some(result),
         }
         // Room is taken only with nothing left to send, so no client can hold it by not reading.
-        if wanted.needs_room() && !self.output.is_empty() {
+        if wanted.needs_room() && !output.is_empty() {
             waker().wake();
             return None;
         }
@@ -104,7 +113,7 @@ impl Context<'_> {
             false => read.poll(spill, waker),
         };
         if result.is_none() {
-            let reads = self.reads.get_or_insert_default();
+            let reads = reads.get_or_insert_default();
             (reads.awaited, reads.is_still_awaited) = (Some(read), true);
         }
         result
