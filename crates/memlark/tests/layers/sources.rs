@@ -1,126 +1,166 @@
-//! Finding which top-level modules of a crate use which, in sources as `rustfmt` lays them out.
+//! Finding which files of a crate use which, in sources as `rustfmt` lays them out.
+//!
+//! A file uses the one that defines a name that it imports or spells out, through any re-exports.
+//! Calls of methods are not seen.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-/// Each top-level module, with the others that it uses.
+/// Each module that is a file, such as `net::udp`, with the others that it uses.
 pub(crate) type Graph = BTreeMap<String, BTreeSet<String>>;
 
-/// Stands for what a crate's root defines itself.
+/// The name of a crate's root.
 pub(crate) const ROOT: &str = "crate";
 
-pub(crate) fn graph_of_crate(name: &str) -> Graph {
-    let src = Path::new(env!("CARGO_MANIFEST_DIR"))
-        .with_file_name(name)
-        .join("src");
-    let (mut root, mut modules) = (None, Vec::new());
-    for path in rust_files(&src) {
-        let source = fs::read_to_string(&path).unwrap();
-        match path.strip_prefix(&src).unwrap().to_str().unwrap() {
-            "lib.rs" | "main.rs" => root = Some(source),
-            // A binary is a crate of its own, which sees only the library's public items.
-            file if file.starts_with("bin/") => {}
-            file => modules.push((file.to_owned(), source)),
+type Names<'a> = Vec<&'a str>;
+
+/// `src` is the folder of the crate's root.
+pub(crate) fn graph_of_crate(src: &Path) -> Graph {
+    let (mut folders, mut files) = (vec![src.to_owned()], Vec::new());
+    while let Some(folder) = folders.pop() {
+        for path in fs::read_dir(folder).unwrap().map(|it| it.unwrap().path()) {
+            let name = path.strip_prefix(src).unwrap().to_str().unwrap().to_owned();
+            // A binary is a crate of its own, and a stand-in takes the place of its `mod.rs`.
+            if path.is_dir() && name != "bin" {
+                folders.push(path);
+            } else if name.ends_with(".rs") && !name.ends_with("absent.rs") {
+                files.push((name, fs::read_to_string(&path).unwrap()));
+            }
         }
     }
-    graph(&root.expect("a crate has a root"), &modules)
+    graph(&files)
 }
 
-fn rust_files(directory: &Path) -> Vec<PathBuf> {
-    let mut files = Vec::new();
-    for entry in fs::read_dir(directory).unwrap() {
-        match entry.unwrap().path() {
-            path if path.is_dir() => files.extend(rust_files(&path)),
-            path if path.extension().is_some_and(|it| it == "rs") => files.push(path),
-            _ => {}
+/// `files` are the paths below the root's folder, and their contents.
+pub(crate) fn graph<S: AsRef<str>>(files: &[(S, S)]) -> Graph {
+    let paths_by_file: BTreeMap<_, _> = (files.iter())
+        .map(|(file, source)| (module_of(file.as_ref()), paths_in(source.as_ref())))
+        .collect();
+    let name = |module: &Names| match module.is_empty() {
+        true => ROOT.to_owned(),
+        false => module.join("::"),
+    };
+    let uses = |(module, paths): (&Names, &Vec<Spelt>)| {
+        let homes = paths
+            .iter()
+            .filter_map(|it| home(&paths_by_file, module, it));
+        let others = homes.filter(|home| home != module).map(|home| name(&home));
+        (name(module), others.collect())
+    };
+    paths_by_file.iter().map(uses).collect()
+}
+
+fn module_of(file: &str) -> Names<'_> {
+    match file.trim_end_matches(".rs").trim_end_matches("/mod") {
+        "lib" | "main" => Vec::new(),
+        path => path.split('/').collect(),
+    }
+}
+
+/// A path as a file spells it.
+struct Spelt<'a> {
+    names: Names<'a>,
+    /// The name that it brings into the file, if it is in a `use`.
+    imports: Option<&'a str>,
+    is_in_inline_module: bool,
+}
+
+/// The file that a path leads to from `module`, if that is in the crate.
+fn home<'a>(
+    files: &BTreeMap<Names<'a>, Vec<Spelt<'a>>>,
+    module: &Names<'a>,
+    path: &Spelt<'a>,
+) -> Option<Names<'a>> {
+    let mut at = module.clone();
+    at.extend(path.is_in_inline_module.then_some("{inline}"));
+    for (position, &name) in path.names.iter().enumerate() {
+        let child = [&at[..], &[name]].concat();
+        match name {
+            "crate" => at.clear(),
+            "super" => drop(at.pop()),
+            "self" => {}
+            _ if files.contains_key(&child) => at = child,
+            // Another crate's, or a name whose `use` is a path of its own.
+            _ if position == 0 => return None,
+            _ => {
+                let is_import = |it: &&Spelt| it.imports == Some(name) && !it.is_in_inline_module;
+                return match files.get(&at)?.iter().find(is_import) {
+                    Some(import) => home(files, &at, import),
+                    None => Some(at),
+                };
+            }
         }
     }
-    files
+    Some(at)
 }
 
-/// `files` are the paths below `src` and their contents, and `root` is the root's.
-pub(crate) fn graph<S: AsRef<str>>(root: &str, files: &[(S, S)]) -> Graph {
-    let root = tokens(root);
-    // The module that each name in the root's `use` declarations comes from.
-    let mut homes = BTreeMap::new();
-    for statement in root.split(|&token| token == ";") {
-        let path = statement.iter().skip_while(|&&token| token != "use");
-        let mut names = path
-            .skip(1)
-            .filter(|&&token| is_name(token) && !matches!(token, "crate" | "self" | "as"));
-        if let Some(&home) = names.next() {
-            homes.extend(names.map(|&name| (name, home)));
-        }
-    }
-    for (file, _) in files {
-        let module = module_path(file.as_ref())[0];
-        homes.insert(module, module);
-    }
-
-    let mut graph = Graph::new();
-    for (file, source) in files {
-        let path = module_path(file.as_ref());
-        let names = root_names(source.as_ref(), path.len()).into_iter();
-        let used = names.map(|name| *homes.get(name).unwrap_or(&ROOT));
-        let others = used.filter(|&module| module != path[0]).map(String::from);
-        graph.entry(path[0].into()).or_default().extend(others);
-    }
-    graph
-}
-
-fn module_path(file: &str) -> Vec<&str> {
-    let path = file.trim_end_matches(".rs").trim_end_matches("/mod");
-    path.split('/').collect()
-}
-
-/// The names that a module, which is `depth` levels below the crate's root, looks up in that root.
-fn root_names(source: &str, depth: usize) -> Vec<&str> {
+fn paths_in(source: &str) -> Vec<Spelt<'_>> {
     let (mut outer, mut inline, mut is_inline) = (Vec::new(), Vec::new(), false);
     for line in source.lines() {
         is_inline |= line.starts_with("mod ") && line.ends_with('{');
         if is_inline { &mut inline } else { &mut outer }.extend(tokens(line));
         is_inline &= line != "}";
     }
-    let mut names = Vec::new();
-    for (tokens, depth) in [(outer, depth), (inline, depth + 1)] {
-        for way_up in [vec!["crate", ":", ":"], ["super", ":", ":"].repeat(depth)] {
-            let tails = (0..tokens.len()).filter_map(|at| tokens[at..].strip_prefix(&way_up[..]));
-            names.extend(tails.flat_map(first_names));
+    let mut paths = Vec::new();
+    for (tokens, is_in_inline_module) in [(outer, false), (inline, true)] {
+        let (mut rest, mut previous) = (&tokens[..], "");
+        while let [first, after @ ..] = rest {
+            if is_name(first) && after.starts_with(&[":", ":"]) {
+                read_tree(&mut rest, Vec::new(), &mut |names, last| {
+                    paths.push(Spelt {
+                        names,
+                        imports: (previous == "use").then_some(last),
+                        is_in_inline_module,
+                    });
+                });
+            } else {
+                rest = after;
+            }
+            previous = first;
         }
     }
-    names
+    paths
 }
 
-/// The first name of the path that `tokens` start with, or of each path in a group.
-fn first_names<'a>(tokens: &[&'a str]) -> Vec<&'a str> {
-    let (mut names, mut nesting, mut previous) = (Vec::new(), 0, "{");
-    for &token in tokens {
-        match token {
-            "{" => nesting += 1,
-            "}" => nesting -= 1,
-            name if nesting <= 1 && matches!(previous, "{" | ",") => names.push(name),
-            _ => {}
+/// Reads `a::b` or `a::{b, c::d as e}`, and gives `found` each path with the name that it binds.
+fn read_tree<'a>(
+    tokens: &mut &[&'a str],
+    mut names: Names<'a>,
+    found: &mut dyn FnMut(Names<'a>, &'a str),
+) {
+    while let [name, rest @ ..] = *tokens
+        && is_name(name)
+    {
+        names.push(name);
+        let (bound, after) = match rest {
+            [":", ":", after @ ..] => (None, after),
+            ["as", alias, after @ ..] => (Some(alias), after),
+            _ => (Some(name), rest),
+        };
+        *tokens = after;
+        if let Some(bound) = bound {
+            return found(names, bound);
         }
-        if nesting == 0 {
-            break;
-        }
-        previous = token;
     }
-    names
+    if tokens.first() != Some(&"{") {
+        return found(names, "");
+    }
+    while tokens.split_off_first() != Some(&"}") {
+        if tokens.first() != Some(&"}") {
+            read_tree(tokens, names.clone(), found);
+        }
+    }
 }
 
 /// Names and single marks, without comments.
-fn tokens(source: &str) -> Vec<&str> {
-    let mut tokens = Vec::new();
-    for line in source.lines() {
-        let mut rest = line.trim_start();
-        while let Some(first) = rest.chars().next().filter(|_| !rest.starts_with("//")) {
-            let name_len = rest.find(|it| !is_in_name(it)).unwrap_or(rest.len());
-            let (token, after) = rest.split_at(name_len.max(first.len_utf8()));
-            tokens.push(token);
-            rest = after.trim_start();
-        }
+fn tokens(line: &str) -> Vec<&str> {
+    let (mut tokens, mut rest) = (Vec::new(), line.trim_start());
+    while let Some(first) = rest.chars().next().filter(|_| !rest.starts_with("//")) {
+        let name_len = rest.find(|it| !is_in_name(it)).unwrap_or(rest.len());
+        let (token, after) = rest.split_at(name_len.max(first.len_utf8()));
+        tokens.push(token);
+        rest = after.trim_start();
     }
     tokens
 }
