@@ -78,7 +78,7 @@ impl Breakdown {
         self.tree.finish();
         self.usage.total = self.tree.root.tally;
         add_rows(&self.tree.root, &self.prefix, &mut self.usage.rows);
-        self.usage.settle_rows();
+        self.usage.finish_rows();
         self.usage
     }
 }

@@ -58,7 +58,7 @@ impl Usage {
                 None => self.rows.push(row),
             }
         }
-        self.settle_rows();
+        self.finish_rows();
         for big in other.biggest {
             self.offer_key(&big.key, big.bytes);
         }
@@ -75,7 +75,7 @@ impl Usage {
     }
 
     /// Keeps the rows that matter most, puts them in order, and works out what is left.
-    pub(super) fn settle_rows(&mut self) {
+    pub(super) fn finish_rows(&mut self) {
         let share = |row: &Row| row.tally.share_of(&self.total);
         self.rows.sort_by(|a, b| share(b).total_cmp(&share(a)));
         self.rows.truncate(MOST_ROWS);

@@ -51,7 +51,7 @@ impl WorkerContext<'_> {
     }
 }
 
-/// How a source's turn ended.
+/// How an endpoint's turn ended.
 pub(super) enum Outcome {
     /// It has nothing to do until its next event.
     Wait,

@@ -3,6 +3,8 @@
 #[cfg(feature = "flash")]
 mod figures;
 #[cfg(feature = "flash")]
+mod read;
+#[cfg(feature = "flash")]
 mod readers;
 #[cfg(feature = "flash")]
 mod reclaim;
@@ -13,9 +15,12 @@ mod threads;
 #[cfg_attr(not(feature = "flash"), path = "absent.rs")]
 mod tier;
 
-#[cfg(feature = "flash")]
-pub(crate) use readers::{Fetched, Read, Wanted};
 pub(crate) use tier::Spill;
+#[cfg(feature = "flash")]
+pub(crate) use {
+    read::Read,
+    readers::{Fetched, Wanted},
+};
 
 use crate::cache::Cache;
 use crate::shutdown::Shutdown;

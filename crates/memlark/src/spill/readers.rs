@@ -4,13 +4,8 @@
 //! *room*, and each holds its part only until its connection's next turn. A short read needs no
 //! room. Reads ahead, for a connection's later keys, have a separate room, and are skipped when it
 //! is full.
-//!
-//! When the page cache lacks a value, recent versions of Linux start to fetch it, even for a read
-//! that does not wait. So a short read is tried once more in its connection's next turn, and is
-//! queued for a thread only if that fails too. On a busy worker, this saves most thread switches.
 
 use std::collections::VecDeque;
-use std::mem;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::task::Waker;
@@ -19,8 +14,6 @@ use memlark_flash::{Address, Flash, Loaded, ReadError, Wait};
 use memlark_store::Place;
 use parking_lot::{Condvar, Mutex};
 
-use super::Spill;
-
 /// Long reads share `-m` divided by this, within the bounds of `LONG_ROOM`. One long read may
 /// always run, whatever its size.
 const LONG_DIVISOR: usize = 32;
@@ -28,9 +21,6 @@ const LONG_ROOM: (usize, usize) = (4 << 20, 64 << 20);
 
 /// Reads ahead share the long reads' amount divided by this.
 const AHEAD_DIVISOR: usize = 2;
-
-/// Copying more from the page cache would hold up a worker's other connections.
-const LONGEST_IN_WORKER: usize = 2 << 20;
 
 /// What is to be read.
 #[derive(Clone, Copy)]
@@ -45,7 +35,7 @@ impl Wanted<'_> {
     /// A read up to this long needs no room.
     pub(crate) const SHORT: usize = 16 << 10;
 
-    fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.part.map_or(self.place.value_len(), |(_, len)| len)
     }
 
@@ -53,7 +43,7 @@ impl Wanted<'_> {
         self.part.is_none() && self.len() > Self::SHORT
     }
 
-    fn read(&self, flash: &Flash, wait: Wait) -> Result<Fetched, ReadError> {
+    pub(super) fn read(&self, flash: &Flash, wait: Wait) -> Result<Fetched, ReadError> {
         let address = Address(self.place.address);
         let Some((offset, len)) = self.part else {
             return (flash.read(address, self.key, self.len(), wait)).map(Fetched::Whole);
@@ -78,29 +68,22 @@ impl Fetched {
     }
 }
 
-/// A read that is under way. Dropping it calls it off, and gives its room back.
-pub(crate) struct Read {
-    request: Arc<Request>,
-    /// It has no result, and no thread has been asked for one.
-    awaits_poll: bool,
-}
-
-struct Request {
-    key: Box<[u8]>,
-    place: Place,
-    part: Option<(usize, usize)>,
-    state: Mutex<ReadState>,
+pub(super) struct Request {
+    pub(super) key: Box<[u8]>,
+    pub(super) place: Place,
+    pub(super) part: Option<(usize, usize)>,
+    pub(super) state: Mutex<ReadState>,
 }
 
 #[derive(Default)]
-struct ReadState {
-    result: Option<Result<Fetched, ReadError>>,
-    waker: Option<Waker>,
-    room: Option<Room>,
+pub(super) struct ReadState {
+    pub(super) result: Option<Result<Fetched, ReadError>>,
+    pub(super) waker: Option<Waker>,
+    pub(super) room: Option<Room>,
 }
 
 impl Request {
-    fn wanted(&self) -> Wanted<'_> {
+    pub(super) fn wanted(&self) -> Wanted<'_> {
         Wanted {
             key: &self.key,
             place: self.place,
@@ -109,75 +92,7 @@ impl Request {
     }
 }
 
-impl Read {
-    /// A read that is not short is left to a thread at once.
-    fn begin(spill: &Spill, wanted: Wanted<'_>, room: Option<Room>) -> Self {
-        let request = Arc::new(Request {
-            key: wanted.key.into(),
-            place: wanted.place,
-            part: wanted.part,
-            state: Mutex::new(ReadState {
-                room,
-                ..ReadState::default()
-            }),
-        });
-        let mut read = Self {
-            request,
-            awaits_poll: true,
-        };
-        if wanted.len() > Wanted::SHORT {
-            read.queue(spill);
-        }
-        read
-    }
-
-    pub(crate) fn is_for(&self, wanted: Wanted<'_>) -> bool {
-        let own = self.request.wanted();
-        (own.place, own.part, own.key) == (wanted.place, wanted.part, wanted.key)
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.request.wanted().len()
-    }
-
-    pub(crate) fn awaits_poll(&self) -> bool {
-        self.awaits_poll
-    }
-
-    /// Takes its result, or else has `waker` woken when there is one.
-    pub(crate) fn poll(
-        &mut self,
-        spill: &Spill,
-        waker: impl FnOnce() -> Waker,
-    ) -> Option<Result<Fetched, ReadError>> {
-        self.try_at_once(spill);
-        self.queue(spill);
-        let mut state = self.request.state.lock();
-        if state.result.is_none() {
-            state.waker.get_or_insert_with(waker);
-        }
-        state.result.take()
-    }
-
-    fn try_at_once(&mut self, spill: &Spill) {
-        if self.awaits_poll {
-            match spill.read_at_once(self.request.wanted()) {
-                Err(ReadError::WouldWait) => return,
-                result => self.request.state.lock().result = Some(result),
-            }
-            self.awaits_poll = false;
-        }
-    }
-
-    /// Leaves it to a thread, unless it has a result or a thread already.
-    pub(crate) fn queue(&mut self, spill: &Spill) {
-        if mem::take(&mut self.awaits_poll) {
-            spill.readers.submit(&self.request);
-        }
-    }
-}
-
-struct Room {
+pub(super) struct Room {
     readers: Arc<Readers>,
     len: usize,
     is_ahead: bool,
@@ -241,7 +156,14 @@ impl Readers {
         }
     }
 
-    fn submit(&self, request: &Arc<Request>) {
+    /// `None` if the reads ahead have too little left.
+    pub(super) fn room_ahead(self: &Arc<Self>, len: usize) -> Option<Room> {
+        let take = |taken| Some(taken + len).filter(|&it| it <= self.long_room / AHEAD_DIVISOR);
+        (self.ahead_bytes.fetch_update(Relaxed, Relaxed, take)).ok()?;
+        Some(self.room(len, true))
+    }
+
+    pub(super) fn submit(&self, request: &Arc<Request>) {
         let (wanted, weak) = (request.wanted(), Arc::downgrade(request));
         let needs_room = wanted.needs_room() && request.state.lock().room.is_none();
         let mut queue = self.queue.lock();
@@ -287,30 +209,5 @@ impl Readers {
             self.has_work.wait(&mut queue);
         }
         None
-    }
-}
-
-impl Spill {
-    /// Reads on this thread, unless that would take long.
-    pub(crate) fn read_at_once(&self, wanted: Wanted<'_>) -> Result<Fetched, ReadError> {
-        match wanted.len() <= LONGEST_IN_WORKER {
-            true => wanted.read(&self.flash, Wait::No),
-            false => Err(ReadError::WouldWait),
-        }
-    }
-
-    /// A short read does nothing until it is polled.
-    pub(crate) fn begin_read(&self, wanted: Wanted<'_>) -> Read {
-        Read::begin(self, wanted, None)
-    }
-
-    /// `None` if there is no room.
-    pub(crate) fn begin_read_ahead(&self, wanted: Wanted<'_>) -> Option<Read> {
-        let (readers, len) = (&self.readers, wanted.len());
-        let take = |taken| Some(taken + len).filter(|&it| it <= readers.long_room / AHEAD_DIVISOR);
-        (readers.ahead_bytes.fetch_update(Relaxed, Relaxed, take)).ok()?;
-        let mut read = Read::begin(self, wanted, Some(readers.room(len, true)));
-        read.try_at_once(self);
-        Some(read)
     }
 }

@@ -13,7 +13,7 @@ use mio::Token;
 use slab::Slab;
 
 use super::mailbox::Mailbox;
-use super::source::{Slot, Source};
+use super::slot::{Endpoint, Slot};
 use crate::net::connection::Connection;
 use crate::net::context::{Outcome, WorkerContext};
 use crate::net::poller::Poller;
@@ -75,19 +75,19 @@ impl Dispatcher {
                 continue;
             };
             slot.is_ready = false;
-            match &mut slot.source {
-                Source::Connection(connection) => {
+            match &mut slot.endpoint {
+                Endpoint::Connection(connection) => {
                     let waker = || self.mailbox.waker(token);
                     match connection.receive(&mut self.input, &waker, context, &self.poller) {
                         Some(received) => self.group.push((token, received)),
                         None => self.finish_turn(connection, token, context),
                     }
                 }
-                Source::Acceptor(acceptor) => {
+                Endpoint::Acceptor(acceptor) => {
                     let outcome = acceptor.accept_waiting(context, handler, &mut self.accepted);
                     self.note(token, outcome);
                 }
-                Source::Datagrams(datagrams) => {
+                Endpoint::Datagrams(datagrams) => {
                     let outcome = datagrams.serve_waiting(
                         || self.mailbox.waker(token),
                         context,

@@ -4,7 +4,7 @@
 mod dispatch;
 mod mailbox;
 mod settle;
-mod source;
+mod slot;
 mod worker;
 
 use std::io;
@@ -14,7 +14,7 @@ use std::sync::Arc;
 use memlark_store::Time;
 
 use mailbox::Mailbox;
-use source::Source;
+use slot::Endpoint;
 use worker::MAILBOX;
 pub(crate) use worker::Worker;
 
@@ -55,11 +55,11 @@ pub(crate) fn workers(
             for worker in &mut workers {
                 let datagrams = Datagrams::new(&listener)?;
                 id = datagrams.socket.as_raw_fd();
-                worker.add(id, Source::Datagrams(Box::new(datagrams)))?;
+                worker.add(id, Endpoint::Datagrams(Box::new(datagrams)))?;
             }
         } else {
             let acceptor = Acceptor::new(listener, certificates.cloned(), settings.max_connections);
-            workers[0].add(id, Source::Acceptor(Box::new(acceptor)))?;
+            workers[0].add(id, Endpoint::Acceptor(Box::new(acceptor)))?;
         }
         connections.open(id, address, None, now);
     }

@@ -5,7 +5,7 @@ use std::mem;
 use mio::Token;
 use slab::Slab;
 
-use super::source::{Slot, Source};
+use super::slot::{Endpoint, Slot};
 use crate::counters::Activity;
 use crate::faults::Round;
 
@@ -65,14 +65,14 @@ impl Settler {
             let Some(slot) = slots.get(token.0) else {
                 return false;
             };
-            let (is_reading, has_work) = match &slot.source {
+            let (is_reading, has_work) = match &slot.endpoint {
                 // It is in the middle of its input, or a fault is delaying it.
-                Source::Connection(it) if !it.can_be_idle() => (false, slot.is_ready),
+                Endpoint::Connection(it) if !it.can_be_idle() => (false, slot.is_ready),
                 // Nothing more is served until its client reads.
-                Source::Connection(it) if it.info.activity() == Activity::Sending => {
+                Endpoint::Connection(it) if it.info.activity() == Activity::Sending => {
                     (true, slot.is_ready)
                 }
-                Source::Connection(it) => (true, slot.is_ready || it.has_unread_input()),
+                Endpoint::Connection(it) => (true, slot.is_ready || it.has_unread_input()),
                 _ => (true, slot.is_ready),
             };
             *reads += u32::from(is_reading);
@@ -82,5 +82,5 @@ impl Settler {
 }
 
 fn is_connection(slot: &Slot) -> bool {
-    matches!(slot.source, Source::Connection(_))
+    matches!(slot.endpoint, Endpoint::Connection(_))
 }
