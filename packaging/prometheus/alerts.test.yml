@@ -64,7 +64,7 @@ tests:
         eval_time: 2m
         exp_alerts:
           - exp_labels: {instance: a, severity: critical}
-            exp_annotations: {summary: "a cannot write to flash, and evicts items instead."}
+            exp_annotations: {summary: "a cannot write or read flash, and loses items."}
       - {alertname: MemlarkFlashFailing, eval_time: 8m, exp_alerts: []}
       - alertname: MemlarkFlashReadErrors
         eval_time: 4m

@@ -38,7 +38,7 @@ groups:
         expr: max_over_time(memlark_flash_failing[2m]) == 1
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} cannot write to flash, and evicts items instead."
+          summary: "{{ $labels.instance }} cannot write or read flash, and loses items."
 
       - alert: MemlarkFlashReadErrors
         expr: increase(memlark_flash_read_errors_total[10m]) > 0

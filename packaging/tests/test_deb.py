@@ -90,6 +90,8 @@ def test_manual_pages_completions_and_notices(package, tmp_path):
         assert run("bash", "-c", script) == completed + "\n"
     notices = run("zcat", share / "doc/memlark/third-party-notices.gz")
     assert {"hmac", "mio", "rustyline"} <= set(re.findall(r"^(\S+) \d\S* \(", notices, re.M))
+    # OpenSSL comes from a build dependency, and its licence lies deeper than the crate's own.
+    assert re.search(r"^openssl-src .*: openssl/LICENSE.txt$", notices, re.M)
 
 
 def test_the_unit_runs_only_programs_of_packages_that_it_depends_on(installed):

@@ -43,7 +43,6 @@ const FIXED: &[(&str, &str)] = &[
     ("ext_drop_unread", "no"),
     ("slab_automove_freeratio", "0.000"),
     ("ssl_keyformat", "1"),
-    ("ssl_ciphers", "NULL"),
     ("ssl_wbuf_size", "16384"),
     ("ssl_kernel_tls", "no"),
     ("num_napi_ids", "0"),
@@ -134,6 +133,7 @@ pub(super) fn report(sources: &Sources, report: &mut Report) {
             ("ssl_chain_cert", &path_or_null(&tls.chain)),
             ("ssl_key", &path_or_null(&tls.key)),
             ("ssl_ca_cert", &path_or_null(&tls.client_ca)),
+            ("ssl_ciphers", &tls.ciphers.as_deref().unwrap_or("NULL")),
             ("ssl_verify_mode", &tls.verify_mode),
             ("ssl_session_cache", &yes_or_no(tls.session_cache)),
             (

@@ -289,7 +289,7 @@ impl Exchange<'_, '_> {
                 attributes.cas,
                 yes_or_no(attributes.fetched),
                 item.band().id(),
-                item.size,
+                item.whole_size(),
             );
         });
         found.map_or_else(|| self.context.say("EN"), |()| PROCEED)

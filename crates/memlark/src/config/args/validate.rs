@@ -245,7 +245,8 @@ fn auth(flags: &Flags, listeners: &[Listen]) -> Result<Auth, Error> {
         .collect();
     if password_files.is_empty() {
         return Err(Error::new(
-            "-S needs a password file, from MEMCACHED_SASL_PWDB or -Y",
+            "-S needs a password file, from MEMCACHED_SASL_PWDB or -Y; to convert a sasldb2 \
+             file, see 'SASL users' in docs/migrating.md",
         ));
     }
     Ok(Auth {
