@@ -11,6 +11,7 @@ mod admin;
 mod binary;
 mod context;
 mod control;
+mod discard;
 mod discovery;
 mod dump;
 #[cfg_attr(not(feature = "flash"), path = "flash/absent.rs")]
@@ -21,6 +22,7 @@ mod items;
 mod meta;
 mod output;
 mod prefix;
+mod sasl;
 mod summary;
 mod text;
 mod trace;
@@ -36,6 +38,7 @@ use memlark_protocol::{Frame, Limits, Need};
 use memlark_store::Key;
 
 pub(crate) use context::{Allowance, Context};
+use discard::Discarding;
 pub(crate) use handler::{Controls, Handler};
 pub(crate) use output::Output;
 pub(crate) use upload::Receiving;
@@ -110,14 +113,15 @@ enum Task {
 pub(crate) struct Session {
     protocol: Protocol,
     authenticated: bool,
+    challenge: Option<Box<sasl::Challenge>>,
     /// It has said `peek on`.
     peeks: bool,
     /// What the first request in the input lacked when it was last parsed.
     need: Need,
     /// How much of the input is known to have no line end.
     searched: usize,
-    /// Bytes of a refused request that are still to be dropped.
-    skip: usize,
+    /// A refused request whose value is still arriving.
+    discarding: Option<Box<Discarding>>,
     task: Option<Box<Task>>,
     /// A write whose long value is arriving.
     receiving: Option<Box<Receiving>>,
@@ -129,10 +133,11 @@ impl Session {
         Self {
             protocol,
             authenticated: !needs_login,
+            challenge: None,
             peeks: false,
             need: Need::Bytes(1),
             searched: 0,
-            skip: 0,
+            discarding: None,
             task: None,
             receiving: None,
             reads: None,
@@ -187,7 +192,7 @@ impl Session {
         match self.task.as_deref() {
             Some(Task::Watch(_)) => Activity::Watching,
             Some(Task::Hang) => Activity::Serving,
-            _ if self.skip > 0 => Activity::Skipping,
+            _ if self.discarding.is_some() => Activity::Skipping,
             _ if self.awaited_len().is_some() || self.has_upload() => Activity::Receiving,
             _ => Activity::Waiting,
         }
@@ -291,8 +296,9 @@ impl Session {
         }
         let mut allowed = settings.requests_per_turn;
         loop {
-            let skipped = self.skip.min(input.len());
-            (self.skip, *input) = (self.skip - skipped, &input[skipped..]);
+            if self.discarding.is_some() {
+                self.discard(input, context);
+            }
             if !self.has_what_it_needs(input) {
                 return Next::Read;
             }
@@ -340,6 +346,7 @@ impl Session {
             let mut later = frames.iter();
             while let Some((frame, has_key)) = later.next() {
                 let key = if *has_key { keys.next() } else { None };
+                let reply_start = context.output.bytes.len();
                 let flow = match (self.admit::<P>(&frame.request, context), is_plain) {
                     (Some(flow), _) => flow,
                     (None, true) => P::execute(self, &frame.request, key, context),
@@ -348,7 +355,10 @@ impl Session {
                     }
                 };
                 if !is_put_off(flow) {
-                    (self.skip, *input) = (frame.skip, &input[frame.len..]);
+                    *input = &input[frame.len..];
+                    if frame.skip > 0 && !matches!(flow, Flow::Break(Next::Close(_))) {
+                        self.begin_discarding(frame.skip, reply_start, context);
+                    }
                 }
                 if let Flow::Break(next) = flow {
                     if next == Next::Wait {
