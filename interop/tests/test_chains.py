@@ -61,6 +61,10 @@ ADMITTED = {
     "policy constraints": [CA, authority("policyConstraints=requireExplicitPolicy:0"), LEAF],
     "unknown extension": [CA, leaf("1.2.3.4=ASN1:NULL")],
     "name within the domain": [OUR_DOMAIN, leaf("subjectAltName=DNS:app.ours.test")],
+    "common name that is not used": [
+        OUR_DOMAIN,
+        leaf("subjectAltName=DNS:app.ours.test", subject="/CN=theirs.test"),
+    ],
     "name within the directory": [OUR_COMPANY, leaf(subject="/O=Ours/CN=app")],
     "URI as the only name": [CA, leaf("subjectAltName=critical,URI:spiffe://a/b", subject="/")],
     "serial number 0": [CA, leaf(options="-set_serial 0")],

@@ -11,7 +11,7 @@ use foreign_types::{ForeignType, ForeignTypeRef};
 use openssl::error::ErrorStack;
 use openssl::ssl::SslContextBuilder;
 use openssl::x509::verify::X509CheckFlags;
-use openssl::x509::{X509, X509Ref};
+use openssl::x509::{X509, X509Ref, X509StoreContextRef};
 use openssl_sys as sys;
 
 use crate::heap;
@@ -26,6 +26,7 @@ unsafe extern "C" {
         password: *mut c_void,
     ) -> *mut sys::X509;
     fn SSL_CTX_set_timeout(context: *mut sys::SSL_CTX, seconds: c_long) -> c_long;
+    fn X509_STORE_CTX_get0_param(check: *mut sys::X509_STORE_CTX) -> *mut sys::X509_VERIFY_PARAM;
     fn X509_check_ca(certificate: *mut sys::X509) -> c_int;
 }
 
@@ -65,6 +66,16 @@ pub(crate) fn read_certificates(pem: &[u8]) -> Option<Vec<X509>> {
 pub(crate) fn is_authority(certificate: &X509Ref) -> bool {
     // SAFETY: The certificate is live, and OpenSSL locks what it caches in it.
     unsafe { X509_check_ca(certificate.as_ptr()) != 0 }
+}
+
+pub(crate) fn set_host_flags(check: &mut X509StoreContextRef, flags: X509CheckFlags) {
+    // SAFETY: A verification in progress has parameters of its own.
+    unsafe {
+        sys::X509_VERIFY_PARAM_set_hostflags(
+            X509_STORE_CTX_get0_param(check.as_ptr()),
+            flags.bits(),
+        );
+    }
 }
 
 pub(crate) fn has_host(certificate: &X509Ref, host: &CStr, flags: X509CheckFlags) -> bool {

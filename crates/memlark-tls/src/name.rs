@@ -33,12 +33,9 @@ impl<'a> ServerName<'a> {
     pub fn check(&self, certificate: &X509Ref) -> Result<(), String> {
         let name = CString::new(self.0).unwrap_or_default();
         let (hosts, addresses) = alternative_names(certificate);
-        let mut flags = X509CheckFlags::NO_PARTIAL_WILDCARDS;
-        // OpenSSL 3 tries the common name in this case by itself, and OpenSSL 4 only if told to.
-        flags.set(X509CheckFlags::ALWAYS_CHECK_SUBJECT, hosts.is_empty());
         let is_valid = match self.host() {
             None if hosts.len() + addresses.len() > 0 => ffi::has_address(certificate, &name),
-            _ => ffi::has_host(certificate, &name, flags),
+            _ => ffi::has_host(certificate, &name, host_flags(certificate)),
         };
         if is_valid {
             return Ok(());
@@ -58,6 +55,15 @@ impl<'a> ServerName<'a> {
             self.0
         ))
     }
+}
+
+/// The common name stands for a host in a certificate that lists none. OpenSSL 3.0 takes it so by
+/// itself, and OpenSSL 4 only if told to, both in a check of the name and against name constraints.
+pub(crate) fn host_flags(certificate: &X509Ref) -> X509CheckFlags {
+    let mut flags = X509CheckFlags::NO_PARTIAL_WILDCARDS;
+    let (hosts, _) = alternative_names(certificate);
+    flags.set(X509CheckFlags::ALWAYS_CHECK_SUBJECT, hosts.is_empty());
+    flags
 }
 
 pub(crate) fn is_address(name: &str) -> bool {

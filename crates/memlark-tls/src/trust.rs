@@ -13,6 +13,7 @@ use openssl::x509::{
 use openssl_sys as sys;
 
 use crate::ffi;
+use crate::name::host_flags;
 use crate::peer::Peer;
 
 /// The most bytes of issuer names to send. A `CertificateRequest` has 64 KiB for all its fields.
@@ -47,6 +48,11 @@ pub fn trust(
     })?;
     let partial = partial.build();
     context.set_verify_callback(mode, move |is_valid, check| {
+        // OpenSSL comes to name constraints only after it has called this for the signatures.
+        if let Some(own) = check.chain().and_then(|chain| chain.get(0)) {
+            let flags = host_flags(own);
+            ffi::set_host_flags(check, flags);
+        }
         if is_valid || !NO_ROOT.contains(&check.error().as_raw()) {
             return is_valid;
         }

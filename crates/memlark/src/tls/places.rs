@@ -12,10 +12,10 @@ use std::task::Waker;
 use parking_lot::Mutex;
 
 /// No handshake starts while the others hold this much.
-const LIMIT: usize = 5 << 20;
+const LIMIT: usize = 4 << 20;
 
 /// No handshake grows while they all hold this much.
-const HARD_LIMIT: usize = 7 << 20;
+const HARD_LIMIT: usize = 6 << 20;
 
 /// The least that a place is charged: about what a usual handshake holds.
 const LEAST_SIZE: usize = 48 << 10;

@@ -105,7 +105,7 @@ fn an_upload_takes_memory_for_what_has_arrived_and_keeps_nobody_waiting() {
         client.set("other", &noise(0, 500_000));
         let stats = client.stats("");
         stats.expect("memlark_buffer_waiters=0 memlark_dropped_transfers=0");
-        assert!(stats.number(BYTES) < 55 * 130_000);
+        assert!(stats.number(BYTES) < 55 * 150_000);
         drop(slow);
         client.await_stat(BYTES, 0);
     });

@@ -92,7 +92,7 @@ fn a_bad_flag_is_named_in_one_line() {
         ("-o idle_timeout=soon", "idle_timeout"),
         ("-o ext_path=cache.ext:1G --data-dir data", "ext_path"),
         ("-o proxy_config=routes.lua", "proxy_config"),
-        ("-o ssl_ciphers=HIGH", "ssl_ciphers"),
+        ("-o ssl_ciphers", "ssl_ciphers"),
         ("-o drop_privileges", "drop_privileges"),
     ] {
         assert_fails_in_one_line(Program::serve(flags), cause);

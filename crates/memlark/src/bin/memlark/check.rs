@@ -17,6 +17,9 @@ pub(crate) fn run(config: &Config) -> Result<(), Failure> {
     for notice in &options.notices {
         let _ = writeln!(io::stderr(), "memlark: {notice}");
     }
+    for warning in &options.warnings {
+        let _ = writeln!(io::stderr(), "memlark: warning: {warning}");
+    }
     let _ = writeln!(io::stdout(), "The flags and their files are valid.");
     Ok(())
 }

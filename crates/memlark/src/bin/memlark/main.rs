@@ -59,6 +59,7 @@ fn run(config: Config) -> Result<(), Failure> {
     exit_on_panic();
 
     let mut warnings = process::prepare(&options)?;
+    warnings.extend(options.warnings.iter().cloned());
     let background = options.daemon.then(daemon::fork).transpose()?;
     warnings.extend(options.lock_memory.then(platform::lock_memory).flatten());
     let signals = Signals::new([SIGINT, SIGTERM, SIGUSR1, SIGHUP, SIGXFSZ])?;

@@ -19,6 +19,7 @@ Extended options, for -o:
   ssl_key=FILE             Private key, in PEM or DER, if it is not in the chain's file
   ssl_ca_cert=FILE         Trusted authorities, or clients' own certificates, in PEM
   ssl_verify_mode=N        Client certificates: 0 none, 1 optional, 2 or 3 required [default: 0]
+  ssl_ciphers=LIST         Ciphers of TLS 1.2, in OpenSSL's notation
   ssl_min_version=N        2 for TLS 1.2, 3 for TLS 1.3 [default: 2]
   ssl_session_cache        Also resume the sessions of TLS 1.2 clients that take no tickets
 

@@ -31,4 +31,6 @@ pub struct ProcessOptions {
     pub open_files: u64,
     /// What the operator should be told about the flags.
     pub notices: Vec<String>,
+    /// Where the flags leave the cache less protected than they seem to.
+    pub warnings: Vec<String>,
 }

@@ -99,6 +99,7 @@ pub(super) fn build(flags: &Flags) -> Result<(Settings, ProcessOptions), Error> 
         exit_with_parent: flags.exit_with_parent,
         threads: settings.threads,
         notices,
+        warnings: warnings(&settings.listen),
         ..ProcessOptions::default()
     };
     Ok((settings, process))
@@ -276,6 +277,17 @@ fn enable_http(_: &mut Settings, flags: &Flags) -> Result<(), Error> {
     }
 }
 
+fn warnings(listeners: &[Listen]) -> Vec<String> {
+    let is_udp = |listen: &Listen| matches!(listen.endpoint, Endpoint::Udp { .. });
+    let needs_certificate = |listen: &Listen| listen.tls == Some(ClientAuth::Required);
+    match listeners.iter().any(is_udp) && listeners.iter().any(needs_certificate) {
+        true => {
+            vec!["UDP has no TLS, so its clients get in without a certificate; use -U 0".into()]
+        }
+        false => Vec::new(),
+    }
+}
+
 fn enable_tls(
     settings: &mut Settings,
     tls: TlsOptions,
@@ -291,13 +303,6 @@ fn enable_tls(
     let verifies = |listen: &Listen| listen.tls.is_some_and(|auth| auth != ClientAuth::None);
     if tls.client_ca.is_none() && settings.listen.iter().any(verifies) {
         notices.push("without -o ssl_ca_cert, no client certificate is accepted".into());
-    }
-    let requires = |listen: &Listen| listen.tls == Some(ClientAuth::Required);
-    if has(|endpoint| matches!(endpoint, Endpoint::Udp { .. }))
-        && settings.listen.iter().any(requires)
-    {
-        let notice = "UDP has no TLS, so its clients get in without a certificate; use -U 0";
-        notices.push(notice.into());
     }
     settings.tls = Some(tls);
     Ok(())

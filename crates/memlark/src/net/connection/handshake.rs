@@ -23,7 +23,11 @@ const START_LIMIT: Duration = Duration::from_secs(30);
 const ANSWER_LIMIT: Duration = Duration::from_secs(10);
 
 /// The same, while other handshakes wait for memory.
-const CROWDED_LIMIT: Duration = Duration::from_secs(2);
+const CROWDED_LIMIT: Duration = Duration::from_secs(1);
+
+/// Even then, a client with a whole hello has this long from its first byte. A program that opens
+/// hundreds of connections at once may take seconds to come back to the first.
+const BURST_LIMIT: Duration = Duration::from_secs(4);
 
 const READ_LEN: usize = 16 << 10;
 
@@ -40,6 +44,7 @@ pub(super) struct Handshake {
     place: Option<Place>,
     /// Since when it has been the client's move.
     since: Instant,
+    crowded_limit: Duration,
     /// When to call [`Self::step`] even if nothing happens.
     pub(super) check_at: Option<Instant>,
     /// The memory that OpenSSL holds for it.
@@ -63,6 +68,7 @@ impl Handshake {
             entrance,
             place: None,
             since: Instant::now(),
+            crowded_limit: CROWDED_LIMIT,
             check_at: None,
             size: 0,
         }
@@ -143,7 +149,8 @@ impl Handshake {
                 }
             }
             if stream.get_ref().backlog() > backlog {
-                self.since = Instant::now();
+                let left = BURST_LIMIT.saturating_sub(self.since.elapsed());
+                (self.since, self.crowded_limit) = (Instant::now(), left.max(CROWDED_LIMIT));
             }
             if !(self.place.iter()).all(|place| place.resize(self.size)) {
                 return Err(TOO_LARGE.into());
@@ -163,7 +170,7 @@ impl Handshake {
         let waited = now - self.since;
         let limit = match &self.place {
             None => START_LIMIT,
-            Some(_) if waited < CROWDED_LIMIT => CROWDED_LIMIT,
+            Some(_) if waited < self.crowded_limit => self.crowded_limit,
             Some(place) if place.give_way(waker) => return Err(CROWDED_OUT),
             Some(_) => ANSWER_LIMIT,
         };
@@ -204,14 +211,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_handshake_has_a_deadline_even_if_nobody_waits() {
+    fn a_handshake_has_a_deadline_which_is_sooner_if_others_wait() {
         let waker = &|| Waker::noop().clone();
         let mut handshake = Handshake::new(Entrance {
             context: memlark_tls::context(Peer::Client).unwrap().build(),
             places: Arc::default(),
             refusals: Arc::default(),
         });
-        let start = handshake.since;
+        let (start, places) = (handshake.since, Arc::clone(&handshake.entrance.places));
         // Follows the timers, as a worker does, and says when they end the handshake.
         let end = |handshake: &mut Handshake| {
             let mut now = start;
@@ -221,7 +228,9 @@ mod tests {
             now - start
         };
         assert_eq!(end(&mut handshake), START_LIMIT);
-        handshake.place = Some(handshake.entrance.places.request(waker));
+        handshake.place = Some(places.request(waker));
         assert_eq!(end(&mut handshake), ANSWER_LIMIT);
+        let _crowd: Vec<_> = (0..1000).map(|_| places.request(waker)).collect();
+        assert_eq!(end(&mut handshake), CROWDED_LIMIT);
     }
 }

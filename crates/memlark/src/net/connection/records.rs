@@ -85,7 +85,7 @@ mod tests {
         let stream = [0, 1, 300, 16_401, 2].map(record).concat();
         let ends = [0, 5, 11, 316, 16_722, 16_729];
         for step in [1, 2, 7, 4096, stream.len()] {
-            let (mut records, mut given, mut read) = (Records::default(), Vec::new(), 0);
+            let (mut records, mut given, mut read) = (Records::default(), Vec::<u8>::new(), 0);
             for bytes in stream.chunks(step) {
                 let mut buffer = [&vec![0; records.size()], bytes].concat();
                 let whole = records.complete(&mut buffer).unwrap();

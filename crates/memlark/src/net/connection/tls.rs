@@ -124,7 +124,7 @@ impl Channel {
     }
 
     pub(super) fn input_size(&self, is_in_transfer: bool) -> usize {
-        let state = match is_in_transfer || self.is_in_handshake() {
+        let state = match is_in_transfer || self.is_in_handshake() || self.records.size() > 0 {
             true => self.state_size,
             false => self.state_size.saturating_sub(MOST_USUAL_STATE),
         };

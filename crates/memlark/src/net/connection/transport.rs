@@ -153,7 +153,7 @@ impl Transport {
     }
 
     /// The memory that TLS holds for input. The usual state of a TLS connection is counted only
-    /// during its handshake or a transfer.
+    /// during its handshake, a transfer or a partial record.
     #[inline]
     pub(super) fn input_size(&self, is_in_transfer: bool) -> usize {
         #[cfg(feature = "tls")]

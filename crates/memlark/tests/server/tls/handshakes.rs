@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use super::*;
 
 /// More handshakes than the server has memory for at one time.
-const CROWD: usize = 150;
+const CROWD: usize = 100;
 
 /// A client whose handshake goes on only when it is told to.
 pub(super) struct Stepwise(SslStream<Gated>);
@@ -71,24 +71,10 @@ fn stalled_handshakes_give_way_to_a_client_that_waits() {
     // The header of a hello of 100,000 bytes, for all of which OpenSSL makes room.
     const ANNOUNCEMENT: [u8; 9] = [22, 3, 1, 0, 4, 1, 0x01, 0x86, 0xa0];
 
-    std::thread::scope(|scope| {
-        for is_hello_whole in [false, true] {
-            scope.spawn(move || {
-                let (server, authority, _files) = start("-t 1");
-                let context = authority.context(TLS13, None).build();
-                let (mut whole, mut cut) = (Vec::new(), Vec::new());
-                for mut client in (0..CROWD).map(|_| server.connect()) {
-                    if is_hello_whole {
-                        whole.push(Stepwise::hello(&context, client));
-                    } else {
-                        client.send(ANNOUNCEMENT);
-                        cut.push(client);
-                    }
-                }
-                assert!(authority.connect(&server).stat("ssl_handshake_errors") > 0);
-            });
-        }
-    });
+    let (server, authority, _files) = start("-t 1");
+    let mut stalled: Vec<_> = (0..CROWD).map(|_| server.connect()).collect();
+    stalled.iter_mut().for_each(|it| it.send(ANNOUNCEMENT));
+    assert!(authority.connect(&server).stat("ssl_handshake_errors") > 0);
 }
 
 #[test]

@@ -286,7 +286,8 @@ fn udp_beside_required_certificates_gets_a_warning() {
     const WARNING: &str = "UDP has no TLS, so its clients get in without a certificate";
     let files = Scratch::new();
     let flags = Authority::new("ours").install(&files);
-    Program::serve(&format!("{flags},ssl_verify_mode=2 -U -1")).await_log(WARNING);
+    let server = Program::serve(&format!("{flags},ssl_verify_mode=2 -U -1"));
+    server.await_log(&format!("WARN {WARNING}"));
     for (more, is_warned) in [
         ("-U -1 -o ssl_verify_mode=2", true),
         ("-U -1 -l mtls:127.0.0.1", true),
