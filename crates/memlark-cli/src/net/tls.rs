@@ -1,6 +1,6 @@
 //! TLS, on OpenSSL.
 
-use std::io::{self, Read, Write};
+use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -42,9 +42,47 @@ impl Stream for Socket {
     }
 }
 
-impl Stream for SslStream<Socket> {
+struct Secured(SslStream<Patient>);
+
+/// To OpenSSL, any error of the socket but `WouldBlock` ends the connection, even a time-out. So
+/// errors pass through it inside a `WouldBlock`.
+struct Patient(Socket);
+
+fn disguise(error: io::Error) -> io::Error {
+    io::Error::new(ErrorKind::WouldBlock, error)
+}
+
+fn reveal(error: io::Error) -> io::Error {
+    error.downcast().unwrap_or_else(|error| error)
+}
+
+/// Implements `Read` and `Write` for a wrapper that only changes errors.
+macro_rules! pass_on {
+    ($wrapper:ty, $change:expr) => {
+        impl Read for $wrapper {
+            fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+                self.0.read(buffer).map_err($change)
+            }
+        }
+
+        impl Write for $wrapper {
+            fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+                self.0.write(bytes).map_err($change)
+            }
+
+            fn flush(&mut self) -> io::Result<()> {
+                Ok(())
+            }
+        }
+    };
+}
+
+pass_on!(Patient, disguise);
+pass_on!(Secured, reveal);
+
+impl Stream for Secured {
     fn socket(&self) -> &Socket {
-        self.get_ref()
+        &self.0.get_ref().0
     }
 }
 
@@ -74,9 +112,9 @@ impl Connector {
                 .ok()
                 .context("--tls-name is no name")?;
         }
-        let mut stream = SslStream::new(ssl, socket)?;
+        let mut stream = SslStream::new(ssl, Patient(socket))?;
         shake_hands(&mut stream, &name).context("TLS handshake")?;
-        Ok(Box::new(stream))
+        Ok(Box::new(Secured(stream)))
     }
 
     fn context(&self) -> Result<&SslContext> {
@@ -88,7 +126,7 @@ impl Connector {
     }
 }
 
-fn shake_hands(stream: &mut SslStream<Socket>, name: &ServerName<'_>) -> Result<()> {
+fn shake_hands(stream: &mut SslStream<Patient>, name: &ServerName<'_>) -> Result<()> {
     let refusal = match (stream.connect(), stream.ssl().verify_result()) {
         (Ok(()), _) => {
             let certificate = stream.ssl().peer_certificate();
@@ -99,7 +137,7 @@ fn shake_hands(stream: &mut SslStream<Socket>, name: &ServerName<'_>) -> Result<
         }
         (Err(error), X509VerifyResult::OK) => {
             return Err(explain(
-                error.into_io_error().unwrap_or_else(io::Error::other),
+                error.into_io_error().map_or_else(io::Error::other, reveal),
             ));
         }
         (Err(error), verified) => memlark_tls::explain(&error, verified, Peer::Server),
@@ -144,4 +182,45 @@ fn load(options: &TlsOptions) -> Result<SslContext> {
 fn read<T>(path: &Path, parse: fn(&[u8]) -> Result<T, memlark_tls::Error>) -> Result<T> {
     let parsed = read_text_file(path).and_then(|contents| Ok(parse(&contents)?));
     parsed.with_context(|| path.display().to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::TcpListener;
+    use std::thread;
+    use std::time::Duration;
+
+    use memlark_tls::Draft;
+
+    use super::*;
+
+    #[test]
+    fn a_connection_outlives_a_time_out() {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let place = Place::Tcp("127.0.0.1".into(), listener.local_addr().unwrap().port());
+        let server = thread::spawn(move || {
+            let own = Draft::loopback().sign(None).unwrap();
+            let mut context = memlark_tls::context(Peer::Client).unwrap();
+            memlark_tls::present(&mut context, &[own.certificate], &own.key).unwrap();
+            let ssl = Ssl::new(&context.build()).unwrap();
+            let mut stream = ssl.accept(listener.accept().unwrap().0).unwrap();
+            stream.read_exact(&mut [0]).unwrap();
+            stream.write_all(b"late").unwrap();
+        });
+        let socket = Socket::connect(&place, Duration::from_millis(100)).unwrap();
+        let ssl = Ssl::new(&memlark_tls::context(Peer::Server).unwrap().build()).unwrap();
+        let mut stream = Secured(SslStream::new(ssl, Patient(socket)).unwrap());
+        while let Err(error) = stream.0.connect() {
+            assert_eq!(error.code(), ssl::ErrorCode::WANT_READ);
+        }
+        assert_eq!(
+            stream.read(&mut [0]).unwrap_err().kind(),
+            ErrorKind::TimedOut
+        );
+        stream.write_all(b"?").unwrap();
+        server.join().unwrap();
+        let mut reply = String::new();
+        stream.read_to_string(&mut reply).unwrap();
+        assert_eq!(reply, "late");
+    }
 }

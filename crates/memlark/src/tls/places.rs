@@ -23,12 +23,15 @@ const LEAST_SIZE: usize = 48 << 10;
 #[derive(Default)]
 pub(crate) struct Places(Mutex<State>);
 
+/// By order of arrival.
+type Queue = BTreeMap<u64, Waker>;
+
 #[derive(Default)]
 struct State {
     last_number: u64,
     sizes: HashMap<u64, usize>,
     total: usize,
-    waiting: BTreeMap<u64, Waker>,
+    waiting: Queue,
     /// Those to wake when someone has to wait.
     late: HashMap<u64, Waker>,
 }
@@ -106,7 +109,7 @@ impl State {
     }
 
     /// Only one, since its size is not known yet. It lets the next in when it reports that.
-    fn grant_one(&mut self, pick: fn(&mut BTreeMap<u64, Waker>) -> Option<(u64, Waker)>) {
+    fn grant_one(&mut self, pick: fn(&mut Queue) -> Option<(u64, Waker)>) {
         if self.total < LIMIT
             && let Some((number, waker)) = pick(&mut self.waiting)
         {
