@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use memlark_store::Store;
 
 use super::budget::{Budget, STEP};
-use super::pace::{self, Pace};
-use super::room::{Claim, Demand, Kind};
+use super::pace::{self, Stride};
+use super::room::{Claim, Kind, RequestSize};
 use crate::cache::Cache;
 
 /// The threshold for holding much memory. While memory is tight, an ordinary turn leaves less.
@@ -45,29 +45,29 @@ pub(crate) struct Account {
     output: usize,
     /// For the long request that it is receiving.
     claim: Option<Box<Claim>>,
-    pace: Option<Box<Pace>>,
+    pace: Option<Box<Stride>>,
 }
 
 impl Account {
-    /// Whether the connection's request has the room in `demand`. If not, the request waits, and
+    /// Whether the connection's request has the room in `asked`. If not, the request waits, and
     /// `waker` is woken once it has. `has_arrived` tells whether the rest of the
     /// request is already in the socket.
     pub(crate) fn has_room(
         &mut self,
-        demand: Demand,
+        asked: RequestSize,
         has_arrived: impl FnOnce() -> bool,
         waker: impl FnOnce() -> Waker,
         budget: &Budget,
         store: &Store,
     ) -> bool {
-        if self.claimed() != Some(demand.kind) {
+        if self.claimed() != Some(asked.kind) {
             self.give_room_back(budget);
         }
-        let claim = (self.claim).get_or_insert_with(|| Box::new(Claim::new(demand.kind)));
-        if demand.size <= claim.size() && !claim.is_waiting() {
+        let claim = (self.claim).get_or_insert_with(|| Box::new(Claim::new(asked.kind)));
+        if asked.size <= claim.size() && !claim.is_waiting() {
             return true;
         }
-        (budget.room).grow(claim, demand, budget.room_size(store), has_arrived, waker)
+        (budget.room).grow(claim, asked, budget.room_size(store), has_arrived, waker)
     }
 
     /// The kind of long request that it has asked room for.
@@ -135,7 +135,7 @@ impl Account {
 
         let now = Instant::now();
         let undelivered = || if held.is_blocked { undelivered() } else { 0 };
-        let pace = (self.pace).get_or_insert_with(|| Box::new(Pace::new(now, undelivered())));
+        let pace = (self.pace).get_or_insert_with(|| Box::new(Stride::new(now, undelivered())));
         pace.moved += held.moved;
         // What is still in the socket may show that the client has kept up.
         if now < pace.next_check || held.has_more_input {

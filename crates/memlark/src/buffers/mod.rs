@@ -11,4 +11,4 @@ mod room;
 
 pub(crate) use account::{Account, Held, Verdict};
 pub(crate) use budget::{Budget, STEP};
-pub(crate) use room::{Demand, Kind};
+pub(crate) use room::{Kind, RequestSize};

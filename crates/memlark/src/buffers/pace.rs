@@ -15,7 +15,7 @@ pub(super) const WHILE_MEMORY_IS_SHORT: Duration = Duration::from_secs(10);
 const CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Follows one transfer, from the start of its present stride.
-pub(super) struct Pace {
+pub(super) struct Stride {
     began: Instant,
     /// The bytes read from the socket or written to it since then.
     pub(super) moved: usize,
@@ -24,7 +24,7 @@ pub(super) struct Pace {
     pub(super) next_check: Instant,
 }
 
-impl Pace {
+impl Stride {
     pub(super) fn new(now: Instant, undelivered: usize) -> Self {
         Self {
             began: now,
@@ -53,7 +53,7 @@ mod tests {
     #[test]
     fn a_trickle_falls_behind_however_much_came_before_it() {
         let start = Instant::now();
-        let mut pace = Pace::new(start, 0);
+        let mut pace = Stride::new(start, 0);
         pace.moved = 900_000;
         for seconds in 0..20 {
             pace.moved += 500;
@@ -65,7 +65,7 @@ mod tests {
     #[test]
     fn a_reader_moves_what_the_socket_delivers_and_not_what_it_accepts() {
         let start = Instant::now();
-        let mut pace = Pace::new(start, STRIDE);
+        let mut pace = Stride::new(start, STRIDE);
         pace.moved = STRIDE;
         assert_eq!(pace.check(start + SECOND, 2 * STRIDE), SECOND);
         assert_eq!(pace.check(start + 2 * SECOND, STRIDE), Duration::ZERO);

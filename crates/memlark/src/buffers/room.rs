@@ -37,7 +37,7 @@ pub(crate) enum Kind {
 
 /// The memory that a request needs now, and at its end as far as that is known.
 #[derive(Clone, Copy)]
-pub(crate) struct Demand {
+pub(crate) struct RequestSize {
     pub(crate) kind: Kind,
     pub(crate) size: usize,
     pub(crate) final_size: usize,
@@ -102,7 +102,7 @@ pub(super) struct Room {
 
 #[derive(Default)]
 struct State {
-    /// An eighth of the room's size, as of the latest demand.
+    /// An eighth of the room's size, as of the latest request.
     eighth: usize,
     taken: Taken,
     queue: BTreeMap<u64, Waiter>,
@@ -123,7 +123,7 @@ impl Room {
     pub(super) fn grow(
         &self,
         claim: &mut Claim,
-        demand: Demand,
+        asked: RequestSize,
         room_size: usize,
         has_arrived: impl FnOnce() -> bool,
         waker: impl FnOnce() -> Waker,
@@ -131,8 +131,8 @@ impl Room {
         let mut state = self.state.lock();
         state.eighth = room_size / 8;
         state.collect_grant(claim);
-        let growth = demand.size.saturating_sub(claim.size());
-        let rest = demand.final_size.saturating_sub(claim.size());
+        let growth = asked.size.saturating_sub(claim.size());
+        let rest = asked.final_size.saturating_sub(claim.size());
         let is_new = || claim.began.elapsed() < NEW_FOR;
         if growth == 0
             || state.has_open(growth, OPEN_TO_ALL)
@@ -234,18 +234,12 @@ mod tests {
     const SIZE: usize = 16 * MIB;
 
     fn grow(room: &Room, claim: &mut Claim, sizes: (usize, usize), has_arrived: bool) -> bool {
-        let demand = Demand {
+        let asked = RequestSize {
             kind: claim.kind,
             size: sizes.0,
             final_size: sizes.1,
         };
-        room.grow(
-            claim,
-            demand,
-            SIZE,
-            || has_arrived,
-            || Waker::noop().clone(),
-        )
+        room.grow(claim, asked, SIZE, || has_arrived, || Waker::noop().clone())
     }
 
     fn upload(age: Duration) -> Claim {

@@ -4,13 +4,13 @@ use std::time::{Duration, Instant};
 
 const INTERVAL: Duration = Duration::from_secs(1);
 
-pub(super) struct Progress {
+pub(super) struct ProgressLog {
     task: String,
     started: Instant,
     reported: Instant,
 }
 
-impl Progress {
+impl ProgressLog {
     pub(super) fn new(task: String) -> Self {
         let now = Instant::now();
         Self {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use memlark_store::Time;
 
 use super::frame::{HEADER_LEN, Kind, Reader, Unreadable};
-use super::progress::Progress;
+use super::progress::ProgressLog;
 use super::record::Record;
 use super::saved_time::{Lead, Reading};
 use crate::shutdown::Shutdown;
@@ -28,7 +28,7 @@ pub(super) struct Survey {
     pub(super) present: Time,
     pub(super) files: Vec<Surveyed>,
     /// In the order in which they were written.
-    pub(super) stretches: Vec<Stretch>,
+    pub(super) spans: Vec<Span>,
     /// The last clock reading, delayed flush and CAS value in the files.
     pub(super) clock: Reading,
     flush_at: Option<Time>,
@@ -62,7 +62,7 @@ impl Surveyed {
 }
 
 /// Whole frames that follow each other in one file.
-pub(super) struct Stretch {
+pub(super) struct Span {
     /// Its place in [`Survey::files`].
     pub(super) file: usize,
     pub(super) bytes: Range<u64>,
@@ -109,7 +109,7 @@ impl Survey {
         path: &Path,
         shutdown: &Shutdown,
     ) -> Result<&Surveyed, Unreadable> {
-        let mut progress = Progress::new(format!("checking {}", path.display()));
+        let mut progress = ProgressLog::new(format!("checking {}", path.display()));
         let mut file = Surveyed {
             path: path.to_owned(),
             file: Arc::new(reader.file().try_clone()?),
@@ -127,7 +127,7 @@ impl Survey {
             let recency = self.note_frame(records, &mut file);
             let recency = recency.ok_or(Unreadable::Damaged(start))?;
             file.whole_len = reader.position;
-            self.add_stretch(Stretch {
+            self.add_span(Span {
                 file: self.files.len(),
                 bytes: start..file.whole_len,
                 changes: first_change..self.changes,
@@ -194,16 +194,16 @@ impl Survey {
         Some(recency)
     }
 
-    fn add_stretch(&mut self, next: Stretch) {
-        let likeness = |it: &Stretch| (it.file, it.recency, it.rebase);
-        match self.stretches.last_mut() {
+    fn add_span(&mut self, next: Span) {
+        let likeness = |it: &Span| (it.file, it.recency, it.rebase);
+        match self.spans.last_mut() {
             Some(last)
                 if likeness(last) == likeness(&next)
                     && last.bytes.end - last.bytes.start < STRETCH_LEN =>
             {
                 (last.bytes.end, last.changes.end) = (next.bytes.end, next.changes.end);
             }
-            _ => self.stretches.push(next),
+            _ => self.spans.push(next),
         }
     }
 
@@ -212,9 +212,9 @@ impl Survey {
         self.clock.lead_over(self.present)
     }
 
-    /// The same for the times in a stretch.
-    pub(super) fn lead_of(&self, stretch: &Stretch) -> Lead {
-        self.rebase.minus(stretch.rebase).plus(self.lead())
+    /// The same for the times in a span.
+    pub(super) fn lead_of(&self, span: &Span) -> Lead {
+        self.rebase.minus(span.rebase).plus(self.lead())
     }
 
     /// When the flush that is waiting is due, by the server's clock.

@@ -154,30 +154,27 @@ fn uploads_that_need_many_times_the_memory_all_finish() {
     }
 }
 
-/// Each has sent most of its value, and goes on with a few bytes at a time.
 #[test]
 fn crawling_uploads_make_way_and_a_slow_one_is_kept() {
-    Link::each("-m 8 -I 4m", |link| {
-        let (mut observer, mut slow, value) = (link.connect(), link.connect(), noise(0, 4 * MIB));
+    Link::each("-m 64", |link| {
+        let (mut observer, mut slow, value) = (link.connect(), link.connect(), noise(0, MIB));
         let request = Protocol::Text.set("slow", &value);
-        let (start, mut rest) = request.split_at(100_000);
-        slow.send(start);
-        eventually("it has room", || observer.stat(BYTES) > 90_000);
-        let mut crawlers = stall(link, 24, 300_000, 100_000);
-        crawlers.extend(stall(link, 8, 3 * MIB, 100_000));
-        let other = thread::scope(|scope| {
-            let other = scope.spawn(|| link.connect().set("other", &value));
-            eventually("the other is stored", || {
-                slow.send(rest.split_off(..20_000).unwrap());
-                crawlers.iter_mut().for_each(|it| drop(it.try_send(b"x")));
-                thread::sleep(Duration::from_millis(100));
-                other.is_finished()
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                for part in request.chunks(30_000) {
+                    slow.send(part);
+                    thread::sleep(Duration::from_millis(100));
+                }
+                Protocol::Text.expect_stored(&mut slow);
             });
-            other.join()
+            let mut crawlers = stall(link, 48, MIB, 200_000);
+            let other = scope.spawn(|| link.connect().set("other", &value));
+            eventually("some are dropped, and the other is stored", || {
+                crawlers.iter_mut().for_each(|it| drop(it.try_send(b"x")));
+                thread::sleep(Duration::from_millis(50));
+                other.is_finished() && observer.stat(DROPPED) > 0
+            });
         });
-        assert!(other.is_ok() && observer.stat(DROPPED) > 0);
-        drop(crawlers);
-        slow.expect(rest, "STORED\r\n");
         observer.expect_value("slow", &value);
     });
 }

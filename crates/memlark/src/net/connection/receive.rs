@@ -7,7 +7,7 @@ use std::{io, mem};
 use mio::event::Event;
 
 use super::{Connection, ReadState};
-use crate::buffers::{Demand, Kind, STEP};
+use crate::buffers::{Kind, RequestSize, STEP};
 use crate::counters::{Counter, WorkerCounters};
 use crate::net::context::WorkerContext;
 use crate::net::poller::{Arrival, Poller};
@@ -123,14 +123,14 @@ impl Connection {
         // Only a little is read at a time, since bytes past the line's end stay in the buffer after
         // the line's room has been given back.
         let size = (held + short).next_multiple_of(LINE_STEP);
-        let demand = Demand {
+        let asked = RequestSize {
             kind: Kind::Line,
             size,
             final_size: size,
         };
         let has_arrived = || self.transport.may_have_line_end();
         let (budget, store) = (context.budget, &context.cache.store);
-        if (self.account).has_room(demand, has_arrived, waker, budget, store) {
+        if (self.account).has_room(asked, has_arrived, waker, budget, store) {
             self.pending.reserve(short);
             self.read_into(None, short, context)?;
         }

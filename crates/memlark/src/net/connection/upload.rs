@@ -6,7 +6,7 @@ use std::task::Waker;
 use arrayvec::ArrayVec;
 
 use super::{Connection, ReadState, Transport};
-use crate::buffers::{Account, Demand, Kind, STEP};
+use crate::buffers::{Account, Kind, RequestSize, STEP};
 use crate::counters::Counter;
 use crate::net::context::WorkerContext;
 use crate::session::Receiving;
@@ -102,12 +102,12 @@ fn grow(
     context: &WorkerContext<'_>,
 ) -> bool {
     let (upload, cache) = (&mut receiving.upload, context.cache);
-    let demand = Demand {
+    let asked = RequestSize {
         kind: Kind::Upload,
         size: upload.size_with(more),
         final_size: upload.size_with(usize::MAX),
     };
-    let has_room = account.has_room(demand, has_arrived, waker, context.budget, &cache.store);
+    let has_room = account.has_room(asked, has_arrived, waker, context.budget, &cache.store);
     if has_room {
         let _alone = cache.exclusively();
         cache.store.grow_upload(upload, more, cache.clock.now());

@@ -25,7 +25,7 @@ use writer::Writer;
 use super::Job;
 use super::frame::Kind;
 use super::load::{self, Load};
-use super::progress::Progress;
+use super::progress::ProgressLog;
 use super::record::Record;
 use super::survey::{HIGHEST_CAS, Survey};
 use crate::cache::Cache;
@@ -40,7 +40,7 @@ pub(crate) struct Durable {
     compactor: Mutex<Compactor>,
     fsync: Fsync,
     flush_at: Option<Time>,
-    loading: Progress,
+    loading: ProgressLog,
     has_begun: AtomicBool,
 }
 
@@ -51,7 +51,7 @@ impl Durable {
         cache: &Cache,
         shutdown: &Shutdown,
     ) -> Result<Self, Error> {
-        let loading = Progress::new(String::new());
+        let loading = ProgressLog::new(String::new());
         let (directory, now) = (Arc::new(Directory::open(path)?), cache.clock.now());
         let discarded_at = directory.discarded_at()?;
         let (mut survey, generations) = match discarded_at {

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hasher, RandomState};
 
 /// What a key's later changes still need from its earlier changes.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Need {
+pub(super) enum StillUsed {
     /// The key has no later changes.
     Everything = 0,
     /// The later changes set the item's attributes and may add to its value, so only the earlier
@@ -14,8 +14,8 @@ pub(super) enum Need {
     Nothing = 2,
 }
 
-/// The bits of a slot that hold a [`Need`]. The rest are a fingerprint of the key.
-const NEED_BITS: u64 = 3;
+/// The bits of a slot that hold a [`StillUsed`]. The rest are a fingerprint of the key.
+const USE_BITS: u64 = 3;
 
 /// Two secret hashes of a key. The chance that two keys are confused is about 1 in 2^60.
 #[derive(Clone, Copy)]
@@ -30,7 +30,7 @@ impl Digest {
         hasher.write(key);
         let place = hasher.finish();
         hasher.write_u8(0);
-        let fingerprint = hasher.finish() & !NEED_BITS;
+        let fingerprint = hasher.finish() & !USE_BITS;
         Self { place, fingerprint }
     }
 
@@ -64,25 +64,25 @@ impl LaterChanges {
     fn slot(&self, digest: Digest) -> usize {
         let len = self.slots.len();
         let mut at = ((u128::from(digest.place) * len as u128) >> 64) as usize;
-        while self.slots[at] != 0 && self.slots[at] & !NEED_BITS != digest.fingerprint {
+        while self.slots[at] != 0 && self.slots[at] & !USE_BITS != digest.fingerprint {
             at = if at + 1 == len { 0 } else { at + 1 };
         }
         at
     }
 
     #[inline]
-    pub(super) fn need(&self, digest: Digest) -> Need {
-        match self.slots[self.slot(digest)] & NEED_BITS {
-            0 => Need::Everything,
-            1 => Need::Value,
-            _ => Need::Nothing,
+    pub(super) fn still_used(&self, digest: Digest) -> StillUsed {
+        match self.slots[self.slot(digest)] & USE_BITS {
+            0 => StillUsed::Everything,
+            1 => StillUsed::Value,
+            _ => StillUsed::Nothing,
         }
     }
 
     #[inline]
-    pub(super) fn lower_need(&mut self, digest: Digest, need: Need) {
+    pub(super) fn lower_use(&mut self, digest: Digest, used: StillUsed) {
         let at = self.slot(digest);
-        self.slots[at] = digest.fingerprint | need as u64;
+        self.slots[at] = digest.fingerprint | used as u64;
     }
 
     pub(super) fn note_removed_prefix(&mut self, prefix: &[u8]) {

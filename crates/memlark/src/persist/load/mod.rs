@@ -4,8 +4,8 @@
 mod amendments;
 mod later_changes;
 mod ranks;
+mod reader;
 mod selection;
-mod source;
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -15,12 +15,12 @@ use parking_lot::Mutex;
 
 use amendments::Amendments;
 use ranks::Cutoff;
+use reader::SpanReader;
 use selection::Selection;
-use source::Source;
 
-use super::progress::Progress;
+use super::progress::ProgressLog;
 use super::record::Record;
-use super::survey::{Stretch, Survey};
+use super::survey::{Span, Survey};
 use crate::cache::Cache;
 use crate::error::Error;
 use crate::shutdown::Shutdown;
@@ -35,20 +35,20 @@ const INDEX_STEPS: usize = 4;
 
 pub(super) struct Load<'a> {
     store: &'a Store,
-    source: Source<'a>,
+    reader: SpanReader<'a>,
     selection: Selection<'a>,
     restoration: Restoration<'a>,
     cutoff: Option<Cutoff>,
     below_cutoff: AtomicU64,
     /// Present once the items whose values are on flash have been loaded ahead of the others.
     spill: Option<&'a Spill>,
-    /// The stretches in the order of loading, and how many of them have been loaded.
-    order: Vec<&'a Stretch>,
+    /// The spans in the order of loading, and how many of them have been loaded.
+    order: Vec<&'a Span>,
     loaded: usize,
     /// The items that the store will have, and those that its index has been sized for.
     expected_items: usize,
     indexed_items: usize,
-    progress: Mutex<(Progress, u64)>,
+    progress: Mutex<(ProgressLog, u64)>,
 }
 
 impl<'a> Load<'a> {
@@ -59,16 +59,16 @@ impl<'a> Load<'a> {
         shutdown: &'a Shutdown,
     ) -> Result<Self, Error> {
         let (store, limit) = (&cache.store, cache.store.memory_limit());
-        let source = Source::new(survey, shutdown, limit);
-        let selection = Selection::new(&source, store)?;
+        let reader = SpanReader::new(survey, shutdown, limit);
+        let selection = Selection::new(&reader, store)?;
         let (expected_items, cutoff) = selection.demand.fit_into(limit);
         let should_fit = cutoff.is_none() && !selection.demand.overflows_to_flash(limit);
-        let mut order: Vec<_> = survey.stretches.iter().collect();
-        order.sort_by_key(|stretch| (stretch.file, stretch.recency));
+        let mut order: Vec<_> = survey.spans.iter().collect();
+        order.sort_by_key(|span| (span.file, span.recency));
         store.skip_cas(survey.cas);
         Ok(Self {
             store,
-            source,
+            reader,
             selection,
             restoration: store.begin_restoration(survey.present, should_fit),
             cutoff,
@@ -78,13 +78,13 @@ impl<'a> Load<'a> {
             loaded: 0,
             expected_items,
             indexed_items: 0,
-            progress: Mutex::new((Progress::new("loading the saved items".into()), 0)),
+            progress: Mutex::new((ProgressLog::new("loading the saved items".into()), 0)),
         })
     }
 
     /// Makes the load run to its end, even if the server is told to stop.
     pub(super) fn ignore_shutdown(&mut self) {
-        self.source.shutdown = None;
+        self.reader.shutdown = None;
     }
 
     /// Whether the items fit only if some of their values move to flash.
@@ -97,40 +97,40 @@ impl<'a> Load<'a> {
     pub(super) fn put_items_on_flash(&mut self, spill: &'a Spill) -> Result<(), Error> {
         self.restoration.expect_items(self.expected_items);
         self.indexed_items = self.expected_items;
-        let put = |stretch: &_, buffer: &mut _, (): &mut ()| {
-            self.put_stretch(stretch, buffer, |value| value.place.is_some())
+        let put = |span: &_, buffer: &mut _, (): &mut ()| {
+            self.put_span(span, buffer, |value| value.place.is_some())
         };
-        self.source.share(&self.order, put)?;
+        self.reader.share(&self.order, put)?;
         self.spill = Some(spill);
         Ok(())
     }
 
-    /// Loads the items of the next stretches, until it has read `len` bytes or all, and returns
+    /// Loads the items of the next spans, until it has read `len` bytes or all, and returns
     /// where those are in their files.
     pub(super) fn put_items(&mut self, len: u64) -> Result<Vec<Range<u64>>, Error> {
         let (first, mut taken) = (self.loaded, 0);
-        while let Some(stretch) = self.order.get(self.loaded).filter(|_| taken < len) {
-            taken += stretch.bytes.end - stretch.bytes.start;
+        while let Some(span) = self.order.get(self.loaded).filter(|_| taken < len) {
+            taken += span.bytes.end - span.bytes.start;
             self.loaded += 1;
         }
         self.grow_index();
-        let stretches = &self.order[first..self.loaded];
+        let spans = &self.order[first..self.loaded];
         let is_left = |value: &Value<'_>| value.place.is_none() || self.spill.is_none();
-        let put = |stretch: &_, buffer: &mut _, (): &mut ()| {
+        let put = |span: &_, buffer: &mut _, (): &mut ()| {
             self.spill.inspect(|spill| spill.wait_while_busy());
-            self.put_stretch(stretch, buffer, is_left)?;
+            self.put_span(span, buffer, is_left)?;
             let (progress, done) = &mut *self.progress.lock();
             *done += 1;
             progress.advance(*done, self.order.len() as u64);
             Ok(())
         };
-        self.source.share(stretches, put)?;
-        Ok(stretches.iter().map(|it| it.bytes.clone()).collect())
+        self.reader.share(spans, put)?;
+        Ok(spans.iter().map(|it| it.bytes.clone()).collect())
     }
 
     fn grow_index(&mut self) {
         let changes = self.order[..self.loaded].iter().map(|it| it.changes.len());
-        let share = changes.sum::<usize>() as f64 / self.source.survey.changes.max(1) as f64;
+        let share = changes.sum::<usize>() as f64 / self.reader.survey.changes.max(1) as f64;
         let steps = (share * INDEX_STEPS as f64).ceil() as usize;
         let items = self.expected_items * steps / INDEX_STEPS;
         if items > self.indexed_items {
@@ -139,14 +139,14 @@ impl<'a> Load<'a> {
         }
     }
 
-    fn put_stretch(
+    fn put_span(
         &self,
-        stretch: &Stretch,
+        span: &Span,
         buffer: &mut Vec<u8>,
         is_wanted: impl Fn(&Value<'_>) -> bool,
     ) -> Result<(), Error> {
-        let (survey, mut below_cutoff) = (self.source.survey, 0);
-        let changes = self.source.read(stretch, buffer)?;
+        let (survey, mut below_cutoff) = (self.reader.survey, 0);
+        let changes = self.reader.read(span, buffer)?;
         let items = changes.filter_map(|(number, record)| match record {
             Record::Put(key, attributes, value)
                 if self.selection.counts(number) && is_wanted(&value) =>
@@ -184,10 +184,10 @@ impl<'a> Load<'a> {
     }
 
     fn amend_items(&mut self) -> Result<(), Error> {
-        let (now, mut buffer) = (self.source.survey.present, Vec::new());
+        let (now, mut buffer) = (self.reader.survey.present, Vec::new());
         let mut amendments = Amendments::new(self.store, &mut self.restoration, now);
-        for stretch in &self.selection.with_amendments {
-            let changes = self.source.read(stretch, &mut buffer)?;
+        for span in &self.selection.with_amendments {
+            let changes = self.reader.read(span, &mut buffer)?;
             for (_, record) in changes.filter(|&(number, _)| self.selection.counts(number)) {
                 match record {
                     Record::Amend(key, attributes) => amendments.amend(key, attributes),

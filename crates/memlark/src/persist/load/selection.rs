@@ -8,13 +8,13 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use memlark_store::Store;
 
-use super::later_changes::{Digest, LaterChanges, Need};
+use super::later_changes::{Digest, LaterChanges, StillUsed};
 use super::ranks::Demand;
-use super::source::Source;
+use super::reader::SpanReader;
 use crate::error::Error;
 use crate::persist::frame::Kind;
 use crate::persist::record::Record;
-use crate::persist::survey::Stretch;
+use crate::persist::survey::Span;
 
 /// The memory that keeping track of keys may take, however small the cache.
 const LEAST_MEMORY: usize = 8 << 20;
@@ -23,16 +23,16 @@ pub(super) struct Selection<'a> {
     /// A bit for each change, set if the change need not be loaded.
     obsolete: Vec<AtomicU64>,
     pub(super) demand: Demand,
-    /// The stretches in which a change to an earlier item counts, in order.
-    pub(super) with_amendments: Vec<&'a Stretch>,
+    /// The spans in which a change to an earlier item counts, in order.
+    pub(super) with_amendments: Vec<&'a Span>,
 }
 
 impl<'a> Selection<'a> {
     /// The store is still empty, so the selection may use half of its memory.
-    pub(super) fn new(source: &Source<'a>, store: &Store) -> Result<Self, Error> {
-        let survey = source.survey;
-        let is_journal = |stretch: &&Stretch| survey.files[stretch.file].kind == Kind::Journal;
-        let (journals, snapshot): (Vec<_>, Vec<_>) = survey.stretches.iter().partition(is_journal);
+    pub(super) fn new(reader: &SpanReader<'a>, store: &Store) -> Result<Self, Error> {
+        let survey = reader.survey;
+        let is_journal = |span: &&Span| survey.files[span.file].kind == Kind::Journal;
+        let (journals, snapshot): (Vec<_>, Vec<_>) = survey.spans.iter().partition(is_journal);
         let most_keys: usize = journals.iter().map(|it| it.changes.len()).sum();
         let memory = LEAST_MEMORY.max(store.memory_limit() / 2);
         let groups = (most_keys * LaterChanges::BYTES_PER_KEY).div_ceil(memory);
@@ -46,7 +46,7 @@ impl<'a> Selection<'a> {
         let secret = RandomState::new();
         for group in 0..groups.max(1) {
             let mut pass = Pass {
-                source,
+                reader,
                 store,
                 obsolete: &selection.obsolete,
                 later: LaterChanges::for_keys(most_keys.div_ceil(groups.max(1))),
@@ -55,15 +55,14 @@ impl<'a> Selection<'a> {
                 groups,
             };
             let mut buffer = Vec::new();
-            for &stretch in journals.iter().rev() {
-                if pass.sift_journal(stretch, &mut buffer, &mut selection.demand)? {
-                    selection.with_amendments.push(stretch);
+            for &span in journals.iter().rev() {
+                if pass.sift_journal(span, &mut buffer, &mut selection.demand)? {
+                    selection.with_amendments.push(span);
                 }
             }
-            let sift = |stretch: &_, buffer: &mut _, demand: &mut _| {
-                pass.sift_snapshot(stretch, buffer, demand)
-            };
-            for demand in source.share(&snapshot, sift)? {
+            let sift =
+                |span: &_, buffer: &mut _, demand: &mut _| pass.sift_snapshot(span, buffer, demand);
+            for demand in reader.share(&snapshot, sift)? {
                 selection.demand.merge(&demand);
             }
         }
@@ -81,7 +80,7 @@ impl<'a> Selection<'a> {
 /// A pass for one group of keys. There are several groups if the journals have too many keys to
 /// keep track of at once. If the journals have no changes, `groups` is 0.
 struct Pass<'a> {
-    source: &'a Source<'a>,
+    reader: &'a SpanReader<'a>,
     store: &'a Store,
     obsolete: &'a [AtomicU64],
     later: LaterChanges,
@@ -94,13 +93,13 @@ impl Pass<'_> {
     /// Returns whether a change to an earlier item counts.
     fn sift_journal(
         &mut self,
-        stretch: &Stretch,
+        span: &Span,
         buffer: &mut Vec<u8>,
         demand: &mut Demand,
     ) -> Result<bool, Error> {
         // Hashed first, so that the cache misses of the lookups overlap.
         let digest = |record: Record<'_>| record.key().map(|key| Digest::of(key, self.secret));
-        let changes = self.source.read(stretch, buffer)?;
+        let changes = self.reader.read(span, buffer)?;
         let changes: Vec<_> = changes.map(|it| (it, digest(it.1))).collect();
 
         let mut has_amendments = false;
@@ -111,14 +110,14 @@ impl Pass<'_> {
             let Some(digest) = digest.filter(|it| it.group(self.groups) == self.group) else {
                 continue;
             };
-            let need = self.later.need(digest);
-            let counts = self.judge(number, &record, need, demand);
+            let used = self.later.still_used(digest);
+            let counts = self.judge(number, &record, used, demand);
             let is_amendment = matches!(record, Record::Amend(..) | Record::Join(..));
-            let need = match is_amendment && (counts || need == Need::Value) {
-                true => Need::Value,
-                false => Need::Nothing,
+            let used = match is_amendment && (counts || used == StillUsed::Value) {
+                true => StillUsed::Value,
+                false => StillUsed::Nothing,
             };
-            self.later.lower_need(digest, need);
+            self.later.lower_use(digest, used);
             has_amendments |= is_amendment && counts;
         }
         Ok(has_amendments)
@@ -126,31 +125,39 @@ impl Pass<'_> {
 
     fn sift_snapshot(
         &self,
-        stretch: &Stretch,
+        span: &Span,
         buffer: &mut Vec<u8>,
         demand: &mut Demand,
     ) -> Result<(), Error> {
-        for (number, record) in self.source.read(stretch, buffer)? {
+        for (number, record) in self.reader.read(span, buffer)? {
             let key = record.key().filter(|_| self.groups > 0);
-            let need = match key.map(|key| Digest::of(key, self.secret)) {
-                None => Need::Everything,
-                Some(digest) if digest.group(self.groups) == self.group => self.later.need(digest),
+            let used = match key.map(|key| Digest::of(key, self.secret)) {
+                None => StillUsed::Everything,
+                Some(digest) if digest.group(self.groups) == self.group => {
+                    self.later.still_used(digest)
+                }
                 Some(_) => continue,
             };
-            self.judge(number, &record, need, demand);
+            self.judge(number, &record, used, demand);
         }
         Ok(())
     }
 
     /// Notes and returns whether a change counts.
     #[inline]
-    fn judge(&self, number: usize, record: &Record<'_>, need: Need, demand: &mut Demand) -> bool {
-        let survey = self.source.survey;
-        let counts = match (need, record) {
-            (Need::Everything, _) => {
+    fn judge(
+        &self,
+        number: usize,
+        record: &Record<'_>,
+        used: StillUsed,
+        demand: &mut Demand,
+    ) -> bool {
+        let survey = self.reader.survey;
+        let counts = match (used, record) {
+            (StillUsed::Everything, _) => {
                 (record.attributes()).is_some_and(|it| !it.expiry.has_passed(survey.present))
             }
-            (Need::Value, Record::Put(..) | Record::Join(..)) => true,
+            (StillUsed::Value, Record::Put(..) | Record::Join(..)) => true,
             _ => false,
         } && !record
             .key()

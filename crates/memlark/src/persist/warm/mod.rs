@@ -14,7 +14,7 @@ use file::WarmFile;
 
 use super::frame::{self, Kind, Unreadable};
 use super::load::{self, Load};
-use super::progress::Progress;
+use super::progress::ProgressLog;
 use super::record::Record;
 use super::saved_time::Reading;
 use super::snapshot::{self, Items};
@@ -62,7 +62,7 @@ impl Warm {
             tracing::info!("starting empty: nothing has been saved to {name} yet");
             return Ok(warm);
         }
-        let (mut survey, progress) = (Survey::new(now), Progress::new(String::new()));
+        let (mut survey, progress) = (Survey::new(now), ProgressLog::new(String::new()));
         let surveyed = survey.add(path, &[Kind::Snapshot, Kind::Running], shutdown);
         match surveyed.map(|file| file.kind) {
             Err(Unreadable::Foreign) if memcached::is_memory_file(path) => {
@@ -190,7 +190,7 @@ impl Warm {
             return Ok(());
         }
         let name = self.file.path().display();
-        let (mut progress, mut count) = (Progress::new(format!("saving to {name}")), 0);
+        let (mut progress, mut count) = (ProgressLog::new(format!("saving to {name}")), 0);
         let flash = self.spill.as_deref().map(save_flash);
         let saved = self.file.write_snapshot(|file| {
             if let Some(state) = &flash {
