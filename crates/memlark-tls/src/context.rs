@@ -29,7 +29,7 @@ pub fn context(peer: Peer) -> Result<SslContextBuilder, ErrorStack> {
 }
 
 /// Presents `chain` to every peer. Its first certificate must match `key`. If it has no other,
-/// OpenSSL adds the issuers that it finds among the [trusted](crate::trust) ones.
+/// OpenSSL adds the issuers that it finds among the [trusted](crate::trust()) ones.
 pub fn present(
     context: &mut SslContextBuilder,
     chain: &[X509],

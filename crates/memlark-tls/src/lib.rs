@@ -1,9 +1,9 @@
 //! How Memlark's server and client set up OpenSSL, which memcached uses too. Every verdict on a
 //! certificate is OpenSSL's.
 //!
-//! Start with [`context`]. [`present`] adds one's own certificate to it, and [`trust`] says which
-//! to accept from the peer. [`explain`] puts a failed handshake in plain words. A [`Draft`] makes
-//! certificates for tests. OpenSSL is not started until one of these is called.
+//! Start with [`context()`]. [`present`] adds one's own certificate to it, and [`trust()`] says
+//! which to accept from the peer. [`explain`] puts a failed handshake in plain words. A [`Draft`]
+//! makes certificates for tests. OpenSSL is not started until one of these is called.
 
 mod context;
 mod explanation;
