@@ -307,7 +307,7 @@ mod tests {
         for longest in [MIB, 6 * MIB, 2 * SIZE].repeat(30) {
             let room = Room::default();
             let request = |n: usize| {
-                let kind = [Kind::Line, Kind::Upload][usize::from(n % 5 > 0)];
+                let kind = [Kind::Upload, Kind::Line][usize::from(n.is_multiple_of(5))];
                 (Claim::new(kind), 0, random.usize(1..=longest))
             };
             let mut requests: Vec<_> = (0..60).map(request).collect();

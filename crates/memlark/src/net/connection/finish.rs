@@ -33,7 +33,7 @@ impl Connection {
             has_more_input: !is_blocked && self.read_state == ReadState::More,
             moved,
         };
-        let undelivered = || self.transport.under_way(true).unwrap_or(0);
+        let undelivered = || self.transport.undelivered();
         match self
             .account
             .update(held, undelivered, context.budget, context.cache)

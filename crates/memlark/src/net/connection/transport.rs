@@ -163,13 +163,9 @@ impl Transport {
         0
     }
 
-    /// A figure that changes when the client moves bytes that no read or write shows yet: what the
-    /// socket has left to deliver, or else the start of a TLS record.
-    pub(super) fn under_way(&self, is_sending: bool) -> Option<usize> {
-        match is_sending {
-            true => platform::undelivered(&self.socket),
-            false => Some(self.input_size(false)),
-        }
+    /// The bytes that the socket has accepted and has yet to deliver, where the system tells.
+    pub(super) fn undelivered(&self) -> usize {
+        platform::undelivered(&self.socket).unwrap_or(0)
     }
 
     /// While memory is tight, keeps TLS from encrypting much more than the socket accepts.
