@@ -1,5 +1,7 @@
 //! The parsers give the same requests however their input is split, and never panic.
 
+mod seed;
+
 use std::fmt::Debug;
 
 use memlark_protocol::{Limits, Need, Parsed, binary, text};
@@ -128,7 +130,7 @@ fn binary_request() -> impl Strategy<Value = Vec<u8>> {
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 2000,
-        rng_seed: RngSeed::Fixed(3),
+        rng_seed: RngSeed::Fixed(seed::seed(3)),
         failure_persistence: None,
         ..ProptestConfig::default()
     })]

@@ -1,10 +1,13 @@
 //! Which rows a breakdown finds for the keys that applications make.
 
+mod seed;
+
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD, Engine};
 use memlark_protocol::usage::{Breakdown, ListedItem, Usage, write_shape};
 use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
 fn item(key: &[u8]) -> ListedItem<'_> {
     ListedItem {
@@ -161,6 +164,12 @@ fn keys() -> impl Strategy<Value = Vec<Vec<u8>>> {
 }
 
 proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(seed::seed(1)),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
     #[test]
     fn every_row_leads_to_its_keys_and_survives_the_wire(keys in keys()) {
         let all = usage(b"", &keys);

@@ -51,9 +51,12 @@ fn escape(bytes: &mut impl Iterator<Item = u8>) -> Option<u8> {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
 
     use super::split;
     use crate::escape::Quoted;
+
+    include!("../../tests/seed/mod.rs");
 
     #[test]
     fn quotes_group_words() {
@@ -66,6 +69,12 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(seed(1)),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
         #[test]
         fn what_is_shown_can_be_typed_back(
             bytes in prop_oneof![any::<Vec<u8>>(), any::<String>().prop_map(String::into_bytes)]

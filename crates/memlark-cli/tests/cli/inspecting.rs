@@ -6,7 +6,7 @@ use crate::support::Memlark;
 
 /// Its clock stands still, and `name` was written a minute ago.
 fn aged() -> Memlark {
-    let server = Memlark::start();
+    let server = Memlark::in_test_mode();
     server.talk("debugtime p\r\nset name 7 300 3\r\nAda\r\ndebugtime 60");
     server
 }

@@ -21,12 +21,17 @@ impl Memlark {
         Self::with(&[])
     }
 
+    /// Only for a test that moves the clock.
+    pub(crate) fn in_test_mode() -> Self {
+        Self::with(&["--test-mode"])
+    }
+
     pub(crate) fn with(flags: &[&str]) -> Self {
         let network: &[&str] = match flags.contains(&"-s") {
             true => &[],
             false => &["-l", "127.0.0.1", "-p", "-1"],
         };
-        let args = [&["memlark", "-t", "1", "--test-mode"], network, flags].concat();
+        let args = [&["memlark", "-t", "1"], network, flags].concat();
         let server = Server::start(Config::from_args(args).unwrap()).unwrap();
         let address = match &server.addresses()[0] {
             Address::Tcp(address) => address.to_string(),

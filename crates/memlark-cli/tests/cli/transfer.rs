@@ -43,8 +43,8 @@ fn assert_holds_varied(target: &Memlark) {
 
 #[test]
 fn a_copy_keeps_flags_and_remaining_life_whatever_the_clocks_say() {
-    let (source, target) = (varied(), Memlark::start());
-    target.talk(&format!("debugtime {}", 10 * DAY));
+    let (source, target) = (varied(), Memlark::in_test_mode());
+    assert_eq!(target.talk(&format!("debugtime {}", 10 * DAY)), "OK");
     let output = source.cli(&["copy", "--to", &target.address]).ok();
     assert_eq!(output, "5 copied, 0 expired, 0 failed\n");
     assert_holds_varied(&target);

@@ -83,6 +83,8 @@ mod tests {
     use super::super::parse::parse_in_general;
     use super::*;
 
+    include!("../../tests/seed/mod.rs");
+
     const LIMITS: Limits = Limits::for_values_up_to(3);
 
     #[test]
@@ -100,7 +102,8 @@ mod tests {
     proptest! {
         #![proptest_config(ProptestConfig {
             cases: 20_000,
-            rng_seed: RngSeed::Fixed(1),
+            rng_seed: RngSeed::Fixed(seed(1)),
+            failure_persistence: None,
             ..ProptestConfig::default()
         })]
 

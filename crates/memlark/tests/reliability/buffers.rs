@@ -3,15 +3,13 @@
 use std::io::Write;
 
 use crate::in_parallel;
-use crate::support::{Client, MIB, TestServer, eventually, noise};
+use crate::support::{self, Client, MIB, TestServer, eventually, noise};
 
 const BUDGET: usize = 4 * MIB;
 const LONGEST_LINE: usize = 8 * MIB;
 
 fn start(flags: &str) -> (TestServer, Client) {
-    let server = TestServer::new(&format!("-o read_buf_mem_limit=4 {flags}"));
-    let client = server.connect();
-    (server, client)
+    support::start(&format!("-o read_buf_mem_limit=4 {flags}"))
 }
 
 /// Clients that send as much of a request as the server takes, and then nothing more.

@@ -1,7 +1,7 @@
 //! The binary protocol.
 
 use crate::support::packet::*;
-use crate::support::{Client, MIB, TestServer, noise, send_apart, start};
+use crate::support::{Client, MIB, TestServer, noise, send_apart, start, start_with_stopped_clock};
 
 /// A server, a binary client, and a text client to check on it.
 fn start_both() -> (TestServer, Client, Client) {
@@ -23,19 +23,17 @@ fn every_kind_of_get_returns_the_item() {
         (op::GATK, "k", true),
         (op::GATKQ, "k", true),
     ] {
-        let set = packet(op::SET, "k").word(0xfeed_f00d).word(10).value("hi");
+        let set = packet(op::SET, "k").word(0xfeed_f00d).word(100).value("hi");
         let cas = client.succeeds(set).cas;
         assert_eq!(cas, text.cas("k"));
         let get = packet(opcode, "k");
-        let reply = client.call(&if touches { get.word(99) } else { get });
+        let reply = client.call(&if touches { get.word(999) } else { get });
         assert_eq!(
             reply,
             packet(opcode, key).word(0xfeed_f00d).value("hi").cas(cas)
         );
-        assert_eq!(
-            text.ask("mg k t"),
-            if touches { "HD t99" } else { "HD t10" }
-        );
+        let life = if touches { 999 } else { 100 };
+        text.play(&format!("mg k t => HD t~{life}"));
     }
 }
 
@@ -61,7 +59,7 @@ fn touch_returns_flags_and_no_value() {
     text.play("ms k 1 F7 E9|x => HD");
     let reply = client.call(&packet(op::TOUCH, "k").word(50));
     assert_eq!(reply, packet(op::TOUCH, "").word(7).cas(9));
-    text.play("mg k t => HD t50");
+    text.play("mg k t => HD t~50");
 }
 
 #[test]
@@ -190,14 +188,14 @@ fn counters_are_created_wrap_and_stop_at_zero() {
         let reply = client.succeeds(counter(opcode, "n", delta, 10, 60));
         assert_eq!(reply.value, number.to_be_bytes());
     }
-    text.play("mg n t => HD t60");
+    text.play("mg n t => HD t~60");
 }
 
 #[test]
 fn a_flush_may_be_delayed() {
-    let (_server, mut client, mut text) = start_both();
+    let (server, mut text) = start_with_stopped_clock("");
     text.set("k", b"x");
-    client.succeeds(packet(op::FLUSH, "").word(10));
+    server.connect().succeeds(packet(op::FLUSH, "").word(10));
     text.play("mg k => HD\ndebugtime 10 => OK\nmg k => EN");
 }
 

@@ -9,8 +9,8 @@ const CONVERSATION: &str = "
     append k 0 0 1 noreply|c
     get k absent k            => VALUE k 5 5|a|bc|VALUE k 5 5|a|bc|END
     bogus                     => ERROR
-    ms n 1 T9|7               => HD
-    ma n v t                  => VA 1 t9|8
+    ms n 1 T900|7             => HD
+    ma n T9 v t               => VA 1 t9|8
     delete k                  => DELETED
     mn                        => MN
 ";

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::support::{Client, eventually, field, start};
+use crate::support::{Client, eventually, field, start, start_with_stopped_clock};
 
 /// The lines between a dump's `OK` and its last.
 #[track_caller]
@@ -14,7 +14,7 @@ fn dump(client: &mut Client, request: &str, last: &str) -> Vec<String> {
 
 #[test]
 fn each_listing_describes_a_live_item_and_no_other() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     client.play(
         "lru_crawler metadump all => OK|END
          ms flushed 1|x           => HD
@@ -105,7 +105,7 @@ fn a_stream_may_follow_the_mn_that_ends_a_pipeline() {
 
 #[test]
 fn a_crawl_reclaims_expired_items() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     client.fill("k", 100, 1, 5);
     client.play("debugtime 5|lru_crawler crawl all => OK|OK");
     eventually("the crawl ends", || client.stat("lru_crawler_running") == 0);
@@ -117,7 +117,7 @@ fn a_crawl_reclaims_expired_items() {
 
 #[test]
 fn sweeps_that_nobody_asked_for_count_as_crawls() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     for round in 1..=2 {
         client.fill("k", 100, 1, 5);
         client.play("debugtime 5 => OK");

@@ -2,7 +2,7 @@
 
 use std::net::Shutdown;
 
-use crate::support::{Client, MIB, TestServer, assert_contains, noise};
+use crate::support::{Client, MIB, TestServer, assert_contains, noise, say_if_io_uring_is_refused};
 
 /// Makes more short requests than it takes to be moved to the ring.
 fn settle(client: &mut Client) {
@@ -15,12 +15,18 @@ fn settled(server: &TestServer) -> Client {
     client
 }
 
+fn on_the_ring(flags: &str) -> TestServer {
+    say_if_io_uring_is_refused();
+    TestServer::new(flags)
+}
+
 fn has_ring(server: &TestServer) -> bool {
     server.connect().stats("settings").text("memlark_io_uring") == "yes"
 }
 
 #[test]
 fn the_flag_chooses_and_auto_takes_what_the_system_allows() {
+    say_if_io_uring_is_refused();
     assert!(!has_ring(&TestServer::new("--event-loop epoll")));
     match has_ring(&TestServer::new("--event-loop auto")) {
         true => assert!(has_ring(&TestServer::new("--event-loop io_uring"))),
@@ -42,6 +48,7 @@ fn auto_takes_epoll_if_any_of_the_rings_calls_is_refused() {
     use rustix::io::Errno;
     use seccompiler::{BpfProgram, SeccompAction, SeccompFilter, TargetArch};
 
+    say_if_io_uring_is_refused();
     // io_uring_setup, io_uring_enter and io_uring_register
     for (call, errno) in [
         (425, Errno::PERM),
@@ -69,7 +76,7 @@ fn auto_takes_epoll_if_any_of_the_rings_calls_is_refused() {
 
 #[test]
 fn values_of_any_length_follow_short_requests() {
-    let server = TestServer::new("");
+    let server = on_the_ring("");
     let mut client = server.connect();
     for len in [0, 2000, 2048, 5000, 20_000, 300_000, MIB] {
         let value = noise(len, len);
@@ -83,7 +90,7 @@ fn values_of_any_length_follow_short_requests() {
 /// There are more of them than buffers, and each has a different reply.
 #[test]
 fn a_crowd_that_sends_at_once_gets_its_own_replies() {
-    let server = TestServer::new("-t 1");
+    let server = on_the_ring("-t 1");
     let mut crowd: Vec<_> = (0..150).map(|_| settled(&server)).collect();
     for round in 0..10 {
         let value = |n: usize| noise(n + round, 37 * n);
@@ -107,7 +114,7 @@ fn a_crowd_that_sends_at_once_gets_its_own_replies() {
 
 #[test]
 fn replies_that_are_not_read_for_a_while_all_arrive_in_order() {
-    let server = TestServer::new("-t 1 -R 1");
+    let server = on_the_ring("-t 1 -R 1");
     let (mut clients, value) = ([(); 3].map(|()| settled(&server)), noise(0, 3000));
     clients[0].set("k", &value);
     for n in 0..4000 {
@@ -127,7 +134,7 @@ fn replies_that_are_not_read_for_a_while_all_arrive_in_order() {
 
 #[test]
 fn either_side_can_end_a_settled_connection() {
-    let server = TestServer::new("-t 1");
+    let server = on_the_ring("-t 1");
     let mut observer = settled(&server);
     for n in 0..100 {
         let (mut quitter, mut half_closer) = (settled(&server), settled(&server));
@@ -145,7 +152,7 @@ fn either_side_can_end_a_settled_connection() {
 
 #[test]
 fn a_settled_connection_times_out() {
-    let server = TestServer::new("--test-mode -o idle_timeout=100");
+    let server = on_the_ring("--test-mode -o idle_timeout=100");
     let mut client = settled(&server);
     server.connect().send("debugtime 200\r\n");
     client.expect_closed();

@@ -1,10 +1,10 @@
-//! Expiry and `flush_all`, on a clock that only the test moves.
+//! Expiry and `flush_all`.
 
-use crate::support::start;
+use crate::support::{start, start_with_stopped_clock};
 
 #[test]
 fn an_item_lasts_exactly_its_lifetime() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     for seconds in [1, 2, 61, 86_401, 2_592_000] {
         let almost = seconds - 1;
         client.play(&format!(
@@ -19,7 +19,7 @@ fn an_item_lasts_exactly_its_lifetime() {
 
 #[test]
 fn zero_is_never() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     client.play(
         "set k 0 0 1|x       => STORED
          debugtime 100000000 => OK
@@ -45,7 +45,7 @@ fn a_negative_or_past_time_removes_the_item() {
 
 #[test]
 fn a_unix_time_is_exact_even_past_2038() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     let soon = client.stat("time") + 100;
     for time in [soon, (1 << 31) + 5, u32::MAX.into()] {
         let almost = time - client.stat("time") - 1;
@@ -63,7 +63,7 @@ fn a_unix_time_is_exact_even_past_2038() {
 
 #[test]
 fn touch_and_gat_replace_the_expiry() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     client.play(
         "touch k 10     => NOT_FOUND
          gat 10 k       => END
@@ -81,8 +81,10 @@ fn touch_and_gat_replace_the_expiry() {
 
 #[test]
 fn no_command_sees_an_expired_or_flushed_item() {
-    let (_server, mut client) = start("");
-    for removal in ["debugtime 5", "flush_all"] {
+    for ((_server, mut client), removal) in [
+        (start_with_stopped_clock(""), "debugtime 50"),
+        (start(""), "flush_all"),
+    ] {
         for exchange in [
             "gat 100 k => END",
             "touch k 100 => NOT_FOUND",
@@ -95,7 +97,7 @@ fn no_command_sees_an_expired_or_flushed_item() {
             "me k => EN",
         ] {
             client.play(&format!(
-                "set k 0 5 1|1 => STORED\n{removal} => OK\n{exchange}"
+                "set k 0 50 1|1 => STORED\n{removal} => OK\n{exchange}"
             ));
         }
     }
@@ -103,7 +105,7 @@ fn no_command_sees_an_expired_or_flushed_item() {
 
 #[test]
 fn a_flush_spares_what_is_stored_later_in_the_same_second() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     client.play(
         "set a 0 0 1|x => STORED
          flush_all 0   => OK
@@ -116,7 +118,7 @@ fn a_flush_spares_what_is_stored_later_in_the_same_second() {
 #[test]
 fn a_delayed_flush_takes_all_that_was_stored_before_its_time() {
     for is_unix_time in [false, true] {
-        let (_server, mut client) = start("");
+        let (_server, mut client) = start_with_stopped_clock("");
         let time = 10 + if is_unix_time { client.stat("time") } else { 0 };
         client.play(&format!(
             "set a 0 0 1|x    => STORED
@@ -133,7 +135,7 @@ fn a_delayed_flush_takes_all_that_was_stored_before_its_time() {
 
 #[test]
 fn a_later_flush_replaces_one_that_is_pending() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     client.play(
         "set k 0 0 1|x => STORED
          flush_all 10  => OK
@@ -147,7 +149,7 @@ fn a_later_flush_replaces_one_that_is_pending() {
 
 #[test]
 fn expired_items_are_reclaimed_unread() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     client.fill("lasting", 100, 50, 0);
     let bytes = client.stat("bytes");
     client.fill("small", 5000, 50, 10);

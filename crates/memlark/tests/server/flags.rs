@@ -1,7 +1,7 @@
 //! Flags that change what clients may do.
 
 use crate::support::packet::{AUTH_FAILURE, op, packet};
-use crate::support::{TestServer, start};
+use crate::support::{TestServer, start, start_with_stopped_clock};
 
 #[test]
 fn disable_cas_gives_every_item_zero() {
@@ -16,7 +16,7 @@ fn disable_cas_gives_every_item_zero() {
 
 #[test]
 fn disable_flush_all_holds_in_both_protocols() {
-    let (server, mut client) = start("-F");
+    let (server, mut client) = start_with_stopped_clock("-F");
     client.set("k", b"x");
     client.play(
         "flush_all    => CLIENT_ERROR flush_all not allowed
@@ -95,7 +95,7 @@ fn a_fixed_protocol_is_the_only_one_served() {
 
 #[test]
 fn only_idle_connections_time_out() {
-    let (server, mut active) = start("-o idle_timeout=10");
+    let (server, mut active) = start_with_stopped_clock("-o idle_timeout=10");
     let mut idle = server.connect();
     idle.play("");
     for _ in 0..3 {

@@ -1,7 +1,7 @@
 //! `stats hotkeys`.
 
 use crate::support::packet::{op, packet};
-use crate::support::{Client, start};
+use crate::support::{Client, start, start_with_stopped_clock};
 
 /// Each key with its requests and bytes, the busiest first.
 #[track_caller]
@@ -64,7 +64,7 @@ fn twenty_keys_are_listed_and_none_can_break_a_line() {
 
 #[test]
 fn requests_are_forgotten_after_a_minute_or_a_reset() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     client.play("mg k|debugtime 30 => EN|OK");
     assert_eq!(ranking(&mut client, "by_requests").len(), 1);
     assert_eq!(client.stats("hotkeys").number("window_seconds") / 31, 1);

@@ -4,7 +4,7 @@ use std::sync::Barrier;
 use std::thread;
 
 use crate::support::packet::{NO_MEMORY, op, storage};
-use crate::support::{MIB, eventually, noise, start};
+use crate::support::{MIB, eventually, noise, start, start_with_stopped_clock};
 
 #[test]
 fn a_full_cache_evicts_and_stays_within_its_limit() {
@@ -57,7 +57,7 @@ fn the_smallest_cache_holds_a_large_value() {
 
 #[test]
 fn expired_items_make_room_before_live_ones_do() {
-    let (_server, mut client) = start("-m 8");
+    let (_server, mut client) = start_with_stopped_clock("-m 8");
     client.fill("lasting", 1000, 1000, 0);
     client.fill("brief", 4000, 1000, 5);
     client.play("debugtime 5 => OK");

@@ -1,6 +1,6 @@
 //! The meta commands and their flags.
 
-use crate::support::{field, start};
+use crate::support::{field, start, start_with_stopped_clock};
 
 #[track_caller]
 fn play(script: &str) {
@@ -16,7 +16,7 @@ fn mg_returns_what_is_asked_in_that_order() {
          ms k 2 F7 T100 E42|hi => HD
          mg k                  => HD
          mg k v                => VA 2|hi
-         mg k s t f c k Oab v  => VA 2 s2 t100 f7 c42 kk Oab|hi
+         mg k s t f c k Oab v  => VA 2 s2 t~100 f7 c42 kk Oab|hi
          mg k Oab c s          => HD Oab c42 s2
          mg k Pproxy Lpath s   => HD s2
          ms empty 0|           => HD
@@ -26,7 +26,8 @@ fn mg_returns_what_is_asked_in_that_order() {
 
 #[test]
 fn mg_reports_earlier_access_and_u_leaves_none() {
-    play(
+    let (_server, mut client) = start_with_stopped_clock("");
+    client.play(
         "ms k 1|x    => HD
          debugtime 5 => OK
          mg k u h l  => HD h0 l5
@@ -41,9 +42,9 @@ fn mg_reports_earlier_access_and_u_leaves_none() {
 fn mg_touches_from_left_to_right() {
     play(
         "ms k 1 T100|x => HD
-         mg k T30 t    => HD t30
-         mg k t T60    => HD t30
-         mg k t        => HD t60
+         mg k T30 t    => HD t~30
+         mg k t T60    => HD t~30
+         mg k t        => HD t~60
          mg k T0 t     => HD t-1",
     );
 }
@@ -59,7 +60,8 @@ fn mg_omits_a_value_that_the_client_has() {
 
 #[test]
 fn one_client_wins_the_right_to_fill_a_miss() {
-    play(
+    let (_server, mut client) = start_with_stopped_clock("");
+    client.play(
         "mg k N30 E9 c s t v => VA 0 c9 s0 t30 W|
          mg k N30 c v        => VA 0 c9 Z|
          ms k 1 C9 T100|x    => HD
@@ -72,7 +74,8 @@ fn one_client_wins_the_right_to_fill_a_miss() {
 
 #[test]
 fn one_client_wins_the_right_to_refresh_early() {
-    play(
+    let (_server, mut client) = start_with_stopped_clock("");
+    client.play(
         "ms k 1 T100|x => HD
          mg k R30      => HD
          debugtime 80  => OK
@@ -88,11 +91,11 @@ fn an_invalidated_item_is_served_as_stale() {
     play(
         "ms k 3 E10|old        => HD
          md k I T30 E20        => HD
-         mg k c t v            => VA 3 c20 t30 X W|old
+         mg k c t v            => VA 3 c20 t~30 X W|old
          mg k                  => HD Z X
          ms k 4 C10|late       => EX
          ms k 4 C10 I E21|late => HD
-         mg k t v              => VA 4 t30 Z X|late
+         mg k t v              => VA 4 t~30 Z X|late
          ms k 3 C21|new        => HD
          mg k v                => VA 3|new",
     );
@@ -101,20 +104,20 @@ fn an_invalidated_item_is_served_as_stale() {
 #[test]
 fn ms_has_a_mode_for_each_storage_command() {
     play(
-        "ms k 1 MR|x       => NS
-         ms k 1 MA|x       => NS
-         ms k 1 MP|x       => NS
-         ms k 1 ME|x       => HD
-         ms k 1 ME|y       => NS
-         ms k 1 MR F3 T9|b => HD
-         ms k 1 MA F4 s|c  => HD s2
-         ms k 1 MP T99 s|a => HD s3
-         mg k f t v        => VA 3 f3 t9|abc
-         ms k 1 MS|z       => HD
-         mg k f t v        => VA 1 f0 t-1|z
-         ms new 1 MA N50|a => HD
-         ms new 1 MA N99|b => HD
-         mg new t v        => VA 2 t50|ab",
+        "ms k 1 MR|x        => NS
+         ms k 1 MA|x        => NS
+         ms k 1 MP|x        => NS
+         ms k 1 ME|x        => HD
+         ms k 1 ME|y        => NS
+         ms k 1 MR F3 T90|b => HD
+         ms k 1 MA F4 s|c   => HD s2
+         ms k 1 MP T999 s|a => HD s3
+         mg k f t v         => VA 3 f3 t~90|abc
+         ms k 1 MS|z        => HD
+         mg k f t v         => VA 1 f0 t-1|z
+         ms new 1 MA N50|a  => HD
+         ms new 1 MA N99|b  => HD
+         mg new t v         => VA 2 t~50|ab",
     );
 }
 
@@ -148,14 +151,14 @@ fn md_deletes_or_empties() {
 fn ma_counts_and_creates() {
     play(
         "ma n k Oa                       => NF kn Oa
-         ma n N100 J10 t v               => VA 2 t100|10
-         ma n N5 J99 t v                 => VA 2 t100|11
+         ma n N100 J10 t v               => VA 2 t~100|10
+         ma n N5 J99 t v                 => VA 2 t~100|11
          ma n                            => HD
          ma n MI D8 v                    => VA 2|20
          ma n M+ v                       => VA 2|21
          ma n MD D2 v                    => VA 2|19
          ma n M- D100 v                  => VA 1|0
-         ma n T30 E7 t c k               => HD t30 c7 kn
+         ma n T30 E7 t c k               => HD t~30 c7 kn
          ma n C6                         => EX
          ma n C7 D18446744073709551615 v => VA 1|0
          ma zero N0 t v                  => VA 1 t-1|0",
@@ -195,7 +198,7 @@ fn base64_keys_name_the_same_items() {
 
 #[test]
 fn me_describes_an_item_without_touching_it() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     client.play("me k => EN\nms k 1 T100 E7|x => HD\ndebugtime 4 => OK");
     for request in ["me k", "me aw== b"] {
         let line = client.ask(request);

@@ -3,11 +3,13 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::support::{Client, Program, Scratch, TestServer, eventually, field, start};
+use crate::support::{
+    Client, Program, Scratch, TestServer, eventually, field, start, start_with_stopped_clock,
+};
 
 #[test]
 fn it_deletes_and_counts_the_live_items_with_the_prefix() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     client.play(
         "ms user:flushed 1|x          => HD
          flush_all                    => OK
@@ -110,7 +112,7 @@ fn it_is_finished_for_a_client_that_has_left() {
 
 #[test]
 fn a_client_that_waits_for_it_is_not_idle() {
-    let (_server, mut client) = start("-t 1 -o idle_timeout=1");
+    let (_server, mut client) = start_with_stopped_clock("-t 1 -o idle_timeout=1");
     client.fill("k", 100_000, 1, 0);
     // Moving the clock would wait for the deletions, so it has to run. They are made to outlast
     // the timeout on a machine of any speed.

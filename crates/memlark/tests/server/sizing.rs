@@ -1,7 +1,7 @@
 //! `stats sizing`. The store's tests check its accuracy on many kinds of traffic.
 
 use crate::support::packet::{op, packet};
-use crate::support::{Client, start};
+use crate::support::{Client, start, start_with_stopped_clock};
 
 /// Stores 12 MB, which fits in twice `-m 8`.
 fn overfill(client: &mut Client) {
@@ -40,7 +40,7 @@ fn what_is_removed_is_gone_at_every_size() {
         &deletes,
     ];
     for removal in removals {
-        let (_server, mut client) = start("-m 8");
+        let (_server, mut client) = start_with_stopped_clock("-m 8");
         overfill(&mut client);
         client.list(&format!("{removal}mn"), "MN");
         assert_eq!(hit_ratios(&mut client), [0.0; 4]);
@@ -49,7 +49,7 @@ fn what_is_removed_is_gone_at_every_size() {
 
 #[test]
 fn a_touch_keeps_an_item_at_the_sizes_that_hold_it() {
-    let (_server, mut client) = start("-m 8");
+    let (_server, mut client) = start_with_stopped_clock("-m 8");
     overfill(&mut client);
     let touches: String = (0..1200).map(|n| format!("mg k{n} T900\r\n")).collect();
     client.list(&format!("{touches}debugtime 100"), "OK");
@@ -60,7 +60,7 @@ fn a_touch_keeps_an_item_at_the_sizes_that_hold_it() {
 
 #[test]
 fn a_reset_forgets_the_reads() {
-    let (_server, mut client) = start("-m 8");
+    let (_server, mut client) = start_with_stopped_clock("-m 8");
     overfill(&mut client);
     hit_ratios(&mut client);
     client.play(
@@ -71,7 +71,7 @@ fn a_reset_forgets_the_reads() {
 
 #[test]
 fn it_says_when_it_has_seen_too_little() {
-    let (server, mut client) = start("-X");
+    let (server, mut client) = start_with_stopped_clock("-X");
     client.play(
         "mg k|debugtime 5 => EN|OK
          stats sizing     => STAT status too_little_traffic|STAT lookups 1|STAT window_seconds 5|END",

@@ -1,6 +1,6 @@
 //! `stats` and its topics.
 
-use crate::support::{Client, TestServer, eventually, field, start};
+use crate::support::{Client, TestServer, eventually, field, start, start_with_stopped_clock};
 
 /// What memcached 1.6.45 prints, and then what only some of its builds and set-ups do.
 const GENERAL: &str = "
@@ -75,7 +75,13 @@ fn the_server_describes_itself() {
     let before = client.stats("");
     before.expect("version=1.6.45 limit_maxbytes=33554432 threads=3 max_connections=50");
     assert_eq!(before.text("memlark_version"), env!("CARGO_PKG_VERSION"));
-    client.play("debugtime 100 => OK");
+}
+
+#[test]
+fn time_and_uptime_follow_the_clock_and_outlast_a_reset() {
+    let (_server, mut client) = start_with_stopped_clock("");
+    let before = client.stats("");
+    client.play("debugtime 100 => OK\nstats reset => RESET");
     for name in ["time", "uptime"] {
         assert_eq!(client.stat(name), before.number(name) + 100);
     }
@@ -162,7 +168,7 @@ fn reset_zeroes_events_and_keeps_levels() {
     client.play("mg absent => EN\nstats reset => RESET");
     let after = client.stats("");
     after.expect("cmd_set=0 get_misses=0 total_items=0 evictions=0 total_connections=0");
-    for name in ["curr_items", "bytes", "curr_connections", "uptime"] {
+    for name in ["curr_items", "bytes", "curr_connections"] {
         assert_eq!(after.text(name), before.text(name), "{name}");
     }
 }
@@ -233,7 +239,7 @@ fn items_slabs_and_sizes_agree_by_size_band() {
 
 #[test]
 fn age_is_the_idle_time_of_a_bands_oldest_item() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     client.fill("small", 2, 1, 0);
     client.play("debugtime 100 => OK");
     client.fill("large", 2, 4000, 0);
@@ -304,7 +310,7 @@ fn chunks_add_up_to_the_memory_and_are_free_only_while_there_is_room() {
 
 #[test]
 fn conns_shows_what_each_connection_is_doing() {
-    let (server, mut client) = start("");
+    let (server, mut client) = start_with_stopped_clock("");
     let listener = format!("tcp:{}", server.tcp()[0]);
     for (request, state) in [
         ("mn\r\n", "conn_waiting"),
@@ -372,7 +378,7 @@ fn malformed_and_unknown_requests_are_counted() {
 
 #[test]
 fn the_idle_times_of_evicted_items_are_added_up() {
-    let (_server, mut client) = start("-m 8");
+    let (_server, mut client) = start_with_stopped_clock("-m 8");
     client.fill("old", 100, 10_000, 0);
     client.play("debugtime 7 => OK");
     client.fill("new", 2000, 10_000, 0);

@@ -31,7 +31,7 @@ fn append_and_prepend_keep_flags_and_expiry() {
          append k 8 5 1|c   => STORED
          prepend k 9 -1 1|a => STORED
          append k 0 0 0|    => STORED
-         mg k f t v         => VA 3 f7 t100|abc",
+         mg k f t v         => VA 3 f7 t~100|abc",
     );
 }
 
@@ -103,7 +103,7 @@ fn counters_wrap_upwards_and_stop_at_zero() {
          decr n 1                    => NOT_FOUND
          set n 7 100 1|9             => STORED
          incr n 1                    => 10
-         mg n f t v                  => VA 2 f7 t100|10
+         mg n f t v                  => VA 2 f7 t~100|10
          decr n 11                   => 0
          incr n 18446744073709551615 => 18446744073709551615
          incr n 3                    => 2
@@ -151,7 +151,7 @@ fn noreply_hides_success_and_failure() {
          incr absent 1 noreply
          touch k 50 noreply
          touch absent 50 noreply
-         mg k t v => VA 3 t50|132
+         mg k t v => VA 3 t~50|132
          delete k noreply
          delete k 0 noreply
          add k 0 0 1 noreply|x

@@ -7,12 +7,14 @@ use std::os::unix::net::{UnixListener, UnixStream};
 
 use crate::support::packet::{op, packet};
 use crate::support::{
-    Client, PATIENCE, Scratch, TestServer, assert_contains, eventually, noise, start,
+    Client, PATIENCE, Scratch, TestServer, assert_contains, eventually, noise, say_not_tested,
+    start,
 };
 
 #[test]
 fn ipv6_is_served_or_its_absence_is_reported() {
     if TcpListener::bind("[::1]:0").is_err() {
+        say_not_tested("this machine has no IPv6");
         return assert_contains(
             &TestServer::refusal("-l ::1"),
             "cannot listen on tcp6:[::1]",

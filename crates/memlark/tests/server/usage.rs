@@ -2,7 +2,7 @@
 
 use memlark_protocol::usage::{Tally, Usage};
 
-use crate::support::{Client, start};
+use crate::support::{Client, seed, start, start_with_stopped_clock};
 
 #[track_caller]
 fn usage(client: &mut Client, prefix: &str) -> Usage {
@@ -77,7 +77,7 @@ fn hashes_and_uuids_are_folded_as_numbers_are() {
 
 #[test]
 fn the_times_to_live_are_those_that_are_left() {
-    let (_server, mut client) = start("");
+    let (_server, mut client) = start_with_stopped_clock("");
     for (n, ttl) in [30, 90, 3000, 80_000, 90_000, 0].into_iter().enumerate() {
         client.play(&format!("ms k{n} 1 T{ttl}|x => HD"));
     }
@@ -106,7 +106,7 @@ fn the_ten_biggest_keys_come_in_order() {
 #[test]
 fn keys_with_nothing_in_common_leave_the_totals_exact_and_the_reply_short() {
     let (_server, mut client) = start("");
-    let mut random = fastrand::Rng::with_seed(1);
+    let mut random = fastrand::Rng::with_seed(seed(1));
     let mut requests = String::new();
     for n in 0..10_000 {
         let key: String = (0..250).map(|_| random.char('!'..='~')).collect();

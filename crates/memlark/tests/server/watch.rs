@@ -1,6 +1,6 @@
 //! `watch`.
 
-use crate::support::{Client, TestServer, assert_contains, field, start};
+use crate::support::{Client, TestServer, assert_contains, field, start, start_with_stopped_clock};
 
 fn watch(server: &TestServer, kinds: &str) -> Client {
     let mut watcher = server.connect();
@@ -60,7 +60,7 @@ fn each_watcher_gets_the_kinds_that_it_asked_for() {
 
 #[test]
 fn evictions_are_logged() {
-    let (server, mut client) = start("-m 8");
+    let (server, mut client) = start_with_stopped_clock("-m 8");
     let mut watcher = watch(&server, "evictions");
     client.fill("k", 1000, 10_000, 100);
     let line = event(&mut watcher);

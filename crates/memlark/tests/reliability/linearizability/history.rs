@@ -30,9 +30,9 @@ pub(crate) struct History {
 }
 
 impl History {
-    pub(crate) fn new(seed: usize) -> Self {
+    pub(crate) fn new(seed: u64, client: usize) -> Self {
         Self {
-            random: Rng::with_seed(seed as u64),
+            random: Rng::with_seed(seed.wrapping_add(client as u64)),
             last_read: HashMap::new(),
             events: Vec::new(),
         }

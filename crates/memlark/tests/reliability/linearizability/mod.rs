@@ -1,6 +1,6 @@
 //! Each key behaves as if all clients' requests had been served one at a time.
 //!
-//! These servers are not in test mode, whose workers take turns.
+//! A seed decides each client's calls, but not how the clients interleave.
 
 mod checker;
 mod history;
@@ -14,7 +14,7 @@ use model::{Answer, Call, Model};
 use speakers::Speaker;
 
 use crate::in_parallel;
-use crate::support::{Scratch, TestServer, eventually};
+use crate::support::{Scratch, TestServer, eventually, seed};
 
 const CLIENTS: usize = 9;
 const LONGEST_PIPELINE: usize = 6;
@@ -27,12 +27,16 @@ fn histories_under_upheaval(
     value_len: usize,
     limits: [u32; 2],
 ) -> Vec<History> {
+    let seed = seed(0);
     // The clients stop when it is dropped, even by a panic.
     let upheaval = Arc::new(());
     let is_on = Arc::downgrade(&upheaval);
     let upheaval = std::sync::Mutex::new(Some(upheaval));
     in_parallel(CLIENTS + 1, |n| {
-        let (mut history, mut speaker) = (History::new(n), Speaker::numbered(n, server.connect()));
+        let (mut history, mut speaker) = (
+            History::new(seed, n),
+            Speaker::numbered(n, server.connect()),
+        );
         if n < CLIENTS {
             for depth in (1..=LONGEST_PIPELINE).cycle() {
                 let calls = (0..depth).map(|_| history.random_call()).collect();
@@ -140,11 +144,12 @@ fn a_planted_race_is_caught() {
         |call| matches!(call, Call::Append(_)),
         |call| matches!(call, Call::Cas { .. }),
     ];
+    let seed = seed(0);
     for has_race in kinds {
         let histories = |clients| {
             let server = TestServer::new("-t 4");
             in_parallel(clients, |n| {
-                let mut history = History::new(n);
+                let mut history = History::new(seed, n);
                 let mut speaker = Speaker::numbered(n, server.connect());
                 for _ in 0..500 {
                     let calls = vec![history.random_call()];

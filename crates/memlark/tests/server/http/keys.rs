@@ -3,7 +3,7 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
-use super::{finish, get, json, start};
+use super::{finish, get, json, start, start_with_stopped_clock};
 use crate::support::{MIB, TestServer, noise};
 
 fn search(server: &TestServer, query: &str) -> Value {
@@ -19,7 +19,7 @@ fn keys_of(page: &Value) -> Vec<String> {
 
 #[test]
 fn pages_give_each_key_with_the_prefix_once_and_in_order() {
-    let (server, mut client) = start("");
+    let (server, mut client) = start_with_stopped_clock("");
     client.fill("user:", 110, 1, 0);
     client.fill("user:expired", 5, 1, 1);
     client.fill("other:", 500, 1, 0);
@@ -52,7 +52,7 @@ fn a_large_cache_is_searched_in_steps_and_few_searches_are_kept() {
 
 #[test]
 fn an_item_is_described_with_the_start_of_its_value() {
-    let (server, mut client) = start("");
+    let (server, mut client) = start_with_stopped_clock("");
     client.play(
         "ms k 2 T100 F4294967295 E18446744073709551615|hi => HD
          debugtime 7                                      => OK",
@@ -86,7 +86,7 @@ fn a_key_may_be_any_bytes() {
 
 #[test]
 fn looking_leaves_no_trace() {
-    let (server, mut client) = start("");
+    let (server, mut client) = start_with_stopped_clock("");
     client.play("ms k 1|x|debugtime 50|stats reset => HD|OK|RESET");
     let before = client.ask("me k");
     json(&server, "/api/item?key=k");

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::thread;
 
-use super::{get, json, start};
+use super::{get, json, start, start_with_stopped_clock};
 use crate::support::{Scratch, TestServer, assert_contains};
 
 /// Values by name and labels.
@@ -19,7 +19,7 @@ fn scrape(server: &TestServer) -> BTreeMap<String, f64> {
 
 #[test]
 fn requests_are_counted_by_command_outcome_and_size() {
-    let (server, mut client) = start("-m 32 -c 77");
+    let (server, mut client) = start_with_stopped_clock("-m 32 -c 77");
     client.set("large", &[b'x'; 4000]);
     client.play(
         "ms k 1 E7|1                  => HD

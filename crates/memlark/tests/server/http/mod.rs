@@ -20,6 +20,10 @@ fn start(flags: &str) -> (TestServer, Client) {
     support::start(&format!("{ON_ANY_PORT} {flags}"))
 }
 
+fn start_with_stopped_clock(flags: &str) -> (TestServer, Client) {
+    support::start_with_stopped_clock(&format!("{ON_ANY_PORT} {flags}"))
+}
+
 #[derive(Debug)]
 struct Response {
     status: u16,

@@ -16,7 +16,7 @@ fn each_prefix_has_its_figures_and_can_be_narrowed() {
         client.set(&format!("user:{n}:profile"), &vec![b'x'; 1000 + n]);
         client.set(&format!("user:{n}:name"), b"x");
     }
-    client.fill("lock:", 4, 1, 30);
+    client.fill("lock:", 4, 1, 55);
     client.play("mg lock:0|mg lock:7|mg lock:8|mg lock:9 => HD|EN|EN|EN");
 
     let all = finish(&server, "usage", "");

@@ -110,12 +110,35 @@ impl<S: Read + Write> Client<S> {
     }
 
     /// Holds the conversation of a script (see [`exchanges`]), and checks that no more is said.
+    /// In a reply, `t~60` stands for what is left by now of a life of 60 seconds.
     #[track_caller]
     pub(crate) fn play(&mut self, script: &str) {
         for (request, reply) in exchanges(script) {
-            self.expect(request, reply);
+            match reply.split_once(" t~") {
+                Some((before, after)) => self.expect_life(&request, before, after),
+                None => self.expect(request, reply),
+            }
         }
         self.expect("version\r\n", "VERSION 1.6.45\r\n");
+    }
+
+    /// Expects a reply that has `t~` between two parts. It is exact until the clock first ticks.
+    #[track_caller]
+    fn expect_life(&mut self, request: &str, before: &str, after: &str) {
+        fn split_number(text: &str) -> (u64, &str) {
+            let rest = text.trim_start_matches(|it: char| it.is_ascii_digit());
+            (text[..text.len() - rest.len()].parse().expect(text), rest)
+        }
+
+        self.expect(request, format!("{before} t"));
+        let (line, (after, other_lines)) = (self.line(), after.split_once("\r\n").unwrap());
+        let ((left, rest), (life, expected_rest)) = (split_number(&line), split_number(after));
+        assert_eq!(rest, expected_rest, "{request}");
+        self.expect("", other_lines);
+        assert!(
+            left == life || (left < life && life - left <= self.stat("uptime")),
+            "{left} of {life} seconds are left: {request}"
+        );
     }
 
     /// All that arrives until the server closes the connection, or resets it.

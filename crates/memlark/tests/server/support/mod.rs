@@ -3,15 +3,18 @@
 mod client;
 pub(crate) mod packet;
 mod program;
+mod seed;
 mod server;
 
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 pub(crate) use client::{Client, exchanges};
 pub(crate) use program::Program;
-pub(crate) use server::{TestServer, start};
+pub(crate) use seed::seed;
+pub(crate) use server::{TestServer, say_if_io_uring_is_refused, start, start_with_stopped_clock};
 
 /// How long anything may take. Only a failing test waits this long.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(20);
@@ -26,6 +29,14 @@ pub(crate) fn eventually(what: &str, mut has_happened: impl FnMut() -> bool) {
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
         thread::sleep(Duration::from_millis(5));
     }
+}
+
+/// Says why this machine cannot run all of the present test. Unlike `eprintln!`, a write to the
+/// stream is shown for a test that passes.
+pub(crate) fn say_not_tested(reason: &str) {
+    let test = thread::current().name().unwrap_or_default().to_owned();
+    let line = format!("NOT TESTED in {test}: {reason}\n");
+    io::stderr().write_all(line.as_bytes()).unwrap();
 }
 
 /// Sends each piece once the server has read the one before, so that none are joined on the way.

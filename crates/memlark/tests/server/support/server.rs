@@ -4,14 +4,30 @@ use std::net::SocketAddr;
 
 use memlark::{Address, Config, Server};
 
-use super::{Client, event_loop_flag};
+use super::{Client, event_loop_flag, say_not_tested};
 
-/// Starts a server with its clock stopped, and connects to it.
+/// Starts a server as it runs in production, and connects to it.
 pub(crate) fn start(flags: &str) -> (TestServer, Client) {
-    let server = TestServer::new(&format!("--test-mode {flags}"));
+    let server = TestServer::new(flags);
     let mut client = server.connect();
+    // Once it has answered, it is counted as a connection.
+    client.play("");
+    (server, client)
+}
+
+/// Only for a test that moves the clock or needs it to stand still. Test mode serves one request at
+/// a time, and not by the path that requests take in production.
+pub(crate) fn start_with_stopped_clock(flags: &str) -> (TestServer, Client) {
+    let (server, mut client) = start(&format!("--test-mode {flags}"));
     client.play("debugtime p => OK");
     (server, client)
+}
+
+/// For a test that is meant for io_uring, and runs on epoll where the kernel refuses that.
+pub(crate) fn say_if_io_uring_is_refused() {
+    if let Err(refusal) = TestServer::try_new("--event-loop io_uring") {
+        say_not_tested(&refusal);
+    }
 }
 
 /// It stops when it is dropped.

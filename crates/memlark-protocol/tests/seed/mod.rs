@@ -1,0 +1,1 @@
+../../../memlark/tests/server/support/seed.rs
