@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sourced by `run` and `lint`. Each installer does nothing when its work is already done.
+# Sourced by the scripts of the checks. Each installer does nothing when its work is already done.
 
 interop=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 repository=$(dirname "$interop")
@@ -54,4 +54,26 @@ install_node_packages() {
     cmp --silent "$interop/package-lock.json" "$installed" && return
     (cd "$interop" && npm ci --include=dev --ignore-scripts --no-audit --no-fund)
     cp "$interop/package-lock.json" "$installed"
+}
+
+# What `.ci/lint` needs. mypy looks at the libraries that the Python package is tested and built with.
+install_linters() {
+    install_debian_packages python3-venv shellcheck
+    install_python_packages "$target/interop/lint" "$interop/requirements-lint.txt"
+    install_python_packages "$target/python/test" "$repository/python/requirements.txt"
+    install_python_packages "$target/python/build" "$repository/python/requirements-build.txt"
+    install_node_packages
+}
+
+# What `run` needs, except for the browser.
+install_clients() {
+    install_debian_packages \
+        memcached libmemcached-tools nutcracker openssl perl prometheus python3-venv \
+        libsasl2-modules sasl2-bin \
+        php-cli php-memcached \
+        ruby ruby-dalli \
+        default-jdk-headless libspymemcached-java \
+        golang-go golang-github-bradfitz-gomemcache-dev
+    install_python_packages "$target/interop/run" "$interop/requirements.txt"
+    install_node_packages
 }
