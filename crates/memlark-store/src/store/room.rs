@@ -101,7 +101,7 @@ impl Store {
         let len = incoming + incoming / 64;
         let ample = self.room_before_write(incoming);
         self.make_room(ample, now);
-        if memory.excess(ample) == 0 {
+        if memory.excess(ample) == 0 || self.can_count_on_tier(incoming, now) {
             return None;
         }
         let mut dice = self.dice();
@@ -122,7 +122,7 @@ impl Store {
 
     #[cold]
     fn free_memory(&self, incoming: usize, now: Time) {
-        if self.adjust_allowance(now) {
+        if self.adjust_grace(now) {
             return;
         }
         self.notice_lapsed_records(now);
@@ -167,7 +167,7 @@ impl Store {
     }
 
     /// Does one step in one of `shards`, and returns how many records it went through.
-    fn reclaim(
+    pub(super) fn reclaim(
         &self,
         shards: &ShardSet,
         urgency: Urgency,
@@ -191,7 +191,7 @@ impl Store {
             return None;
         }
         if !self.shared.options.evict {
-            return self.move_oldest(dice, now).then(Spared::default);
+            return self.move_oldest(Pressure::IgnoringUses, dice, now);
         }
         if let Some((shard, plan)) = self.plan_eviction(incoming, pressure, dice) {
             return Some(self.lock_shard(shard, now).evict(&plan));
@@ -218,7 +218,7 @@ impl Store {
             .store(tidied.map_or(0, |shard| shard + 1), Relaxed);
         let mut busy = tidied.is_some();
         let (memory, wanted) = (&self.shared.memory, self.memory_limit());
-        if !self.trim_allowance() && memory.asked_limit() != wanted {
+        if !self.trim_grace() && memory.asked_limit() != wanted {
             let step = memory
                 .limit()
                 .min(memory.used())
@@ -275,7 +275,7 @@ impl Store {
     pub fn set_memory_limit(&self, limit: usize) {
         let limit = limit.min(self.highest_memory_limit());
         self.wanted_limit.store(limit, Relaxed);
-        self.end_allowance();
+        self.end_grace();
         if limit > self.shared.memory.asked_limit() {
             self.shared.memory.set_limit(limit);
         }
