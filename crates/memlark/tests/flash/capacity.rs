@@ -1,6 +1,6 @@
 //! What is kept, and what that costs in writes and in memory.
 
-use crate::support::{MIB, Program, eventually, noise};
+use crate::support::{MIB, Program, eventually, noise, seed};
 use crate::{Site, kept, write};
 
 #[test]
@@ -58,7 +58,7 @@ fn a_full_file_drops_its_oldest_values_keeps_those_in_use_and_writes_little_twic
 fn pages_that_are_mostly_dead_are_compacted_before_any_value_is_dropped() {
     let site = Site::new();
     let (_server, mut client) = site.start("32M -m 2");
-    let (mut random, count) = (fastrand::Rng::with_seed(1), 5000);
+    let (mut random, count) = (fastrand::Rng::with_seed(seed(1)), 5000);
     write(&mut client, 0..count, 4000);
     for n in (0..25_000).map(|_| random.usize(..count)) {
         client.set(&format!("k{n}"), &noise(n, 4000));
@@ -90,7 +90,10 @@ fn clients_that_never_read_take_bounded_memory_and_hold_nobody_up() {
     site.drop_from_page_cache();
     let stall = |n: usize| {
         let mut stalled = program.connect();
-        rustix::net::sockopt::set_socket_recv_buffer_size(&*stalled.stream(), 4096).unwrap();
+        // The last one reads in the end, and TCP stays slow for good once its window has shrunk.
+        if n < 899 {
+            rustix::net::sockopt::set_socket_recv_buffer_size(&*stalled.stream(), 4096).unwrap();
+        }
         stalled.send(
             (n..n + 10)
                 .map(|n| format!("get k{}\r\n", n % count))
@@ -106,7 +109,6 @@ fn clients_that_never_read_take_bounded_memory_and_hold_nobody_up() {
     let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
     let peak_kib: usize = peak.unwrap().trim_end_matches("kB").trim().parse().unwrap();
     assert!(peak_kib < 80 << 10, "{peak_kib} KiB");
-    rustix::net::sockopt::set_socket_recv_buffer_size(&*stalled[899].stream(), MIB).unwrap();
     stalled[899].expect_item("k99", &noise(99, len));
 }
 

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use fastrand::Rng;
 
 use crate::Site;
-use crate::support::{Client, noise};
+use crate::support::{Client, noise, seed};
 
 const KEYS: usize = 600;
 
@@ -79,7 +79,8 @@ impl Model {
 
 #[test]
 fn the_server_behaves_like_a_map_through_moves_compactions_and_restarts() {
-    for (seed, options) in [(1, ""), (2, ",ext_item_size=0,ext_item_age=0"), (3, " -C")] {
+    let all_options = ["", ",ext_item_size=0,ext_item_age=0", " -C"];
+    for (options, seed) in all_options.into_iter().zip(seed(1)..) {
         let (site, mut model, mut random) = (Site::new(), Model::default(), Rng::with_seed(seed));
         let flags = format!("12M{options} -m 2 -I 256k -e {}", site.0.path("cache"));
         let mut rescues = 0;

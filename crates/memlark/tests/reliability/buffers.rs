@@ -120,9 +120,10 @@ fn replies_that_outlive_their_items_are_dropped_to_let_writes_through() {
         states.filter(|state| state == "conn_mwrite").count() == 12
     });
 
-    client.play("flush_all => OK");
+    // The replies now hold more than the limit, so no write can go ahead until some are dropped.
+    client.play("flush_all => OK\ncache_memlimit 8 => OK");
     client.fill("new", 40, 1_000_000, 0);
-    eventually("some are dropped", || client.stat(DROPPED) > 0);
+    assert!(client.stat(DROPPED) > 0);
     stallers.leave(&mut client);
 }
 

@@ -4,7 +4,7 @@ use std::fs;
 
 use rustix::process::{Pid, Resource, Rlimit, prlimit};
 
-use crate::support::{Client, MIB, Program, eventually, noise};
+use crate::support::{Client, MIB, Program, eventually, noise, say_not_tested};
 
 /// A figure from the process's status, in bytes.
 fn status(program: &Program, name: &str) -> usize {
@@ -30,6 +30,7 @@ fn locked_memory_moves_between_sizes_and_goes_back_after_a_flush() {
     let empty = status(&program, "RssAnon");
     if status(&program, "VmLck") == 0 {
         program.await_log("-k has no effect");
+        say_not_tested("this user may not lock memory");
     }
     for len in [100_000, 1000, 5000] {
         write(&mut client, 80, len);

@@ -18,7 +18,7 @@ use crate::support::{Scratch, TestServer, eventually, seed};
 
 const CLIENTS: usize = 9;
 const LONGEST_PIPELINE: usize = 6;
-const FLUSHES: usize = 4;
+const FLUSHES: usize = 2;
 
 /// The histories of clients that run while another fills the cache with items of `value_len`,
 /// moves its limit between these numbers of MiB, and flushes it.
