@@ -73,7 +73,8 @@ fn a_reset_forgets_the_reads() {
 fn it_says_when_it_has_seen_too_little() {
     let (server, mut client) = start_with_stopped_clock("-X");
     client.play(
-        "mg k|debugtime 5 => EN|OK
+        "stats reset      => RESET
+         mg k|debugtime 5 => EN|OK
          stats sizing     => STAT status too_little_traffic|STAT lookups 1|STAT window_seconds 5|END",
     );
     let first = server.connect().call(&packet(op::STAT, "sizing"));
