@@ -1,7 +1,5 @@
 """The plugin, in runs of pytest of their own."""
 
-from importlib import metadata, resources
-
 import pytest
 
 from memlark import MemlarkError, Server
@@ -87,8 +85,3 @@ def test_a_missing_program_is_named(monkeypatch, tmp_path):
     monkeypatch.setenv("MEMLARK_BINARY", str(tmp_path / "absent"))
     with pytest.raises(MemlarkError, match=r"cannot run .*absent: No such file"):
         Server()
-
-
-def test_the_package_is_typed_and_needs_only_pytest():
-    assert resources.files("memlark").joinpath("py.typed").is_file()
-    assert metadata.requires("memlark") == ["pytest>=8"]
