@@ -1,6 +1,6 @@
 //! Files that are torn, damaged, missing or not Memlark's.
 
-use std::fs;
+use std::{fs, thread};
 
 use crate::site::{Files, Site, compact, len_of, stop};
 use crate::support::{Client, assert_contains, exchanges};
@@ -56,7 +56,7 @@ fn a_journal_cut_at_any_length_gives_the_changes_before_the_cut() {
         }
     });
     let files = site.files();
-    for len in 0..=files[FIRST].len() {
+    let cut = |site: &Site, len: usize| {
         site.restore(&edited(&files, FIRST, |bytes| bytes.truncate(len)));
         let (_, expected) = history.iter().rfind(|(end, _)| *end <= len).unwrap();
         // The second start finds what the first has made of the cut.
@@ -68,7 +68,15 @@ fn a_journal_cut_at_any_length_gives_the_changes_before_the_cut() {
                 "incr later {reply} \n set later 0 0 1|0 => STORED"
             ));
         }
-    }
+    };
+    // Each start waits for the disk, so several are made at once.
+    let lens = Vec::from_iter(0..=files[FIRST].len());
+    thread::scope(|scope| {
+        for lens in lens.chunks(lens.len().div_ceil(8)) {
+            let site = Site::durable();
+            scope.spawn(move || lens.iter().for_each(|&len| cut(&site, len)));
+        }
+    });
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use crate::site::{Site, len_of, ttl};
-use crate::support::{Client, noise};
+use crate::support::{Client, noise, seed};
 
 /// Adds to both the item and what it is expected to be.
 fn join(client: &mut Client, verb: &str, key: &str, value: &mut Vec<u8>, added: &[u8]) {
@@ -30,8 +30,9 @@ fn only_what_was_added_is_written() {
 /// A snapshot then has some of the additions that its journal has too.
 #[test]
 fn each_addition_is_made_once_though_snapshots_are_written_meanwhile() {
+    let seed = seed(1);
     for flags in ["-m 4", "-m 4 -C"] {
-        let (site, mut rng) = (Site::durable(), Rng::with_seed(1));
+        let (site, mut rng) = (Site::durable(), Rng::with_seed(seed));
         let mut values = vec![Vec::new(); 200];
         let key = |number| format!("k{number}");
         site.run(flags, |client| client.fill("k", values.len(), 0, 0));
@@ -103,19 +104,20 @@ fn a_value_that_grew_too_long_for_the_next_server_is_left_out_whole() {
 /// More than a start gathers at once, so that it applies them in several batches.
 #[test]
 fn additions_to_many_values_of_all_lengths_keep_their_order() {
+    let seed = seed(2);
     for flags in ["-m 256", "-m 256 -M"] {
-        let (site, mut rng) = (Site::durable(), Rng::with_seed(2));
+        let (site, mut rng) = (Site::durable(), Rng::with_seed(seed));
         let lens = [0, 100, 5000, 400_000].into_iter().cycle();
         let mut values: Vec<_> = lens.take(60).map(|len| noise(len, len)).collect();
         site.run(flags, |client| {
             for (number, value) in values.iter().enumerate() {
                 client.set(&format!("k{number}"), value);
             }
-            for seed in 0..2000 {
+            for turn in 0..2000 {
                 let number = rng.usize(..values.len());
                 let verbs = [["append"; 2], ["prepend"; 2], ["append", "prepend"]];
                 let verb = rng.choice(verbs[number % 3]).unwrap();
-                let added = noise(seed, rng.choice([1, 30, 15_000]).unwrap());
+                let added = noise(turn, rng.choice([1, 30, 15_000]).unwrap());
                 let key = format!("k{number}");
                 join(client, verb, &key, &mut values[number], &added);
             }

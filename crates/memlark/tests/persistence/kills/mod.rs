@@ -21,14 +21,14 @@ use writer::{KEYS, Writer};
 #[cfg(target_os = "linux")]
 use crate::disk::Disk;
 use crate::site::Site;
-use crate::support::{Client, Program, eventually};
+use crate::support::{Client, Program, eventually, seed};
 
 const KILLS_PER_SEED: u64 = 5;
 
 fn seeds() -> std::ops::Range<u64> {
-    let setting = |name, default| env::var(name).map_or(default, |it| it.parse().expect(name));
-    let first = setting("MEMLARK_SEED", 0);
-    first..first + setting("MEMLARK_KILLS", 30u64).div_ceil(KILLS_PER_SEED)
+    let kills = env::var("MEMLARK_KILLS").map_or(30, |it| it.parse().expect("MEMLARK_KILLS"));
+    let first = seed(0);
+    first..first + u64::div_ceil(kills, KILLS_PER_SEED)
 }
 
 /// One directory, and what its servers' clients have been told.
@@ -44,7 +44,7 @@ struct Trial {
 impl Trial {
     /// Any six seeds in a row cover each `--fsync` with and without eviction.
     fn new(seed: u64) -> Self {
-        println!("seed {seed}");
+        println!("MEMLARK_SEED={seed} begins with this trial");
         let (mut rng, is_evicting) = (Rng::with_seed(seed), seed % 2 == 1);
         let writers = Protocol::ALL.map(|it| Writer::new(it, rng.fork(), is_evicting));
         Self {
