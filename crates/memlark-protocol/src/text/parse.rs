@@ -16,7 +16,7 @@ pub fn parse<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
 }
 
 #[inline(never)]
-pub(super) fn parse_in_general<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
+fn parse_in_general<'a>(input: &'a [u8], limits: &Limits) -> Parsed<Request<'a>> {
     parse_lines(input, limits, parse_request)
 }
 
@@ -335,4 +335,50 @@ fn other<'a>(
         None => Ok(Command::Unknown(&block.input[..verb.len()], words)),
     };
     (command, noreply)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::string::bytes_regex;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    include!("../../tests/seed/mod.rs");
+
+    const LIMITS: Limits = Limits::for_values_up_to(3);
+
+    #[test]
+    fn the_shortcut_takes_the_usual_forms() {
+        for input in [
+            "get k\r\n",
+            "set k 1 2 0\r\n\r\n",
+            "set k 0 0 1 noreply\r\nv\r\n",
+        ] {
+            let frame = shortcut::parse(input.as_bytes(), &LIMITS);
+            assert_eq!(frame.map(|frame| frame.len), Some(input.len()));
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 20_000,
+            rng_seed: RngSeed::Fixed(seed(1)),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn the_general_parser_agrees_with_the_shortcut(
+            input in bytes_regex(
+                "(get|set) (noreply|[ké\t ]{0,3}|k{14,35}|k{249,252})\
+                 (( [0-9]| -1| [0-9]{8,11}){2} [0-4]( noreply)? ?\r?\n[v\r]{0,4})?\r?\nx{0,20}"
+            ).unwrap(),
+        ) {
+            if let Some(frame) = shortcut::parse(&input, &LIMITS) {
+                prop_assert_eq!(Ok(frame), parse_in_general(&input, &LIMITS));
+            }
+        }
+    }
 }

@@ -230,6 +230,8 @@ impl State {
 mod tests {
     use super::*;
 
+    include!("../../tests/server/support/seed.rs");
+
     const MIB: usize = 1 << 20;
     const SIZE: usize = 16 * MIB;
 
@@ -303,7 +305,7 @@ mod tests {
 
     #[test]
     fn any_requests_in_any_order_finish_within_the_bound() {
-        let mut random = fastrand::Rng::with_seed(1);
+        let mut random = fastrand::Rng::with_seed(seed(1));
         for longest in [MIB, 6 * MIB, 2 * SIZE].repeat(30) {
             let room = Room::default();
             let request = |n: usize| {

@@ -84,14 +84,18 @@ fn the_server_behaves_like_a_map_through_moves_compactions_and_restarts() {
         let (site, mut model, mut random) = (Site::new(), Model::default(), Rng::with_seed(seed));
         let flags = format!("12M{options} -m 2 -I 256k -e {}", site.0.path("cache"));
         let mut rescues = 0;
-        for _ in 0..4 {
+        // When pages are compacted depends on how the threads are scheduled.
+        for round in 0.. {
+            if round >= 4 && rescues > 0 {
+                break;
+            }
+            assert!(round < 20, "no page was compacted");
             let (_server, mut client) = site.start(&flags);
             (0..5000).for_each(|_| model.step(&mut client, &mut random));
             model.expect_items(&mut client, "get", &Vec::from_iter(0..KEYS));
             assert!(client.stat("get_extstore") > 0);
             rescues += client.stat("extstore_compact_rescues");
         }
-        assert!(rescues > 0);
 
         let (_server, mut client) = site.start(&flags);
         client.play("flush_all => OK");

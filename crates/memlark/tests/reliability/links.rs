@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 
 use crate::support::packet::{op, storage};
-use crate::support::{Client, Scratch, TestServer};
+use crate::support::{Client, Scratch, TestServer, say_if_io_uring_is_refused};
 
 pub(crate) trait Stream: Read + Write + Send {}
 impl<S: Read + Write + Send> Stream for S {}
@@ -51,6 +51,7 @@ pub(crate) struct Link {
 impl Link {
     /// Runs `test` on a server of each kind, all at once.
     pub(crate) fn each(flags: &str, test: impl Fn(&Self) + Sync) {
+        say_if_io_uring_is_refused();
         let kinds = if cfg!(feature = "tls") { 4 } else { 2 };
         crate::in_parallel(kinds, |kind| {
             let event_loop = ["auto", "epoll"][kind % 2];
