@@ -1,6 +1,7 @@
 //! A store, with the oracles that watch everything that is done to it.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::VecDeque;
+use std::mem;
 use std::sync::{Arc, Mutex};
 
 use memlark_store::{
@@ -65,30 +66,44 @@ impl Observer for Evictions {
 /// An exact LRU cache of keys, which counts nothing but keys and values.
 #[derive(Default)]
 struct Lru {
-    items: HashMap<u64, (u64, usize)>,
-    order: BTreeMap<u64, u64>,
+    /// By ID: the number of the item's last use, and its size. Both are 0 if it is not held.
+    items: Vec<(u64, usize)>,
+    /// The number and the ID of each use, oldest first. Only an item's last one counts.
+    order: VecDeque<(u64, u64)>,
     uses: u64,
     bytes: usize,
 }
 
 impl Lru {
-    fn remove(&mut self, id: u64) -> Option<usize> {
-        let (used_at, size) = self.items.remove(&id)?;
-        self.order.remove(&used_at);
-        self.bytes -= size;
-        Some(size)
+    fn holds(&mut self, id: u64) -> bool {
+        slot(&mut self.items, id).1 > 0
+    }
+
+    fn remove(&mut self, id: u64) {
+        self.bytes -= mem::take(slot(&mut self.items, id)).1;
     }
 
     fn insert(&mut self, id: u64, size: usize, capacity: usize) {
         self.remove(id);
         self.uses += 1;
-        self.items.insert(id, (self.uses, size));
-        self.order.insert(self.uses, id);
+        *slot(&mut self.items, id) = (self.uses, size);
+        self.order.push_back((self.uses, id));
         self.bytes += size;
         while self.bytes > capacity {
-            self.remove(*self.order.first_key_value().unwrap().1);
+            let (used_at, oldest) = self.order.pop_front().unwrap();
+            if slot(&mut self.items, oldest).0 == used_at {
+                self.remove(oldest);
+            }
         }
     }
+}
+
+/// IDs count from 0, so a table does the work of a map in a fraction of the time.
+fn slot<T: Clone + Default>(table: &mut Vec<T>, id: u64) -> &mut T {
+    if table.len() <= id as usize {
+        table.resize(2 * id as usize + 1, T::default());
+    }
+    &mut table[id as usize]
 }
 
 pub(crate) struct Cache {
@@ -101,7 +116,7 @@ pub(crate) struct Cache {
     next_id: u64,
     /// The bytes written so far, and by the last write of each key.
     written: usize,
-    written_at: HashMap<u64, usize>,
+    written_at: Vec<usize>,
     /// The fewest bytes that were written between an item's last write and its eviction.
     pub(crate) shortest_stay: usize,
     lru: Option<Lru>,
@@ -123,7 +138,7 @@ impl Cache {
             evictions,
             next_id: 0,
             written: 0,
-            written_at: HashMap::new(),
+            written_at: Vec::new(),
             shortest_stay: usize::MAX,
             lru: None,
             lru_hits: 0,
@@ -181,7 +196,7 @@ impl Cache {
     pub(crate) fn delete(&mut self, id: u64) {
         let key = key(id);
         let _ = (self.store).delete(self.store.key(&key), self.now, &Delete::default());
-        self.lru.as_mut().map(|lru| lru.remove(id));
+        self.lru.iter_mut().for_each(|lru| lru.remove(id));
     }
 
     pub(crate) fn flush(&mut self) {
@@ -197,7 +212,7 @@ impl Cache {
             .store
             .inspect(key, self.now, |item| item.attributes.cas);
         if let Some(lru) = &mut self.lru {
-            if lru.items.contains_key(&id) {
+            if lru.holds(id) {
                 self.lru_hits += 1;
                 self.lru_hits_missed += usize::from(cas.is_none());
             }
@@ -246,7 +261,7 @@ impl Cache {
         let size = (KEY_LEN + len).max(20);
         self.written += size;
         self.note_evictions();
-        self.written_at.insert(id, self.written);
+        *slot(&mut self.written_at, id) = self.written;
         if let Some(lru) = &mut self.lru {
             lru.insert(id, size, self.memory / 4);
         }
@@ -254,7 +269,12 @@ impl Cache {
 
     fn note_evictions(&mut self) {
         for id in self.evictions.0.lock().unwrap().drain(..) {
-            let stay = self.written - self.written_at.remove(&id).unwrap_or(self.written);
+            let written_at = mem::take(slot(&mut self.written_at, id));
+            let stay = if written_at > 0 {
+                self.written - written_at
+            } else {
+                0
+            };
             self.shortest_stay = self.shortest_stay.min(stay);
         }
     }

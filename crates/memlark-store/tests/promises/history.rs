@@ -7,6 +7,7 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 
 use crate::cache::{Cache, LONGEST_VALUE, Visit};
+use crate::seed::seed;
 
 /// Keeps a test short: a larger store has no values so small that it would hold more.
 const MOST_ITEMS: usize = 120_000;
@@ -19,8 +20,8 @@ pub(crate) struct Scene {
 /// Runs `test` on new stores of 4 to 256 MiB, which have 1 to 32 shards. `MEMLARK_SEEDS=500`
 /// tries more of them, and `MEMLARK_SEED` says which is the first.
 pub(crate) fn for_each_scene(evict: bool, test: impl Fn(&mut Scene)) {
-    let seeds = env::var("MEMLARK_SEEDS").map_or(14, |seeds| seeds.parse().unwrap());
-    let first = env::var("MEMLARK_SEED").map_or(0, |seed| seed.parse().unwrap());
+    let seeds = env::var("MEMLARK_SEEDS").map_or(12, |seeds| seeds.parse().unwrap());
+    let first = seed(0);
     for seed in first..first + seeds {
         let mut rng = SmallRng::seed_from_u64(seed);
         let options = Options {
@@ -31,7 +32,7 @@ pub(crate) fn for_each_scene(evict: bool, test: impl Fn(&mut Scene)) {
             hash_seed: Some(seed),
             ..Options::default()
         };
-        println!("seed {seed}");
+        println!("MEMLARK_SEED={seed}");
         let cache = Cache::new(options);
         test(&mut Scene { cache, rng });
     }

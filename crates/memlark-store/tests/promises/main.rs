@@ -2,6 +2,8 @@
 
 mod cache;
 mod history;
+#[path = "../store/seed.rs"]
+mod seed;
 
 use memlark_store::Set;
 use rand::Rng;

@@ -103,3 +103,15 @@ fn a_burst_of_long_values_can_be_read_back_from_a_cache_full_of_used_items() {
     cache.fill('b', 8, 900_000);
     assert_eq!(cache.kept('b', 8), 8);
 }
+
+#[test]
+fn one_busy_key_does_not_age_the_others() {
+    let (cache, quarter) = (Cache::new(options(4)), MIB / 20);
+    cache.fill('a', 2 * quarter, 0);
+    (0..3).for_each(|_| _ = cache.kept('a', 2 * quarter));
+    for n in 0..quarter * 9 / 10 {
+        cache.set('b', n, 0);
+        cache.set('c', 0, 100);
+    }
+    assert_eq!(cache.kept('b', quarter), quarter * 9 / 10);
+}

@@ -8,6 +8,7 @@ mod model;
 mod reads;
 mod restoration;
 mod scan;
+mod seed;
 mod sizing;
 mod threads;
 mod tier;
@@ -102,6 +103,10 @@ impl Cache {
 }
 
 /// Twenty bytes.
-fn key(group: char, n: usize) -> Vec<u8> {
-    format!("{group}{n:019}").into_bytes()
+fn key(group: char, n: usize) -> [u8; 20] {
+    let (mut key, mut digits) = ([b'0'; 20], itoa::Buffer::new());
+    let digits = digits.format(n).as_bytes();
+    key[0] = group as u8;
+    key[20 - digits.len()..].copy_from_slice(digits);
+    key
 }

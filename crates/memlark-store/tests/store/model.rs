@@ -368,8 +368,8 @@ impl Model {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 24,
-        rng_seed: RngSeed::Fixed(2),
+        cases: std::env::var("MEMLARK_SEEDS").map_or(24, |seeds| seeds.parse().unwrap()),
+        rng_seed: RngSeed::Fixed(crate::seed::seed(2)),
         max_shrink_iters: 200,
         failure_persistence: None,
         ..ProptestConfig::default()

@@ -25,7 +25,7 @@ fn a_scan_sees_each_lasting_item_once_while_the_index_grows() {
     }
     assert!(added > 100_000);
     assert!(seen.values().all(|&times| times == 1));
-    assert!((0..50_000).all(|n| seen.contains_key(&crate::key('a', n))));
+    assert!((0..50_000).all(|n| seen.contains_key(&crate::key('a', n)[..])));
     assert_eq!(cache.kept('b', added), added);
 }
 
@@ -49,6 +49,6 @@ fn a_scan_sees_each_lasting_item_once_while_the_index_shrinks() {
         }
         assert_eq!(cache.items(), 3000);
         assert!(seen.values().all(|&times| times == 1));
-        assert!((0..3000).all(|n| seen.contains_key(&crate::key('a', n))));
+        assert!((0..3000).all(|n| seen.contains_key(&crate::key('a', n)[..])));
     }
 }

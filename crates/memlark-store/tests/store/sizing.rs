@@ -43,7 +43,8 @@ fn skewed(rng: &mut SmallRng, keys: u64) -> u64 {
 
 struct Cache {
     store: Store,
-    sizing: Sizing,
+    /// `None` in a store that only shows the true hit ratio.
+    sizing: Option<Sizing>,
     reads: Reads,
     now: Time,
 }
@@ -56,7 +57,7 @@ impl Cache {
             ..Options::default()
         });
         Self {
-            sizing: Sizing::new(&store, NOW),
+            sizing: Some(Sizing::new(&store, NOW)),
             store,
             reads: Reads::default(),
             now: NOW,
@@ -78,7 +79,9 @@ impl Cache {
                 is_counted,
                 touch,
             };
-            sizing.note_lookup(store, key, now, lookup);
+            sizing
+                .iter()
+                .for_each(|it| it.note_lookup(store, key, now, lookup));
             self.reads.hits += u64::from(is_counted && found.is_some());
             self.reads.misses += u64::from(is_counted && found.is_none());
             found.is_some()
@@ -94,14 +97,18 @@ impl Cache {
                     ..Set::of(value)
                 };
                 store.set(key, now, &set).unwrap();
-                sizing.note_write(store, key, now, value.len());
+                sizing
+                    .iter()
+                    .for_each(|it| it.note_write(store, key, now, value.len()));
             }
             Request::Delete => {
                 _ = store.delete(key, now, &Delete::default());
-                sizing.note_removal(key);
+                sizing.iter().for_each(|it| it.note_removal(key));
             }
         }
-        if sizing.needs_review(now) {
+        if let Some(sizing) = sizing
+            && sizing.needs_review(now)
+        {
             sizing.review(store, now, self.reads);
         }
     }
@@ -116,7 +123,7 @@ impl Cache {
             }
             if number == traffic.requests / 2 {
                 self.reads = Reads::default();
-                self.sizing.reset(self.now);
+                self.sizing.iter().for_each(|it| it.reset(self.now));
             }
             let (id, request) = (traffic.next)(&mut rng, number);
             self.execute(id, request, traffic);
@@ -126,15 +133,26 @@ impl Cache {
 
     /// Each limit in MiB, and its hit ratio.
     fn curve(&self) -> Result<[(usize, f64); 4], NoEstimate> {
-        let curve = (self.sizing.estimate(&self.store, self.now, self.reads)).curve?;
+        let sizing = self.sizing.as_ref().unwrap();
+        let curve = sizing.estimate(&self.store, self.now, self.reads).curve?;
         Ok(curve.map(|point| (point.memory_limit / MIB, point.hit_ratio)))
     }
 }
 
+fn true_hit_ratio(mib: usize, traffic: &Traffic) -> f64 {
+    let mut cache = Cache::new(mib * MIB);
+    cache.sizing = None;
+    cache.serve(traffic)
+}
+
+/// `at_8_mib` is the hit ratio of a new store with the cache's own limit.
 #[track_caller]
-fn assert_curve_is_true(cache: &Cache, traffic: &Traffic) {
+fn assert_curve_is_true(cache: &Cache, traffic: &Traffic, at_8_mib: f64) {
     let curve = cache.curve().unwrap();
-    let real = curve.map(|(mib, _)| Cache::new(mib * MIB).serve(traffic));
+    let real = curve.map(|(mib, _)| match mib {
+        8 => at_8_mib,
+        _ => true_hit_ratio(mib, traffic),
+    });
     let errors = [0, 1, 2, 3].map(|size| (curve[size].1 - real[size]) * 100.0);
     assert!(
         errors.iter().all(|points| points.abs() <= 3.0),
@@ -145,8 +163,8 @@ fn assert_curve_is_true(cache: &Cache, traffic: &Traffic) {
 #[track_caller]
 fn assert_estimate_is_true(traffic: Traffic) {
     let mut cache = Cache::new(8 * MIB);
-    cache.serve(&traffic);
-    assert_curve_is_true(&cache, &traffic);
+    let hit_ratio = cache.serve(&traffic);
+    assert_curve_is_true(&cache, &traffic, hit_ratio);
 }
 
 #[test]
@@ -287,7 +305,7 @@ fn it_follows_a_change_of_the_limit() {
     cache.store.set_memory_limit(8 * MIB);
     assert_eq!(cache.curve(), Err(NoEstimate::TooLittleTraffic));
     cache.serve(&UNIFORM);
-    assert_curve_is_true(&cache, &UNIFORM);
+    assert_curve_is_true(&cache, &UNIFORM, true_hit_ratio(8, &UNIFORM));
 }
 
 #[test]

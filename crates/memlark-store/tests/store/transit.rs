@@ -87,7 +87,7 @@ fn the_most_that_can_be_in_transit_leaves_the_latest_quarter() {
 }
 
 #[test]
-fn buffers_displace_items_only_beyond_an_allowance_and_up_to_a_share() {
+fn buffers_displace_items_only_beyond_8_mib_and_up_to_a_share() {
     let cache = Cache::new(options(16));
     cache.fill('a', 20_000, 1000);
     let (store, full) = (&cache.store, cache.items());

@@ -1,5 +1,8 @@
 //! Every header reads back as it was written.
 
+#[path = "../../../tests/store/seed.rs"]
+mod seed;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -16,7 +19,7 @@ fn around(centre: u64) -> impl Strategy<Value = u64> {
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 5000,
-        rng_seed: RngSeed::Fixed(1),
+        rng_seed: RngSeed::Fixed(seed::seed(1)),
         ..ProptestConfig::default()
     })]
 
