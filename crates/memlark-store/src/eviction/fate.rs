@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::{History, Plan, Policy, Pressure, small};
 use crate::band::BandSet;
-use crate::index::Index;
+use crate::index::{Ghost, Index};
 use crate::key::KeyHash;
 use crate::log::{Queue, Stamp};
 use crate::{Attributes, Band, Uses};
@@ -38,10 +38,12 @@ impl Judge {
         let spares_used = plan.pressure < Pressure::IgnoringUses;
         let idle = plan.now.0.saturating_sub(joined.0);
         let small_bands = policy.small_bands.each_ref().map(|it| it.load());
-        let protected_cas = history.recent_writes.protected(policy, plan.now, last_cas);
+        let protected_cas = history
+            .recent_writes
+            .protected(&policy.clock, plan.now, last_cas);
         let spares_recent = plan.pressure < Pressure::Absolute;
         Self {
-            spares_lately_used: spares_recent && history.lull.has_left_names(),
+            spares_lately_used: spares_recent && history.lull.has_left_ghosts(),
             protected_cas: protected_cas.filter(|_| spares_recent),
             ..Self::of_queue(
                 plan.queue,
@@ -65,10 +67,8 @@ impl Judge {
             _ if !spares_used => (BandSet::NONE, BandSet::NONE),
             Queue::Probation => (from_probation, from_probation),
             Queue::Main if idle < small::longest_idle(limit) => (from_main, BandSet::NONE),
-            // An item that got here sooner shows that the small queue is crowded, so a used one
-            // moves to main instead.
-            Queue::Small if idle >= limit as u64 / 2 => (BandSet::NONE, from_probation),
-            Queue::Main | Queue::Small | Queue::Movable => (BandSet::NONE, BandSet::NONE),
+            Queue::Small => (BandSet::NONE, from_probation),
+            Queue::Main | Queue::Movable => (BandSet::NONE, BandSet::NONE),
         };
         Self {
             spares_used,
@@ -112,7 +112,9 @@ impl Judge {
         hash: KeyHash,
     ) -> Fate {
         match self.fate(attributes, band) {
-            Fate::Evicted if self.spares_lately_used && index.take_lately_used(hash) => {
+            Fate::Evicted
+                if self.spares_lately_used && index.take_ghost(hash) == Some(Ghost::UsedLately) =>
+            {
                 Fate::Kept(Queue::Main, attributes.uses)
             }
             fate => fate,

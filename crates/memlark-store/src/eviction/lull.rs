@@ -6,11 +6,21 @@
 //! that were used last, as `Ghost::UsedLately`. A long value is queued individually, so a use
 //! simply moves it to the young end.
 
-use super::{Found, Policy};
+use crate::Uses;
 use crate::index::{Ghost, Index};
+use crate::key::KeyHash;
 
 /// A lull begins when a shard's counts of uses have risen once for every 4 items, with no eviction.
 const ITEMS_PER_RISE: usize = 4;
+
+/// An item that a lookup has found.
+#[derive(Clone, Copy)]
+pub(crate) struct UsedItem {
+    pub(crate) hash: KeyHash,
+    pub(crate) uses: Uses,
+    /// Its value has pages in memory, and so its own position in a queue.
+    pub(crate) is_long: bool,
+}
 
 #[derive(Default)]
 pub(super) struct Lull {
@@ -22,18 +32,23 @@ pub(super) struct Lull {
 
 impl Lull {
     #[inline(always)]
-    pub(super) fn note_use(&mut self, policy: &Policy, index: &mut Index, found: Found) {
+    pub(super) fn note_use(
+        &mut self,
+        index: &mut Index,
+        item: UsedItem,
+        may_evict_soon: impl FnOnce() -> bool,
+    ) {
         // The count of an item that has never been read stops at two.
-        if found.uses.count() < 2 {
+        if item.uses.count() < 2 {
             self.rises += 1;
             if self.rises * ITEMS_PER_RISE > index.len() {
                 self.rises = 0;
-                self.has_begun = policy.may_evict_soon();
+                self.has_begun = may_evict_soon();
             }
         }
-        if self.has_begun && !found.is_long {
+        if self.has_begun && !item.is_long {
             self.evictions_to_forget = index.len();
-            index.renew_ghost(found.hash, Ghost::UsedLately);
+            index.renew_ghost(item.hash, Ghost::UsedLately);
         }
     }
 
@@ -42,7 +57,7 @@ impl Lull {
         self.has_begun
     }
 
-    pub(super) fn has_left_names(&self) -> bool {
+    pub(super) fn has_left_ghosts(&self) -> bool {
         self.evictions_to_forget > 0
     }
 
@@ -50,13 +65,5 @@ impl Lull {
     pub(super) fn note_eviction(&mut self) {
         (self.rises, self.has_begun) = (0, false);
         self.evictions_to_forget = self.evictions_to_forget.saturating_sub(1);
-    }
-}
-
-impl Policy {
-    /// False while 25% of the memory is free. That much must be written before any eviction, and by
-    /// then no earlier use counts as recent.
-    fn may_evict_soon(&self) -> bool {
-        self.evicts && self.memory.excess(self.memory.limit() / 4) > 0
     }
 }

@@ -12,8 +12,8 @@
 //!
 //! Every write joins the *probation* queue. At the old end of a queue, an item that has been used
 //! moves to the young end of the *main* queue, and one that has not is evicted. The *small* queue
-//! gives the smallest items more time, and a fourth holds values that can go to flash
-//! ([`movable`]).
+//! gives the smallest items more time, and the *movable* queue holds values that can go to flash.
+//! Room is made there first, since moving a value evicts nothing: its key joins probation.
 //!
 //! This is S3-FIFO, with a probation that lasts at least as long as the first promise. [`plan`]
 //! picks the queue to take from, and [`fate`] judges each item. This module only decides. Shards
@@ -32,7 +32,6 @@ mod balance;
 mod fate;
 mod lull;
 mod miniature;
-mod movable;
 mod plan;
 mod recency;
 mod refusal;
@@ -48,13 +47,14 @@ use parking_lot::Mutex;
 use balance::{Balance, Outcomes};
 pub(crate) use fate::{Fate, Judge};
 use lull::Lull;
-pub(crate) use miniature::{Id, Miniature, Specimen};
+pub(crate) use lull::UsedItem;
+pub(crate) use miniature::{Id, Miniature, SampledItem};
 pub(crate) use plan::{Plan, Pressure};
 pub(crate) use recency::Written;
 use recency::{RecentWrites, WriteClock};
-pub(crate) use refusal::Holdings;
+pub(crate) use refusal::ItemBytes;
 use small::Sizes;
-pub(crate) use uses::{Access, Found};
+pub(crate) use uses::Access;
 
 use crate::band::AtomicBandSet;
 use crate::log::{PerQueue, Queue, Stamp};
@@ -89,20 +89,16 @@ impl Policy {
     pub(crate) fn new(memory: Arc<Memory>, shards: usize, evicts: bool) -> Self {
         let learner = Learner::default();
         Self {
+            clock: WriteClock::new(Arc::clone(&memory), shards),
             memory,
             shards,
             evicts,
-            clock: WriteClock::default(),
             queue_bytes: PerQueue::default(),
             probation_share: AtomicU32::new(learner.balance.probation_share().to_bits()),
             trusts_ghosts: AtomicBool::new(false),
             small_bands: Default::default(),
             learner: Mutex::new(learner),
         }
-    }
-
-    fn now(&self) -> Stamp {
-        self.clock.now()
     }
 
     /// The stamp for a member that rejoins a queue. It rises even while nothing is written, so that
@@ -140,7 +136,9 @@ impl Policy {
             let evicted = mem::take(&mut history.bands[band].evicted);
             learner.sizes.add(band, growth, evicted);
         }
-        let small_bands = learner.sizes.small_bands(self.now(), limit, self.shards);
+        let small_bands = learner
+            .sizes
+            .small_bands(self.clock.now(), limit, self.shards);
         for (published, bands) in self.small_bands.iter().zip(small_bands) {
             published.store(bands);
         }
@@ -189,7 +187,7 @@ impl History {
         last_cas: u64,
     ) -> Stamp {
         self.unreported_bytes += new.len;
-        self.recent_writes.note(policy, old, new, last_cas)
+        self.recent_writes.note(&policy.clock, old, new, last_cas)
     }
 
     /// To be called once a write has been counted in `stats`.

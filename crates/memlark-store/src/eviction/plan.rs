@@ -6,9 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::{Policy, recency, small};
 use crate::log::{PerQueue, Queue, Stamp};
 
-/// The main queue goes round at least once while 4 times the memory limit is written. So items that
-/// were once popular leave, even if no new item is promoted to push them out.
-const SLOWEST_LAP: u64 = 4;
+/// Movable values keep 1/16 of the memory however many keys there are, so hot ones stay off flash.
+const MOVABLE_DIVISOR: usize = 16;
 
 /// How hard it has proved to find something to evict. A write that is short of room starts at
 /// `InOrder`, and moves to the next level whenever it has spared too many items.
@@ -38,7 +37,7 @@ pub(crate) struct Plan {
 }
 
 /// What the choice of a queue depends on.
-pub(super) struct Standing {
+pub(super) struct QueueState {
     /// How much has been written since the oldest member of each queue joined it.
     pub(super) ages: PerQueue<Option<u64>>,
     pub(super) bytes: PerQueue<usize>,
@@ -47,9 +46,9 @@ pub(super) struct Standing {
     pub(super) probation_share: f32,
 }
 
-impl Standing {
-    /// The queue to take from, or `None` if all their members are too young. `luck` is random.
-    pub(super) fn next_queue(&self, pressure: Pressure, luck: u64) -> Option<Queue> {
+impl QueueState {
+    /// The queue to take from, or `None` if all their members are too young.
+    pub(super) fn next_queue(&self, pressure: Pressure, random: u64) -> Option<Queue> {
         let (ages, bytes, limit) = (self.ages, self.bytes, self.limit);
         let is_older = |queue, age| ages[queue].is_some_and(|it: u64| it >= age);
         let is_ripe = |queue| is_older(queue, self.ripe_age);
@@ -60,55 +59,54 @@ impl Standing {
         let prefers_main = match pressure {
             Pressure::InOrder => {
                 bytes[Queue::Probation] as f64 <= both as f64 * f64::from(self.probation_share)
-                    || is_older(Queue::Main, SLOWEST_LAP * limit as u64)
             }
-            _ => luck & 1 == 0,
+            _ => random & 1 == 0,
         };
         // An item may have been read just before it last joined main. An LRU cache with 25% of the
         // memory would hold it until that much has been written, or has joined main after it.
-        let main_will_do = is_ripe(Queue::Main)
+        let main_is_ready = is_ripe(Queue::Main)
             || (ages[Queue::Main].is_some() && bytes[Queue::Main] >= limit / 4);
 
         if small_is_due && pressure == Pressure::InOrder {
             Some(Queue::Small)
-        } else if is_ripe(Queue::Probation) && !(prefers_main && main_will_do) {
+        } else if is_ripe(Queue::Probation) && !(prefers_main && main_is_ready) {
             Some(Queue::Probation)
         } else {
-            main_will_do.then_some(Queue::Main)
+            main_is_ready.then_some(Queue::Main)
         }
     }
 }
 
 impl Policy {
     /// Plans a step, given each queue's oldest stamp in a sample of shards. `None` means that the
-    /// sample has nothing to evict yet, so try other shards. `luck` is a random number.
+    /// sample has nothing to evict yet, so try other shards.
     pub(crate) fn plan(
         &self,
         oldest: PerQueue<Option<Stamp>>,
         incoming: usize,
         pressure: Pressure,
-        luck: u64,
+        random: u64,
     ) -> Option<Plan> {
         let now = Stamp(self.clock.now().0 + incoming as u64);
         let limit = self.memory.limit();
-        let standing = Standing {
+        let state = QueueState {
             ages: PerQueue::from_fn(|queue| Some(now.0.saturating_sub(oldest[queue]?.0))),
             bytes: PerQueue::from_fn(|queue| self.queue_bytes[queue].load(Relaxed)),
             limit,
             ripe_age: recency::ripe_age(limit, self.shards),
             probation_share: f32::from_bits(self.probation_share.load(Relaxed)),
         };
-        let queue = match self.moves_before_evicting() {
+        let queue = match state.bytes[Queue::Movable] > limit / MOVABLE_DIVISOR {
             true => oldest[Queue::Movable].map(|_| Queue::Movable)?,
-            false => standing.next_queue(pressure, luck)?,
+            false => state.next_queue(pressure, random)?,
         };
         let youngest = match queue {
-            Queue::Probation => Stamp(now.0 - standing.ripe_age),
+            Queue::Probation => Stamp(now.0 - state.ripe_age),
             Queue::Main | Queue::Small | Queue::Movable => Stamp(u64::MAX),
         };
         let first = match pressure {
             Pressure::InOrder => Stamp(0),
-            _ => between(oldest[queue]?, youngest.min(now), luck >> 1),
+            _ => between(oldest[queue]?, youngest.min(now), random >> 1),
         };
         Some(Plan {
             queue,
@@ -156,6 +154,6 @@ impl Policy {
     }
 }
 
-fn between(first: Stamp, last: Stamp, luck: u64) -> Stamp {
-    Stamp(first.0 + luck % (last.0.saturating_sub(first.0) + 1))
+fn between(first: Stamp, last: Stamp, random: u64) -> Stamp {
+    Stamp(first.0 + random % (last.0.saturating_sub(first.0) + 1))
 }

@@ -7,10 +7,11 @@
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::Policy;
 use crate::log::Stamp;
+use crate::memory::Memory;
 
 /// A shard adds its writes to the clock once they come to this much.
 const BATCH_BYTES: u64 = 8 << 10;
@@ -23,14 +24,24 @@ const LEAST_WRITE: usize = 20;
 const PERIODS_PER_MEMORY: u64 = 128;
 
 /// On a cache line of its own, since every write reads it.
-#[derive(Default)]
 #[repr(align(128))]
 pub(super) struct WriteClock {
     written: AtomicU64,
     last_stamp: AtomicU64,
+    memory: Arc<Memory>,
+    shards: usize,
 }
 
 impl WriteClock {
+    pub(super) fn new(memory: Arc<Memory>, shards: usize) -> Self {
+        Self {
+            written: 0.into(),
+            last_stamp: 0.into(),
+            memory,
+            shards,
+        }
+    }
+
     #[inline]
     pub(super) fn now(&self) -> Stamp {
         Stamp(self.written.load(Relaxed))
@@ -53,16 +64,6 @@ fn promised_age(limit: usize, shards: usize) -> u64 {
 /// A member of this age is *ripe*: nothing written before it joined its queue is still protected.
 pub(super) fn ripe_age(limit: usize, shards: usize) -> u64 {
     promised_age(limit, shards) + limit as u64 / PERIODS_PER_MEMORY
-}
-
-impl Policy {
-    fn promised_age(&self) -> u64 {
-        promised_age(self.memory.limit(), self.shards)
-    }
-
-    fn period_len(&self) -> u64 {
-        self.memory.limit() as u64 / PERIODS_PER_MEMORY
-    }
 }
 
 /// An item that is written or replaced.
@@ -92,33 +93,33 @@ impl RecentWrites {
     #[inline]
     pub(super) fn note(
         &mut self,
-        policy: &Policy,
+        clock: &WriteClock,
         old: Option<Written>,
         new: Written,
         last_cas: u64,
     ) -> Stamp {
-        let mut now = policy.clock.now();
+        let mut now = clock.now();
         // An item counts once in a period, so that one busy counter does not age all the others.
         let counted = old
             .filter(|old| now < self.latest.end && self.is_in_latest_period(old.cas, last_cas))
             .map_or(0, |old| old.len.max(LEAST_WRITE));
         self.pending += new.len.max(LEAST_WRITE).saturating_sub(counted) as u64;
         if self.pending >= BATCH_BYTES {
-            now = Stamp(policy.clock.written.fetch_add(self.pending, Relaxed) + self.pending);
+            now = Stamp(clock.written.fetch_add(self.pending, Relaxed) + self.pending);
             self.pending = 0;
         }
         if now >= self.latest.end {
-            self.begin_period(policy, now, last_cas);
+            self.begin_period(clock, now, last_cas);
         }
         now
     }
 
     #[cold]
-    fn begin_period(&mut self, policy: &Policy, now: Stamp, first_cas: u64) {
+    fn begin_period(&mut self, clock: &WriteClock, now: Stamp, first_cas: u64) {
         self.earlier.push_back(self.latest);
-        let age = policy.promised_age();
+        let age = promised_age(clock.memory.limit(), clock.shards);
         self.earlier.retain(|period| period.end.0 + age > now.0);
-        let end = Stamp(now.0 + policy.period_len().max(1));
+        let end = Stamp(now.0 + (clock.memory.limit() as u64 / PERIODS_PER_MEMORY).max(1));
         self.latest = Period { first_cas, end };
     }
 
@@ -130,11 +131,11 @@ impl RecentWrites {
     /// The CAS values of the records that may not be evicted yet, if there are any.
     pub(super) fn protected(
         &self,
-        policy: &Policy,
+        clock: &WriteClock,
         now: Stamp,
         last_cas: u64,
     ) -> Option<RangeInclusive<u64>> {
-        let age = policy.promised_age();
+        let age = promised_age(clock.memory.limit(), clock.shards);
         let mut periods = self.earlier.iter().chain([&self.latest]);
         let oldest = periods.find(|period| period.end.0 + age > now.0)?;
         Some(oldest.first_cas..=last_cas)

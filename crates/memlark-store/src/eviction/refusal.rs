@@ -6,18 +6,11 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::memory::{Memory, SEGMENT_LEN};
+use crate::memory::{EASY_OVERDRAFT, Memory, OVERDRAFT, SEGMENT_LEN};
 
 /// 1/64 of the limit is left for waste. With that much, compaction copies 64 bytes on average to
 /// free one.
 const WASTE_DIVISOR: usize = 64;
-
-/// This much of the room for waste lies beyond the limit, so that a store of up to 64 MiB can fill
-/// its whole limit with items.
-const TOLERATED_EXCESS: usize = 1 << 20;
-
-/// Beyond this, writes are refused even if items have been deleted.
-const GREATEST_EXCESS: usize = 3 << 20;
 
 /// What an item takes in the index.
 const INDEX_BYTES: usize = 6;
@@ -25,21 +18,22 @@ const INDEX_BYTES: usize = 6;
 /// The size of all items now, and the most that it has been.
 #[derive(Default)]
 #[repr(align(128))]
-pub(crate) struct Holdings {
+pub(crate) struct ItemBytes {
     now: AtomicUsize,
     most: AtomicUsize,
 }
 
-impl Holdings {
+impl ItemBytes {
     /// The memory that `items` items take with their index slots, if their records and pages have
     /// `bytes`.
-    pub(crate) fn size(items: usize, bytes: usize) -> usize {
+    pub(crate) fn of(items: usize, bytes: usize) -> usize {
         bytes + items * INDEX_BYTES
     }
 
-    /// The part of the limit that new items leave free.
+    /// The part of the limit that new items leave free. Some of the room for waste lies beside the
+    /// limit, so that a store of up to 64 MiB can fill all of it with items.
     pub(crate) fn reserve(memory: &Memory) -> usize {
-        (memory.limit() / WASTE_DIVISOR).saturating_sub(TOLERATED_EXCESS)
+        (memory.limit() / WASTE_DIVISOR).saturating_sub(EASY_OVERDRAFT)
     }
 
     pub(crate) fn resize(&self, from: usize, to: usize, memory: &Memory) {
@@ -64,13 +58,13 @@ impl Holdings {
     /// Whether a write of about `len` bytes fits without resorting to the costliest compaction.
     pub(crate) fn has_room(&self, len: usize, memory: &Memory) -> bool {
         memory.excess(len + Self::reserve(memory)) == 0
-            || (self.deleted() >= len && memory.excess(len) <= TOLERATED_EXCESS)
+            || (self.deleted() >= len && memory.excess(len) <= EASY_OVERDRAFT)
     }
 
     /// How many more bytes the items may take.
-    pub(crate) fn allowance(&self, memory: &Memory) -> usize {
+    pub(crate) fn room_left(&self, memory: &Memory) -> usize {
         let unused = (memory.limit()).saturating_sub(memory.used() + Self::reserve(memory));
-        let at_most = (memory.limit() + GREATEST_EXCESS).saturating_sub(memory.used());
+        let at_most = (memory.limit() + OVERDRAFT).saturating_sub(memory.used());
         unused.max(self.deleted().min(at_most))
     }
 }

@@ -14,10 +14,6 @@ use crate::memory::SEGMENT_LEN;
 
 const SHARE_DIVISOR: usize = 16;
 
-/// At least this many bands lie between a small item and the typical one, which is then about twice
-/// its size or more.
-const BANDS_BETWEEN: usize = 2;
-
 /// Intake is measured over the last 1/8 to 2/8 of a memory's worth of writes. An item spends longer
 /// than that on probation, so a flood that began just after it is noticed before it is judged.
 const WINDOW_DIVISOR: usize = 8;
@@ -88,7 +84,7 @@ impl Sizes {
             so_far += bytes;
             so_far > total / 2
         });
-        let smaller = typical.unwrap_or(0).saturating_sub(BANDS_BETWEEN);
+        let smaller = typical.unwrap_or(0);
         let rarely_added = fitting(&intake, smaller, total / SHARE_DIVISOR as i64);
         // The main queue may be full of small items from earlier. On their way out, they would
         // push the few that are still in use out of the small queue.

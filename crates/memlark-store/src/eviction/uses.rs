@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{History, Policy};
+use super::{History, Policy, UsedItem};
 use crate::Uses;
 use crate::index::{Ghost, Index};
 use crate::key::KeyHash;
@@ -16,15 +16,6 @@ pub(crate) enum Access {
     Command,
     /// A command that asks to leave no trace, as `mg` with `u` does, or the server's own work.
     Unnoticed,
-}
-
-/// An item that a lookup has found.
-#[derive(Clone, Copy)]
-pub(crate) struct Found {
-    pub(crate) hash: KeyHash,
-    pub(crate) uses: Uses,
-    /// Its value has pages in memory, and so its own position in a queue.
-    pub(crate) is_long: bool,
 }
 
 impl History {
@@ -51,13 +42,13 @@ impl History {
         policy: &Policy,
         access: Access,
         index: &mut Index,
-        found: Found,
+        item: UsedItem,
     ) -> Uses {
         if access == Access::Unnoticed {
-            return found.uses;
+            return item.uses;
         }
-        self.lull.note_use(policy, index, found);
-        found.uses.more()
+        self.lull.note_use(index, item, || policy.may_evict_soon());
+        item.uses.more()
     }
 
     /// Whether a use sends a long value to the young end of the main queue.
@@ -95,5 +86,13 @@ impl History {
             // Moving memory between probation and main would not have kept it, so no regret is due.
             Queue::Small | Queue::Movable => Ghost::Missed,
         }
+    }
+}
+
+impl Policy {
+    /// False while 25% of the memory is free. That much must be written before any eviction, and by
+    /// then no earlier use counts as recent.
+    fn may_evict_soon(&self) -> bool {
+        self.evicts && self.memory.excess(self.memory.limit() / 4) > 0
     }
 }

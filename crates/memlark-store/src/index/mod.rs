@@ -165,20 +165,9 @@ impl Index {
         self.table_mut(hash).renew_ghost(hash, ghost);
     }
 
-    /// Takes a key's ghost, and says whether it was among the latest to be [`Ghost::UsedLately`].
-    #[inline]
-    pub(crate) fn take_lately_used(&mut self, hash: KeyHash) -> bool {
-        let table = self.table_mut(hash);
-        // A sparse table has room for a ghost of every key, so only the newest few mean anything.
-        matches!(table.take_ghost(hash), Some((place, Ghost::UsedLately))
-            if place < 2 || 3 * place as usize * table.buckets() < 2 * table.len())
-    }
-
     #[inline]
     pub(crate) fn take_ghost(&mut self, hash: KeyHash) -> Option<Ghost> {
-        self.table_mut(hash)
-            .take_ghost(hash)
-            .map(|(_, ghost)| ghost)
+        self.table_mut(hash).take_ghost(hash)
     }
 
     /// Divides the next table in turn between itself and a new last one.

@@ -194,12 +194,11 @@ impl Table {
         self.bucket_mut(home).add_ghost(hash, ghost);
     }
 
-    /// Removes a key's ghost, and returns it with its position, where 0 is the newest.
     #[inline]
-    pub(super) fn take_ghost(&mut self, hash: KeyHash) -> Option<(u32, Ghost)> {
+    pub(super) fn take_ghost(&mut self, hash: KeyHash) -> Option<Ghost> {
         let [home, _] = self.choices(hash)?;
         let (place, ghost) = self.bucket(home).ghost(hash)?;
         self.bucket_mut(home).remove_ghost(place);
-        Some((place, ghost))
+        Some(ghost)
     }
 }

@@ -1,6 +1,6 @@
 //! Looking through the queues, from their old ends, for the items that have been idle longest.
 
-use super::queue::List;
+use super::list::List;
 use super::{Log, Queue, Record};
 use crate::band::BandSet;
 use crate::location::SegmentId;
@@ -15,13 +15,13 @@ const EFFORT_TO_PASS: usize = 4;
 const EFFORT_TO_READ_LONG: usize = 16;
 
 /// The items that have been seen so far, by band.
-pub(crate) struct Sightings {
+pub(crate) struct SeenItems {
     /// The earliest last access.
     pub(crate) earliest: [Option<Time>; Band::COUNT],
     pub(crate) count: [usize; Band::COUNT],
 }
 
-impl Default for Sightings {
+impl Default for SeenItems {
     fn default() -> Self {
         Self {
             earliest: [None; Band::COUNT],
@@ -32,7 +32,7 @@ impl Default for Sightings {
 
 /// One pass along one queue.
 struct Look<'a> {
-    sightings: &'a mut Sightings,
+    seen: &'a mut SeenItems,
     wanted: BandSet,
     /// A band stops being wanted once it has been seen.
     is_search: bool,
@@ -51,9 +51,9 @@ impl Look<'_> {
     fn note(&mut self, log: &Log, record: &Record) -> Band {
         let band = log.item(record).band();
         let time = record.header.attributes.last_access;
-        let earliest = &mut self.sightings.earliest[band.index()];
+        let earliest = &mut self.seen.earliest[band.index()];
         *earliest = Some(earliest.map_or(time, |it| it.min(time)));
-        self.sightings.count[band.index()] += 1;
+        self.seen.count[band.index()] += 1;
         if self.is_search {
             self.wanted.remove(band);
         }
@@ -64,11 +64,11 @@ impl Look<'_> {
 impl Log {
     /// Notes the oldest items of every queue. Each queue gets `effort` for its short items, and as
     /// much again for its long values.
-    pub(crate) fn sample_old_ends(&mut self, effort: usize, sightings: &mut Sightings) {
+    pub(crate) fn sample_old_ends(&mut self, effort: usize, seen: &mut SeenItems) {
         for queue in Queue::ALL {
             for look_among in [Self::look_among_short, Self::look_among_long] {
                 let mut look = Look {
-                    sightings,
+                    seen,
                     wanted: BandSet::ALL,
                     is_search: false,
                     effort_left: effort,
@@ -84,10 +84,10 @@ impl Log {
         queue: Queue,
         wanted: BandSet,
         effort_left: &mut usize,
-        sightings: &mut Sightings,
+        seen: &mut SeenItems,
     ) {
         let mut look = Look {
-            sightings,
+            seen,
             wanted,
             is_search: true,
             effort_left: *effort_left,

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::ops::Bound::{Excluded, Unbounded};
 
-use super::queue::List;
+use super::list::List;
 use super::{Log, Record, Stamp};
 use crate::Time;
 use crate::location::SegmentId;
@@ -17,13 +17,13 @@ const IDLE_RUN: usize = 3;
 /// The longest run that is always compacted rather than evict a live item.
 const CHEAP_RUN: usize = 5;
 /// The longest run that is compacted rather than evict, while the shard has credit.
-const DEAR_RUN: usize = 16;
+const COSTLY_RUN: usize = 16;
 /// The longest runs that are compacted rather than refuse a write. Shorter ones are tried first.
-const DEAREST_RUNS: [usize; 3] = [DEAR_RUN, 64, 256];
+const LONGEST_RUNS: [usize; 3] = [COSTLY_RUN, 64, 256];
 
 /// Credit is the number of segments that a shard may copy. It earns one for each that it fills,
-/// and this many a second. So a quiet cache is kept tight, and so is one that loses many items at
-/// once, but a flood of rewrites cannot have each of its bytes copied fifteen times.
+/// and this many a second, up to as many as it has. So a quiet cache is kept tight, and so is one
+/// that loses many items at once, but a flood of rewrites cannot have each byte copied 15 times.
 const CREDIT_PER_SECOND: usize = 4;
 
 /// Locations have 16 bits for the segment. The rest is a margin for work in progress.
@@ -37,47 +37,6 @@ pub(crate) enum Urgency {
     Refusal,
 }
 
-/// The dead bytes of a list's sealed segments.
-#[derive(Default)]
-pub(super) struct Waste {
-    bytes: usize,
-    /// The last search found no run of this length.
-    too_short: usize,
-    added_since_search: usize,
-    /// Where the next search starts. Going round gives each segment time to empty further.
-    compacted_to: (Stamp, SegmentId),
-}
-
-impl Waste {
-    /// Returns true if there is now enough new waste to search for a run.
-    #[inline]
-    pub(super) fn add(&mut self, bytes: usize, segments: usize) -> bool {
-        let was_enough = self.bytes >= SEGMENT_LEN;
-        self.bytes += bytes;
-        self.added_since_search += bytes;
-        // A search looks at every segment, so a longer list waits longer for the next.
-        if self.too_short > 0 && self.added_since_search >= (SEGMENT_LEN / 4).max(segments * 256) {
-            self.too_short = 0;
-            return true;
-        }
-        !was_enough && self.bytes >= SEGMENT_LEN
-    }
-
-    pub(super) fn remove(&mut self, bytes: usize) {
-        self.bytes -= bytes;
-    }
-
-    /// Takes back an [`Waste::add`], for bytes that are in use again.
-    pub(super) fn reuse(&mut self, bytes: usize) {
-        self.bytes -= bytes;
-        self.added_since_search = self.added_since_search.saturating_sub(bytes);
-    }
-
-    fn may_have_run(&self, longest: usize) -> bool {
-        self.bytes >= SEGMENT_LEN && longest > self.too_short
-    }
-}
-
 /// A compaction under way.
 pub(crate) struct Compaction {
     list: List,
@@ -86,24 +45,20 @@ pub(crate) struct Compaction {
 }
 
 impl Log {
-    pub(super) fn earn_compaction(&mut self, segments: usize) {
-        let most = self.segments.len().max(DEAR_RUN);
-        self.compaction_credit = self.compaction_credit.saturating_add(segments).min(most);
-        self.changed = true;
-    }
-
     pub(crate) fn advance_time(&mut self, now: Time) {
         let seconds = now.saturating_sub(self.now);
         self.now += seconds;
-        self.earn_compaction((seconds as usize).saturating_mul(CREDIT_PER_SECOND));
+        let earned = (seconds as usize).saturating_mul(CREDIT_PER_SECOND);
+        self.compaction_credit = self.compaction_credit.saturating_add(earned);
+        self.changed = true;
     }
 
     fn longest_run(&self, urgency: Urgency) -> usize {
         match urgency {
             Urgency::Nothing => IDLE_RUN,
-            Urgency::Eviction if self.compaction_credit < DEAR_RUN => CHEAP_RUN,
-            Urgency::Eviction => DEAR_RUN,
-            Urgency::Refusal => DEAREST_RUNS[DEAREST_RUNS.len() - 1],
+            Urgency::Eviction if self.compaction_credit < COSTLY_RUN => CHEAP_RUN,
+            Urgency::Eviction => COSTLY_RUN,
+            Urgency::Refusal => LONGEST_RUNS[LONGEST_RUNS.len() - 1],
         }
     }
 
@@ -119,7 +74,7 @@ impl Log {
         urgency: Urgency,
     ) -> Option<(Compaction, Vec<SegmentId>)> {
         let longest = self.longest_run(urgency);
-        let shorter = DEAREST_RUNS.into_iter().filter(|&len| len < longest);
+        let shorter = LONGEST_RUNS.into_iter().filter(|&len| len < longest);
         let (list, run) = shorter.chain([longest]).find_map(|longest| {
             List::ALL.into_iter().find_map(|list| {
                 let segments = &self.lists[list];
@@ -129,7 +84,10 @@ impl Log {
                 Some((list, is_wanted.then(|| self.find_run(list, longest))??))
             })
         })?;
-        self.compaction_credit = self.compaction_credit.saturating_sub(run.len() - 1);
+        let credit = self
+            .compaction_credit
+            .min(self.segments.len().max(COSTLY_RUN));
+        self.compaction_credit = credit.saturating_sub(run.len() - 1);
         Some((Compaction { list, target: None }, run))
     }
 

@@ -2,10 +2,10 @@
 
 use std::mem;
 
-use super::queue::List;
+use super::list::List;
 use super::record::Base;
 use super::segment::Segment;
-use super::{Header, Log, Stamp};
+use super::{Header, Log, Member, Queue, Stamp};
 use crate::Time;
 use crate::location::SegmentId;
 
@@ -36,7 +36,7 @@ impl Log {
         let id = self.new_segment(list, header.own_base());
         self.segment_mut(id).stamp = self.stamp;
         self.lists[list].open.push(id);
-        self.earn_compaction(1);
+        self.compaction_credit = self.compaction_credit.saturating_add(1);
         id
     }
 
@@ -148,15 +148,43 @@ impl Log {
     /// Frees emptied segments, and says whether anything has changed since last time that decides
     /// where to make room.
     #[inline]
-    pub(crate) fn settle(&mut self) -> bool {
+    pub(crate) fn take_changed(&mut self) -> bool {
         if self.changed {
             self.free_emptied();
         }
         mem::take(&mut self.changed)
     }
 
-    /// Makes the next [`Log::settle`] return true.
+    /// Makes the next [`Log::take_changed`] return true.
     pub(crate) fn mark_changed(&mut self) {
         self.changed = true;
+    }
+
+    /// Sends a member to the young end of a queue, without copying anything.
+    pub(crate) fn requeue(&mut self, member: Member, queue: Queue) {
+        let stamp = self.next_stamp();
+        match member {
+            Member::Segment(id) => {
+                self.unlist(id);
+                self.enlist(id, List::Queue(queue), stamp);
+            }
+            Member::LongValue(id) => {
+                self.long_values.dequeue(id);
+                self.long_values.enqueue(id, queue, stamp);
+            }
+        }
+        self.changed = true;
+    }
+
+    /// Tells the log how much has been written to the store.
+    #[inline]
+    pub(crate) fn advance_stamp(&mut self, stamp: Stamp) {
+        self.stamp = self.stamp.max(stamp);
+    }
+
+    /// Stamps differ even while nothing is written, so that they keep a queue in order.
+    pub(super) fn next_stamp(&mut self) -> Stamp {
+        self.stamp.0 += 1;
+        self.stamp
     }
 }

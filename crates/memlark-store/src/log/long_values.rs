@@ -62,8 +62,8 @@ impl LongValues {
     }
 
     /// The value that a random number picks, if it is in this queue.
-    pub(super) fn pick(&self, queue: Queue, luck: u64) -> Option<(Stamp, PagesId)> {
-        let place = (luck as usize).checked_rem(self.values.len())?;
+    pub(super) fn pick(&self, queue: Queue, random: u64) -> Option<(Stamp, PagesId)> {
+        let place = (random as usize).checked_rem(self.values.len())?;
         let value = self.values.get(place)?;
         (value.queue == Some((queue, self.flushes))).then_some((value.stamp, PagesId(place as u32)))
     }

@@ -1,6 +1,7 @@
 //! A block of records, packed end to end.
 
-use super::queue::{List, Stamp};
+use super::list::List;
+use super::queue::Stamp;
 use super::record::{self, Base, Header, MAX_RECORD_LEN, READ_AHEAD, Shape};
 use crate::band::BandSet;
 use crate::memory::{SEGMENT_LEN, SegmentBlock};

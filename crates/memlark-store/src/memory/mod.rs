@@ -1,118 +1,97 @@
-//! One budget for all of the store's memory.
+//! All of the store's memory. The `account` module says what counts in its limit.
 //!
 //! Everything is made of two sizes of block: segments for the log, and pages for the index and for
 //! long values. Blocks of one size are interchangeable. To move memory between the sizes, free
 //! blocks of one are returned to the kernel, and blocks of the other are faulted in. The `pool`
 //! module defines *warm*, *cold* and *stranded* blocks.
 
+mod account;
+mod blocks;
 mod mapping;
 mod pages;
 mod pool;
 mod space;
-mod transit;
 mod upload;
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::ops::Deref;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-use mapping::Block;
+use account::{Account, STRANDED_BESIDE, free_blocks_beside};
+pub(crate) use account::{EASY_OVERDRAFT, OVERDRAFT};
+pub(crate) use blocks::{PAGE_LEN, PageBlock, SEGMENT_LEN, SegmentBlock};
 pub use pages::Pages;
 use pool::Pools;
-use transit::Transit;
-pub(crate) use transit::{UPLOAD_DIVISOR, UPLOADS_BESIDE_LIMIT};
 pub use upload::Upload;
 
 use crate::platform;
 
-/// Long enough that the unused end of a segment is a few percent at worst, and short enough that
-/// evicting one takes microseconds.
-pub(crate) const SEGMENT_LEN: usize = 64 << 10;
-/// The smallest amount that any kernel takes back.
-pub(crate) const PAGE_LEN: usize = 4 << 10;
-
-/// Free blocks may stay resident past the limit, so that a mixed load does not call the kernel for
-/// every block, which also splits huge pages. They may take the limit divided by `WARM_DIVISOR`,
-/// and at least `LEAST_WARM_ALLOWANCE`.
-const WARM_DIVISOR: usize = 512;
-const LEAST_WARM_ALLOWANCE: usize = 512 << 10;
-
-/// When they pass that allowance, they are brought this far below it.
+/// When too many free blocks are resident, they are brought this far below their bound.
 const COOLING_MARGIN: usize = 256 << 10;
-
-/// Stranded pages count in the limit beyond this much.
-const STRANDED_ALLOWANCE: usize = 2 << 20;
 
 /// Evicting to pay for stranded pages strands more at first. So the charge for them rises by at
 /// most this much for each segment taken, and no single write has to evict for all of them.
 const STRANDED_STEP: usize = 32 * SEGMENT_LEN;
 
 /// With less than this free, and no more to be had from the system, writes are refused.
-const LEAST_IN_HAND: usize = 8 * SEGMENT_LEN;
+const LEAST_FREE: usize = 8 * SEGMENT_LEN;
 
-pub(crate) type SegmentBlock = Block<SEGMENT_LEN>;
-pub(crate) type PageBlock = Block<PAGE_LEN>;
-
-/// The budget and the free blocks. Taking a block always succeeds; whoever takes the store over
+/// The account and the free blocks. Taking a block always succeeds; whoever takes the store over
 /// its limit makes room afterwards, when no shard is locked.
 pub(crate) struct Memory {
-    /// The limit in force: the one asked for, or less if the system has refused that much.
-    limit: AtomicUsize,
-    used: AtomicUsize,
+    account: Account,
     is_exhausted: AtomicBool,
-    pub(crate) transit: Transit,
     stock: Mutex<Stock>,
 }
 
 struct Stock {
     pools: Pools,
-    asked_limit: usize,
     /// How much of `used` is for stranded pages.
     stranded_charge: usize,
+}
+
+impl Deref for Memory {
+    type Target = Account;
+
+    #[inline]
+    fn deref(&self) -> &Account {
+        &self.account
+    }
 }
 
 impl Memory {
     pub(crate) fn new(limit: usize) -> Self {
         let memory = Self {
-            limit: AtomicUsize::new(limit),
-            used: AtomicUsize::new(0),
+            account: Account::default(),
             is_exhausted: AtomicBool::new(false),
-            transit: Transit::default(),
             stock: Mutex::new(Stock {
                 pools: Pools::new(platform::page_size()),
-                asked_limit: limit,
                 stranded_charge: 0,
             }),
         };
         memory.with_stock(|stock, _| stock.pools.space.prepare(0));
+        memory.set_limit(limit);
         memory
     }
 
-    #[inline]
-    pub(crate) fn limit(&self) -> usize {
-        self.limit.load(Relaxed)
-    }
-
-    pub(crate) fn asked_limit(&self) -> usize {
-        self.stock.lock().asked_limit
-    }
-
+    /// Sets the limit, or a lower one if the system has refused that much.
     pub(crate) fn set_limit(&self, limit: usize) {
-        self.with_stock(|stock, _| stock.asked_limit = limit);
-        self.settle_transit();
+        self.with_stock(|stock, _| {
+            let ceiling = stock.pools.space.ceiling().unwrap_or(usize::MAX);
+            self.limit.store(limit.min(ceiling), Relaxed);
+        });
+        self.recount_transit();
     }
 
-    /// The limit that is in force because the system has refused more, if there is one.
-    pub(crate) fn imposed_limit(&self) -> Option<usize> {
-        let stock = self.stock.lock();
-        Some(self.limit()).filter(|&limit| limit < stock.asked_limit)
+    /// The highest limit that can be set, if the system has refused more.
+    pub(crate) fn ceiling(&self) -> Option<usize> {
+        self.stock.lock().pools.space.ceiling()
     }
 
-    /// Lifts an imposed limit if the system now grants more.
+    /// Lifts the ceiling if the system now grants more.
     pub(crate) fn ask_system_again(&self) {
-        if self.imposed_limit().is_some() || self.is_exhausted() {
-            self.with_stock(|stock, _| stock.pools.space.retry());
-        }
+        self.with_stock(|stock, _| stock.pools.space.retry());
     }
 
     /// Whether the system grants no more memory, and almost no free blocks are left.
@@ -124,14 +103,14 @@ impl Memory {
     /// Whether the pages for a value of `len` bytes can be had.
     #[inline]
     pub(crate) fn can_supply(&self, len: usize) -> bool {
-        if len < LEAST_IN_HAND / 2 {
+        if len < LEAST_FREE / 2 {
             return len < PAGE_LEN || !self.is_exhausted();
         }
         self.with_stock(|Stock { pools, .. }, _| {
-            if pools.free_bytes() < len + LEAST_IN_HAND {
+            if pools.free_bytes() < len + LEAST_FREE {
                 pools.space.prepare(len);
             }
-            pools.free_bytes() >= len + LEAST_IN_HAND
+            pools.free_bytes() >= len + LEAST_FREE
         })
     }
 
@@ -139,43 +118,14 @@ impl Memory {
         self.with_stock(|stock, _| stock.pools.regroup_pages(len.max(platform::page_size())));
     }
 
-    #[inline]
-    pub(crate) fn used(&self) -> usize {
-        self.used.load(Relaxed)
-    }
-
-    /// By how much the limit would be exceeded with `incoming` more bytes.
-    #[inline]
-    pub(crate) fn excess(&self, incoming: usize) -> usize {
-        (self.used() + incoming).saturating_sub(self.limit())
-    }
-
-    pub(crate) fn charge(&self, bytes: usize) {
-        self.used.fetch_add(bytes, Relaxed);
-    }
-
-    pub(crate) fn refund(&self, bytes: usize) {
-        self.used.fetch_sub(bytes, Relaxed);
-    }
-
-    fn settle_transit(&self) {
-        self.transit.settle(&self.used, self.limit());
-    }
-
     /// Records the size of the caller's buffers, and returns whether it has grown.
     pub(crate) fn set_buffer_bytes(&self, bytes: usize) -> bool {
-        let has_grown = self.transit.buffers.swap(bytes, Relaxed) < bytes;
-        self.settle_transit();
+        let has_grown = self.buffers.swap(bytes, Relaxed) < bytes;
+        self.recount_transit();
         if has_grown {
             self.with_stock(|_, _| ());
         }
         has_grown
-    }
-
-    /// The bytes in transit for which there is no room, within the limit or beside it.
-    pub(crate) fn overflow(&self) -> usize {
-        let uncounted = self.transit.beyond_allowance(self.limit()).1;
-        self.excess(uncounted).min(uncounted)
     }
 
     pub(crate) fn take_segment(&self) -> SegmentBlock {
@@ -191,7 +141,7 @@ impl Memory {
         self.with_stock(|stock, _| stock.pools.give_segment(block));
     }
 
-    /// Pages are charged by their user: an index, an item, or else [`Transit`].
+    /// Pages are charged by their user: an index, an item, or an upload.
     pub(crate) fn take_pages(&self, count: usize) -> Vec<PageBlock> {
         self.with_stock(|Stock { pools, .. }, headroom| {
             (0..count).map(|_| pools.take_page(headroom)).collect()
@@ -232,26 +182,26 @@ impl Memory {
         let stock = &mut *self.stock.lock();
         let resident = self.used() + stock.pools.warm_bytes();
         let result = change(stock, self.limit().saturating_sub(resident));
-        self.heed_system(stock);
+        self.keep_under_ceiling(stock);
         let warm = stock.pools.warm_bytes();
         let excess = self.excess(warm).min(warm);
-        let allowance = (self.limit() / WARM_DIVISOR).max(LEAST_WARM_ALLOWANCE);
-        if excess > allowance {
-            stock.pools.cool(excess - allowance + COOLING_MARGIN);
+        let beside = free_blocks_beside(self.limit());
+        if excess > beside {
+            stock.pools.cool(excess - beside + COOLING_MARGIN);
         }
         self.charge_stranded(stock, 0);
         result
     }
 
     /// Keeps the limit within what the system has granted.
-    fn heed_system(&self, stock: &mut Stock) {
+    fn keep_under_ceiling(&self, stock: &mut Stock) {
         let ceiling = stock.pools.space.ceiling();
         if ceiling.is_some() && stock.pools.group_len() != SEGMENT_LEN {
             stock.pools.regroup_pages(SEGMENT_LEN);
         }
-        let limit = stock.asked_limit.min(ceiling.unwrap_or(usize::MAX));
+        let limit = self.limit().min(ceiling.unwrap_or(usize::MAX));
         let is_exhausted = ceiling.is_some()
-            && stock.pools.free_bytes() - stock.pools.stranded_bytes() < LEAST_IN_HAND;
+            && stock.pools.free_bytes() - stock.pools.stranded_bytes() < LEAST_FREE;
         if (limit, is_exhausted) != (self.limit(), self.is_exhausted()) {
             self.limit.store(limit, Relaxed);
             self.is_exhausted.store(is_exhausted, Relaxed);
@@ -260,7 +210,7 @@ impl Memory {
 
     /// Updates the charge for stranded pages. It falls at once, but rises by at most `step`.
     fn charge_stranded(&self, stock: &mut Stock, step: usize) {
-        let due = (stock.pools.stranded_bytes()).saturating_sub(STRANDED_ALLOWANCE);
+        let due = (stock.pools.stranded_bytes()).saturating_sub(STRANDED_BESIDE);
         let charge = due.min(stock.stranded_charge + step);
         if charge != stock.stranded_charge {
             self.charge(charge.wrapping_sub(stock.stranded_charge));

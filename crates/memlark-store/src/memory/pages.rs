@@ -94,8 +94,8 @@ impl Pages {
         if self.are_shared() {
             self.0.is_detached.store(true, Relaxed);
             let memory = &self.0.memory;
-            memory.transit.detached.fetch_add(self.len(), Relaxed);
-            memory.settle_transit();
+            memory.detached.fetch_add(self.len(), Relaxed);
+            memory.recount_transit();
         }
     }
 
@@ -128,8 +128,8 @@ impl Drop for Owned {
     fn drop(&mut self) {
         if *self.is_detached.get_mut() {
             let len = self.blocks.len() * PAGE_LEN;
-            self.memory.transit.detached.fetch_sub(len, Relaxed);
-            self.memory.settle_transit();
+            self.memory.detached.fetch_sub(len, Relaxed);
+            self.memory.recount_transit();
         }
         self.memory.give_pages(mem::take(&mut self.blocks));
     }

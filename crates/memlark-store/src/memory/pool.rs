@@ -7,9 +7,9 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::mem;
 
+use super::blocks::{PAGE_LEN, PageBlock, SEGMENT_LEN, SegmentBlock};
 use super::mapping::{self, Block, EXTENT, Extent};
 use super::space::Space;
-use super::{PAGE_LEN, PageBlock, SEGMENT_LEN, SegmentBlock};
 
 /// How many more blocks are considered for release than are needed.
 const SPARE_CANDIDATES: usize = 1024;

@@ -127,8 +127,10 @@ impl Upload {
     }
 
     fn recharge(&self, from: usize, to: usize) {
-        (self.memory.transit.uploads).fetch_add(to.wrapping_sub(from), Relaxed);
-        self.memory.settle_transit();
+        self.memory
+            .uploads
+            .fetch_add(to.wrapping_sub(from), Relaxed);
+        self.memory.recount_transit();
     }
 }
 

@@ -1,7 +1,7 @@
 //! Every way in which a shard's items change, each with what the journal is told of it.
 
 use super::{Entry, Shard};
-use crate::eviction::{Holdings, Written};
+use crate::eviction::{ItemBytes, Written};
 use crate::log::{Header, PagesId, Queue, Record};
 use crate::{Attributes, Change, Item, Join, Key, Pages};
 
@@ -22,10 +22,10 @@ impl NewValue<'_> {
 pub(crate) struct Full;
 
 impl Shard {
-    /// `allowance` is how many more bytes the change may take, if the store is that close to full.
+    /// `room_left` is how many more bytes the change may take, if the store is that close to full.
     #[inline]
-    pub(crate) fn begin_change(&mut self, allowance: Option<usize>) {
-        (self.allowance, self.found_nothing) = (allowance, false);
+    pub(crate) fn begin_change(&mut self, room_left: Option<usize>) {
+        (self.room_left, self.found_nothing) = (room_left, false);
     }
 
     #[inline]
@@ -108,6 +108,25 @@ impl Shard {
         }
     }
 
+    /// The queue for an item whose value is in memory: `usual`, unless flash would accept the
+    /// value.
+    #[inline]
+    fn queue_for(&self, key_len: usize, value_len: usize, usual: Queue) -> Queue {
+        match self.shared.tier.get() {
+            Some(tier) if tier.takes(key_len, value_len) => Queue::Movable,
+            _ => usual,
+        }
+    }
+
+    /// Like `queue_for`, for a record whose value may be on flash already.
+    pub(super) fn queue_for_record(&self, record: &Record, usual: Queue) -> Queue {
+        let item = self.log.item(record);
+        match item.value.place {
+            Some(_) => usual,
+            None => self.queue_for(item.key.len(), item.value.len(), usual),
+        }
+    }
+
     /// The queue for an item that is in use, but has not just been written.
     fn queue_for_used(&self) -> Queue {
         match self.shared.options.evict {
@@ -129,7 +148,7 @@ impl Shard {
         value: NewValue<'_>,
     ) -> Result<Entry, Full> {
         let attributes = self.as_written(key, old, attributes);
-        self.check_allowance(key, old, attributes, &value)?;
+        self.check_room(key, old, attributes, &value)?;
         self.note_write(key, old, attributes.cas, value.len());
         let may_stay = (self.history).protects_in_place(attributes.cas, self.log.last_cas);
         self.stats.total_items += 1;
@@ -145,7 +164,7 @@ impl Shard {
         attributes: Attributes,
         value: NewValue<'_>,
     ) -> Result<Entry, Full> {
-        self.check_allowance(key, old, attributes, &value)?;
+        self.check_room(key, old, attributes, &value)?;
         self.note_write(key, old, attributes.cas, value.len());
         let queue = match attributes.fetched {
             true => self.queue_for_used(),
@@ -197,7 +216,7 @@ impl Shard {
     /// Whether an item has pages that [`Shard::extend`] may add to.
     pub(crate) fn can_extend(&self, entry: &Entry) -> bool {
         let pages = self.item(entry).value.pages;
-        self.allowance.is_none() && pages.is_some_and(|pages| !pages.are_shared())
+        self.room_left.is_none() && pages.is_some_and(|pages| !pages.are_shared())
     }
 
     /// Like [`Shard::put`] of the old value with `added` at its end, but without copying its pages.
@@ -299,22 +318,22 @@ impl Shard {
     }
 
     #[inline]
-    fn check_allowance(
+    fn check_room(
         &self,
         key: Key<'_>,
         old: Option<&Entry>,
         attributes: Attributes,
         value: &NewValue<'_>,
     ) -> Result<(), Full> {
-        let Some(allowance) = self.allowance else {
+        let Some(room_left) = self.room_left else {
             return Ok(());
         };
         let pages = value.pages.as_ref().map(|_| PagesId::default());
         let record_len = self
             .log
             .measure(&Header { attributes, pages }, key.bytes, value.tail);
-        let freed = old.map_or(0, |old| Holdings::size(1, self.item(old).size));
-        match Holdings::size(1, record_len + Pages::cost(value.len())) <= allowance + freed {
+        let freed = old.map_or(0, |old| ItemBytes::of(1, self.item(old).size));
+        match ItemBytes::of(1, record_len + Pages::cost(value.len())) <= room_left + freed {
             true => Ok(()),
             false => Err(Full),
         }
@@ -338,5 +357,16 @@ impl Shard {
         self.release(record);
         self.index.remove(entry.hash, record.at, &self.log);
         self.log.remove(record);
+    }
+
+    /// Tells the tier if a record that is about to go has a value there.
+    #[inline]
+    pub(super) fn release(&self, record: &Record) {
+        if record.header.is_moved()
+            && let item = self.log.item(record)
+            && let (Some(tier), Some(place)) = (self.shared.tier.get(), item.value.place)
+        {
+            tier.release(item.key.len(), place);
+        }
     }
 }

@@ -10,25 +10,6 @@ use crate::{Attributes, Key, Place, Time, Uses};
 const MOST_PASSED: usize = 64;
 
 impl Shard {
-    /// The queue for an item whose value is in memory: `usual`, unless flash would accept the
-    /// value.
-    #[inline]
-    pub(super) fn queue_for(&self, key_len: usize, value_len: usize, usual: Queue) -> Queue {
-        match self.shared.tier.get() {
-            Some(tier) if tier.takes(key_len, value_len) => Queue::Movable,
-            _ => usual,
-        }
-    }
-
-    /// Like `queue_for`, for a record whose value may be on flash already.
-    pub(super) fn queue_for_record(&self, record: &Record, usual: Queue) -> Queue {
-        let item = self.log.item(record);
-        match item.value.place {
-            Some(_) => usual,
-            None => self.queue_for(item.key.len(), item.value.len(), usual),
-        }
-    }
-
     /// A key's item, if its value is on flash. It leaves no trace.
     pub(crate) fn find_moved(&self, key: Key<'_>) -> Option<Entry> {
         let hash = key.hash;
@@ -36,17 +17,6 @@ impl Shard {
             (self.index).find(hash, |at| self.log.record_if(at, |stored| key.is(stored)))?;
         (record.header.is_moved() && self.lapse(&record).is_none())
             .then_some(Entry { hash, record })
-    }
-
-    /// Tells the tier if a record that is about to go has a value there.
-    #[inline]
-    pub(super) fn release(&self, record: &Record) {
-        if record.header.is_moved()
-            && let item = self.log.item(record)
-            && let (Some(tier), Some(place)) = (self.shared.tier.get(), item.value.place)
-        {
-            tier.release(item.key.len(), place);
-        }
     }
 
     /// Moves an item's value to flash, if the tier takes it.

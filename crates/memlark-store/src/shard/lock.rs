@@ -9,7 +9,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::{Shard, Shared};
 use crate::Time;
-use crate::eviction::Holdings;
+use crate::eviction::ItemBytes;
 use crate::log::{PerQueue, Queue, Stamp, Urgency};
 use crate::prefetch::{prefetch_all_to_write, prefetch_to_write};
 
@@ -34,7 +34,7 @@ struct Summary {
 #[derive(Default)]
 pub(super) struct Published {
     queue_bytes: PerQueue<usize>,
-    holdings: usize,
+    item_bytes: usize,
 }
 
 impl ShardLock {
@@ -116,7 +116,7 @@ impl Summary {
             shared.reclaimable.insert(self.number);
         }
         if !shared.options.evict && log.may_compact(Urgency::Refusal) {
-            shared.reclaimable_dearly.insert(self.number);
+            shared.reclaimable_at_any_cost.insert(self.number);
         }
     }
 }
@@ -129,11 +129,11 @@ fn store_if_changed(figure: &AtomicU64, value: u64) {
 }
 
 impl Shard {
-    fn publish_holdings(&mut self) {
-        let holdings = Holdings::size(self.index.len(), self.log.live_bytes());
-        let before = mem::replace(&mut self.published.holdings, holdings);
-        if before != holdings {
-            (self.shared.holdings).resize(before, holdings, &self.shared.memory);
+    fn publish_item_bytes(&mut self) {
+        let item_bytes = ItemBytes::of(self.index.len(), self.log.live_bytes());
+        let before = mem::replace(&mut self.published.item_bytes, item_bytes);
+        if before != item_bytes {
+            (self.shared.item_bytes).resize(before, item_bytes, &self.shared.memory);
         }
     }
 }
@@ -162,11 +162,11 @@ impl DerefMut for LockedShard<'_> {
 impl Drop for LockedShard<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        if self.shard.log.settle() {
+        if self.shard.log.take_changed() {
             self.summary.publish(&mut self.shard);
         }
         if !self.shard.shared.options.evict {
-            self.shard.publish_holdings();
+            self.shard.publish_item_bytes();
         }
     }
 }

@@ -19,10 +19,10 @@ impl ShardSet {
         }
     }
 
-    /// Removes and returns a shard, searching from a position that the random `luck` picks. No two
+    /// Removes and returns a shard, searching from a position that `random` picks. No two
     /// threads get the same shard.
-    pub(crate) fn take(&self, luck: u64) -> Option<usize> {
-        let (first_word, first_bit) = (luck as usize / 64 % WORDS, luck as u32 % 64);
+    pub(crate) fn take(&self, random: u64) -> Option<usize> {
+        let (first_word, first_bit) = (random as usize / 64 % WORDS, random as u32 % 64);
         (0..WORDS).find_map(|step| {
             let place = (first_word + step) % WORDS;
             let word = &self.0[place];
@@ -43,10 +43,10 @@ mod tests {
 
     #[test]
     fn each_shard_is_taken_once_from_any_start() {
-        for luck in [0, 5, 63, 64, 700, u64::MAX] {
+        for random in [0, 5, 63, 64, 700, u64::MAX] {
             let (set, shards) = (ShardSet::default(), [0, 5, 63, 64, 1023]);
             shards.iter().chain(&shards).for_each(|&it| set.insert(it));
-            let mut taken: Vec<_> = std::iter::from_fn(|| set.take(luck)).collect();
+            let mut taken: Vec<_> = std::iter::from_fn(|| set.take(random)).collect();
             taken.sort_unstable();
             assert_eq!(taken, shards);
         }

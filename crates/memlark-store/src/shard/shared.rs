@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use super::set::ShardSet;
-use crate::eviction::{Holdings, Policy};
+use crate::eviction::{ItemBytes, Policy};
 use crate::key::KeyHasher;
 use crate::memory::Memory;
 use crate::stats::SweepRounds;
@@ -18,11 +18,11 @@ pub(crate) struct Shared {
     pub(crate) tier: OnceLock<Arc<dyn Tier>>,
     pub(crate) policy: Policy,
     /// Kept up only in a store that does not evict.
-    pub(crate) holdings: Holdings,
+    pub(crate) item_bytes: ItemBytes,
     /// The shards that may have memory to give back: by the compaction that precedes an eviction,
     /// and by the costlier kind that precedes refusing a write.
     pub(crate) reclaimable: ShardSet,
-    pub(crate) reclaimable_dearly: ShardSet,
+    pub(crate) reclaimable_at_any_cost: ShardSet,
     pub(crate) cas: CasCounter,
     pub(crate) sweep_rounds: SweepRounds,
 }
@@ -35,9 +35,9 @@ impl Shared {
             journal: OnceLock::new(),
             tier: OnceLock::new(),
             policy: Policy::new(Arc::clone(&memory), shards, options.evict),
-            holdings: Holdings::default(),
+            item_bytes: ItemBytes::default(),
             reclaimable: ShardSet::default(),
-            reclaimable_dearly: ShardSet::default(),
+            reclaimable_at_any_cost: ShardSet::default(),
             cas: CasCounter::default(),
             sweep_rounds: SweepRounds::default(),
             memory,

@@ -10,39 +10,23 @@ mod refills;
 mod sample;
 mod sieve;
 mod simulation;
+mod sizes;
 mod window;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-use sieve::{Mark, Sieve};
-use simulation::{Found, Simulation};
+use sieve::{Fingerprint, Sieve};
+use simulation::{RealItem, Simulation};
+use sizes::limits;
+pub use window::Reads;
 use window::Window;
 
-use crate::eviction::Holdings;
 use crate::{Expiry, Key, Store, Time};
-
-/// The simulated limits, in units of half the real one: 0.5, 1, 2 and 4 times.
-const HALVES: [usize; 4] = [1, 2, 4, 8];
-
-/// One `T` for each simulated limit.
-type PerSize<T> = [T; HALVES.len()];
-
-/// Where the real limit is among them.
-const REAL: usize = 1;
 
 /// The most seconds between reviews, while there is traffic.
 const REVIEW_INTERVAL: Time = 10;
-
-/// The reads that make up a store's hit ratio, counted from any fixed moment.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Reads {
-    /// Those that found an item.
-    pub hits: u64,
-    /// Those that found none.
-    pub misses: u64,
-}
 
 /// A command that has looked for an item.
 #[derive(Clone, Copy, Debug, Default)]
@@ -117,10 +101,10 @@ impl Sizing {
     /// Notes a read, or a change that needs the key's item, such as `append`.
     #[inline(always)]
     pub fn note_lookup(&self, store: &Store, key: Key<'_>, now: Time, lookup: Lookup) {
-        let mark = Mark::of(key.hash);
+        let fingerprint = Fingerprint::of(key.hash);
         let is_sampled = match lookup.found {
-            Some(len) => self.sieve.picks(mark, key.bytes.len() + len),
-            None => self.sieve.may_have_picked(mark),
+            Some(len) => self.sieve.picks(fingerprint, key.bytes.len() + len),
+            None => self.sieve.may_have_picked(fingerprint),
         };
         if is_sampled {
             self.simulate_lookup(store, key, now, lookup);
@@ -130,8 +114,10 @@ impl Sizing {
     /// Notes that a whole value of `len` bytes has been stored.
     #[inline(always)]
     pub fn note_write(&self, store: &Store, key: Key<'_>, now: Time, len: usize) {
-        let mark = Mark::of(key.hash);
-        if self.sieve.picks(mark, key.bytes.len() + len) || self.sieve.may_have_picked(mark) {
+        let fingerprint = Fingerprint::of(key.hash);
+        if self.sieve.picks(fingerprint, key.bytes.len() + len)
+            || self.sieve.may_have_picked(fingerprint)
+        {
             self.simulate_write(store, key, now);
         }
     }
@@ -140,25 +126,20 @@ impl Sizing {
     /// store's locks.
     #[inline]
     pub fn note_removal(&self, key: Key<'_>) {
-        let mark = Mark::of(key.hash);
-        if self.sieve.may_have_picked(mark)
+        let fingerprint = Fingerprint::of(key.hash);
+        if self.sieve.may_have_picked(fingerprint)
             && let Some(simulation) = &mut self.state.lock().simulation
         {
-            simulation.delete(mark);
-            self.sieve.note_change(mark);
+            simulation.delete(fingerprint);
         }
     }
 
     #[cold]
     fn simulate_lookup(&self, store: &Store, key: Key<'_>, now: Time, lookup: Lookup) {
-        let mark = Mark::of(key.hash);
-        let is_plain_hit = lookup.is_counted && lookup.found.is_some();
-        if is_plain_hit && self.sieve.is_saturated(mark) {
-            return;
-        }
+        let fingerprint = Fingerprint::of(key.hash);
         let found = lookup.found.and_then(|_| inspect(store, key, now));
-        self.simulate(store, mark, now, |simulation, window| {
-            let hits = simulation.look_up(mark, found, lookup.touch, &self.sieve);
+        self.simulate(store, now, |simulation, window| {
+            let hits = simulation.look_up(fingerprint, found, lookup.touch, &self.sieve);
             if let Some(hits) = hits.filter(|_| lookup.is_counted) {
                 window.add(hits);
             }
@@ -167,20 +148,14 @@ impl Sizing {
 
     #[cold]
     fn simulate_write(&self, store: &Store, key: Key<'_>, now: Time) {
-        let (mark, stored) = (Mark::of(key.hash), inspect(store, key, now));
-        self.simulate(store, mark, now, |simulation, _| match stored {
-            Some(stored) => simulation.write(mark, stored, &self.sieve),
-            None => simulation.delete(mark),
+        let (fingerprint, stored) = (Fingerprint::of(key.hash), inspect(store, key, now));
+        self.simulate(store, now, |simulation, _| match stored {
+            Some(stored) => simulation.write(fingerprint, stored, &self.sieve),
+            None => simulation.delete(fingerprint),
         });
     }
 
-    fn simulate(
-        &self,
-        store: &Store,
-        mark: Mark,
-        now: Time,
-        event: impl FnOnce(&mut Simulation, &mut Window),
-    ) {
+    fn simulate(&self, store: &Store, now: Time, event: impl FnOnce(&mut Simulation, &mut Window)) {
         if !can_simulate(store) {
             return self.sieve.close();
         }
@@ -188,7 +163,6 @@ impl Sizing {
         let new = || Box::new(Simulation::new(state.limit));
         let simulation = state.simulation.get_or_insert_with(new);
         simulation.advance(now, store.flushes(), &self.sieve);
-        self.sieve.note_change(mark);
         event(simulation, &mut state.window);
         if state.window.is_period_full() {
             self.review_at.store(0, Relaxed);
@@ -202,19 +176,19 @@ impl Sizing {
         self.review_at.load(Relaxed) <= now
     }
 
-    /// Catches up with the store's limit, its overheads and its `reads`.
+    /// Catches up with the store's limit and its `reads`.
     pub fn review(&self, store: &Store, now: Time, reads: Reads) {
         self.review_at.store(now + REVIEW_INTERVAL, Relaxed);
         if !can_simulate(store) {
             return;
         }
-        let (limit, efficiency) = (store.memory_limit(), efficiency(store, now));
+        let limit = store.memory_limit();
         let state = &mut *self.state.lock();
         if std::mem::replace(&mut state.limit, limit) != limit {
             state.window = Window::new(now, reads);
         }
         match &mut state.simulation {
-            Some(simulation) => simulation.adjust(limit, efficiency, &self.sieve),
+            Some(simulation) => simulation.set_limit(limit, &self.sieve),
             None => self.sieve.set_rate(simulation::rate(limit, 0.0)),
         }
         state.window.advance(now, reads, state.all_fits(store));
@@ -267,32 +241,15 @@ impl State {
     }
 }
 
-fn limits(real: usize) -> PerSize<usize> {
-    const MIB: usize = 1 << 20;
-    HALVES.map(|halves| match real.saturating_mul(halves) / 2 {
-        limit @ MIB.. if halves == 1 => limit / MIB * MIB,
-        limit => limit,
-    })
-}
-
 fn can_simulate(store: &Store) -> bool {
     store.shared.options.evict && store.shared.tier.get().is_none()
 }
 
-fn inspect(store: &Store, key: Key<'_>, now: Time) -> Option<Found> {
-    store.inspect(key, now, |item| Found {
+fn inspect(store: &Store, key: Key<'_>, now: Time) -> Option<RealItem> {
+    store.inspect(key, now, |item| RealItem {
         len: item.key.len() + item.value.len(),
         expiry: item.attributes.expiry,
     })
-}
-
-/// The share of a full store's memory that items have. The rest is dead space and buffers.
-fn efficiency(store: &Store, now: Time) -> Option<f64> {
-    let is_full = store.used_bytes() >= store.memory_limit() / 16 * 15;
-    let stats = is_full.then(|| store.stats(now))?;
-    let live = Holdings::size(stats.total().items as usize, stats.total().bytes as usize);
-    // Waste beyond 20% is compacted before anything is evicted.
-    Some(live as f64 / stats.used_bytes as f64).filter(|share| (0.75..=1.0).contains(share))
 }
 
 #[cfg(test)]

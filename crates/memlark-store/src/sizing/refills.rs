@@ -4,7 +4,7 @@
 //! write, and a smaller one would have caused refills that the real store never saw. Some clients
 //! do not refill, as when the item was a session.
 
-use super::sieve::Mark;
+use super::sieve::Fingerprint;
 
 /// How many misses can wait for their refills. A later miss may take the place of an earlier one.
 const AWAITED: usize = 256;
@@ -35,8 +35,8 @@ impl Refills {
         }
     }
 
-    pub(super) fn note_miss(&mut self, mark: Mark, now: u32) {
-        let hash = mark.hash();
+    pub(super) fn note_miss(&mut self, fingerprint: Fingerprint, now: u32) {
+        let hash = fingerprint.hash();
         let (replaced, _) = std::mem::replace(&mut self.awaited[place(hash)], (hash, now));
         self.misses += u32::from(replaced != hash);
         if self.misses >= MOST_MISSES {
@@ -45,9 +45,9 @@ impl Refills {
     }
 
     /// Whether a write is a client's answer to a miss.
-    pub(super) fn note_write(&mut self, mark: Mark, now: u32) -> bool {
-        let awaited = &mut self.awaited[place(mark.hash())];
-        let is_refill = awaited.0 == mark.hash()
+    pub(super) fn note_write(&mut self, fingerprint: Fingerprint, now: u32) -> bool {
+        let awaited = &mut self.awaited[place(fingerprint.hash())];
+        let is_refill = awaited.0 == fingerprint.hash()
             && now.saturating_sub(std::mem::take(awaited).1) <= LONGEST_WAIT;
         self.refills += u32::from(is_refill);
         is_refill
@@ -55,9 +55,9 @@ impl Refills {
 
     /// Whether a miss on this key would be refilled. Before any have been seen, all are assumed to
     /// be.
-    pub(super) fn would_refill(&self, mark: Mark) -> bool {
+    pub(super) fn would_refill(&self, fingerprint: Fingerprint) -> bool {
         let share = f64::from(self.refills + 16) / f64::from(self.misses + 16);
-        f64::from(mark.hash()) / f64::from(u32::MAX) * SEEN_SHARE <= share
+        f64::from(fingerprint.hash()) / f64::from(u32::MAX) * SEEN_SHARE <= share
     }
 }
 

@@ -1,20 +1,20 @@
 //! The keys that have been picked, in a table of a fixed size.
 
-use super::sieve::Mark;
-use crate::eviction::{Holdings, Id, Specimen};
+use super::sieve::Fingerprint;
+use crate::eviction::{Id, SampledItem};
 
 /// Each key takes 20 bytes here, and 10 for each of the four sizes.
 pub(super) const MOST_KEYS: usize = 16_000;
 
+/// What an item takes besides its key and value, roughly: its header and its slot in the index.
+pub(super) const OVERHEAD: usize = 18;
+
 const BUCKETS: usize = 8192;
 const NONE: Id = Id::MAX;
 
-/// The usual header of a record, without an expiry and with one.
-const HEADER_LENS: [usize; 2] = [10, 13];
-
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
-    pub(super) mark: Mark,
+    pub(super) fingerprint: Fingerprint,
     /// The next entry in its bucket, or in the list of unused entries.
     next: Id,
     /// The length of the key and the value.
@@ -26,15 +26,12 @@ pub(super) struct Entry {
 }
 
 impl Entry {
-    pub(super) fn specimen(&self) -> Specimen {
-        let (len, header_len) = (
-            self.len as usize,
-            HEADER_LENS[usize::from(self.ttl != u32::MAX)],
-        );
-        Specimen {
-            hash: self.mark.hash(),
+    pub(super) fn item(&self) -> SampledItem {
+        let len = self.len as usize;
+        SampledItem {
+            hash: self.fingerprint.hash(),
             len,
-            size: Holdings::size(1, header_len + len),
+            size: len + OVERHEAD,
             weight: self.weight,
         }
     }
@@ -60,9 +57,9 @@ impl Sample {
         0..self.entries.len() as Id
     }
 
-    pub(super) fn find(&self, mark: Mark) -> Option<Id> {
-        let mut id = self.buckets[bucket(mark)];
-        while id != NONE && self[id].mark != mark {
+    pub(super) fn find(&self, fingerprint: Fingerprint) -> Option<Id> {
+        let mut id = self.buckets[bucket(fingerprint)];
+        while id != NONE && self[id].fingerprint != fingerprint {
             id = self[id].next;
         }
         (id != NONE).then_some(id)
@@ -73,10 +70,10 @@ impl Sample {
     }
 
     /// Adds a key with no weight yet. The table must not be full.
-    pub(super) fn insert(&mut self, mark: Mark) -> Id {
+    pub(super) fn insert(&mut self, fingerprint: Fingerprint) -> Id {
         let entry = Entry {
-            mark,
-            next: self.buckets[bucket(mark)],
+            fingerprint,
+            next: self.buckets[bucket(fingerprint)],
             len: 0,
             ttl: 0,
             weight: 0.0,
@@ -91,7 +88,7 @@ impl Sample {
                 id
             }
         };
-        self.buckets[bucket(mark)] = id;
+        self.buckets[bucket(fingerprint)] = id;
         id
     }
 
@@ -101,7 +98,7 @@ impl Sample {
         self.first_unused = NONE;
         for (id, entry) in self.ids().zip(&mut self.entries).rev() {
             let first = match is_kept(id) {
-                true => &mut self.buckets[bucket(entry.mark)],
+                true => &mut self.buckets[bucket(entry.fingerprint)],
                 false => &mut self.first_unused,
             };
             entry.next = std::mem::replace(first, id);
@@ -114,8 +111,8 @@ impl Sample {
     }
 }
 
-fn bucket(mark: Mark) -> usize {
-    mark.hash() as usize % BUCKETS
+fn bucket(fingerprint: Fingerprint) -> usize {
+    fingerprint.hash() as usize % BUCKETS
 }
 
 impl std::ops::Index<Id> for Sample {

@@ -1,11 +1,11 @@
 //! Replaying the commands on sampled keys at each simulated size.
 
 use super::refills::Refills;
-use super::sample::{Entry, MOST_KEYS, Sample};
-use super::sieve::{Mark, Rate, Sieve};
+use super::sample::{Entry, MOST_KEYS, OVERHEAD, Sample};
+use super::sieve::{Fingerprint, Rate, Sieve};
+use super::sizes::{HALVES, PerSize, limits};
 use super::window::Hits;
-use super::{HALVES, PerSize, REAL, limits};
-use crate::eviction::{Id, Miniature, Specimen};
+use crate::eviction::{Id, Miniature, SampledItem};
 use crate::{Expiry, Time};
 
 /// How many sampled keys fill the largest size. The rest of the table is for keys that only smaller
@@ -15,17 +15,11 @@ const KEYS_AT_LARGEST: usize = 13_500;
 /// A sweep of a full table frees at least this many entries, so that sweeps are rare.
 const FEWEST_FREED: usize = 512;
 
-/// What an item takes besides its key and value, roughly.
-const OVERHEAD: f64 = 18.0;
-
-/// The share of its memory that a store has for items, until it has been seen full.
-const USUAL_EFFICIENCY: f64 = 0.97;
-
 const NEVER: u32 = u32::MAX;
 
-/// The real item.
+/// What the real store has under a key.
 #[derive(Clone, Copy)]
-pub(super) struct Found {
+pub(super) struct RealItem {
     /// The length of its key and value.
     pub(super) len: usize,
     pub(super) expiry: Expiry,
@@ -38,7 +32,7 @@ pub(super) fn rate(limit: usize, mean_size: f64) -> Rate {
     let bytes_per_key = limits(limit)[HALVES.len() - 1] as f64 / KEYS_AT_LARGEST as f64;
     let per_byte = (Rate::CERTAIN / 2.0 / bytes_per_key).clamp(1.0, Rate::CERTAIN / 4.0);
     // Capped, so that a large mean size does not put most reads of small items in the sample.
-    let least = per_byte * (OVERHEAD + mean_size.min(bytes_per_key / 4.0));
+    let least = per_byte * (OVERHEAD as f64 + mean_size.min(bytes_per_key / 4.0));
     Rate {
         least: least as u64,
         per_byte: per_byte as u64,
@@ -56,7 +50,6 @@ pub(super) struct Simulation {
     models: PerSize<Model>,
     refills: Refills,
     limit: usize,
-    efficiency: f64,
     rate: Rate,
     mean_size: f64,
     now: u32,
@@ -68,19 +61,19 @@ pub(super) struct Simulation {
 
 impl Simulation {
     pub(super) fn new(limit: usize) -> Self {
-        let model = |halves| Model {
+        let model = |size: usize| Model {
             policy: Miniature::new(
+                limits(limit)[size],
                 MOST_KEYS,
-                KEYS_AT_LARGEST * halves / HALVES[HALVES.len() - 1],
+                KEYS_AT_LARGEST * HALVES[size] / HALVES[HALVES.len() - 1],
             ),
             expiries: Vec::with_capacity(MOST_KEYS),
         };
-        let mut simulation = Self {
+        Self {
             sample: Sample::new(),
-            models: HALVES.map(model),
+            models: std::array::from_fn(model),
             refills: Refills::new(),
             limit,
-            efficiency: USUAL_EFFICIENCY,
             rate: rate(limit, 0.0),
             mean_size: 0.0,
             now: 0,
@@ -88,9 +81,7 @@ impl Simulation {
             flushes: 0,
             insertions_until_sweep: 16,
             has_evicted: false,
-        };
-        simulation.set_limits();
-        simulation
+        }
     }
 
     /// Whether any size has been full since the last flush.
@@ -100,24 +91,20 @@ impl Simulation {
 
     /// The chance that an item of the mean size is picked.
     pub(super) fn usual_chance(&self) -> f64 {
-        f64::from(self.rate.weight((self.mean_size - OVERHEAD) as usize)).recip()
+        f64::from(
+            self.rate
+                .weight((self.mean_size - OVERHEAD as f64) as usize),
+        )
+        .recip()
     }
 
-    /// Follows the real store's limit, and the share of it that items have.
-    pub(super) fn adjust(&mut self, limit: usize, efficiency: Option<f64>, sieve: &Sieve) {
-        let live_share = self.models[REAL].policy.live_share();
-        let efficiency = efficiency.map(|real| real / live_share);
-        self.efficiency += (efficiency.unwrap_or(self.efficiency) - self.efficiency) / 2.0;
+    /// Follows the real store's limit.
+    pub(super) fn set_limit(&mut self, limit: usize, sieve: &Sieve) {
         if std::mem::replace(&mut self.limit, limit) != limit {
             self.resample(sieve);
-        }
-        self.set_limits();
-    }
-
-    fn set_limits(&mut self) {
-        for (model, limit) in self.models.iter_mut().zip(limits(self.limit)) {
-            let capacity = limit as f64 * self.efficiency;
-            model.policy.set_limit(limit, capacity as usize);
+            for (model, limit) in self.models.iter_mut().zip(limits(limit)) {
+                model.policy.set_limit(limit);
+            }
         }
     }
 
@@ -139,89 +126,90 @@ impl Simulation {
     /// Replays a lookup. Returns the sizes at which it hits, or `None` if the key is not sampled.
     pub(super) fn look_up(
         &mut self,
-        mark: Mark,
-        found: Option<Found>,
+        fingerprint: Fingerprint,
+        found: Option<RealItem>,
         touch: Option<Expiry>,
         sieve: &Sieve,
     ) -> Option<Hits> {
-        let Some(id) = self.sample.find(mark) else {
+        let Some(id) = self.sample.find(fingerprint) else {
             // The key was restored at start-up, or the sampling rate has risen to include it.
-            found.inspect(|&found| self.write(mark, found, sieve));
+            found.inspect(|&found| self.write(fingerprint, found, sieve));
             return None;
         };
         let hits = Hits {
             at: self.models.each_ref().map(|it| it.policy.holds(id)),
-            really: found.is_some(),
+            in_real_store: found.is_some(),
             weight: self.sample[id].weight,
         };
         let touch = touch.map(|expiry| self.ttl(expiry));
         let mut entry = self.sample[id];
         entry.ttl = touch.unwrap_or(entry.ttl);
         match found {
-            Some(Found { len, .. }) if !self.rate.picks(mark, len) => {
-                self.remove(mark);
+            Some(RealItem { len, .. }) if !self.rate.picks(fingerprint, len) => {
+                self.remove(fingerprint);
                 return Some(hits);
             }
-            Some(Found { len, .. }) => {
+            Some(RealItem { len, .. }) => {
                 (entry.len, entry.weight) = (len as u32, self.rate.weight(len))
             }
-            None => self.refills.note_miss(mark, self.now),
+            None => self.refills.note_miss(fingerprint, self.now),
         }
         self.update(id, entry);
         // A key that no size holds has to come back in any case, since the real store has it.
-        let is_refilled = found.is_some() && (self.refills.would_refill(mark) || !self.is_held(id));
+        let is_refilled =
+            found.is_some() && (self.refills.would_refill(fingerprint) || !self.is_held(id));
         for (size, is_hit) in hits.at.into_iter().enumerate() {
             if is_hit {
                 self.models[size].policy.note_use(id);
                 touch.inspect(|_| self.renew(size, id));
             } else if is_refilled {
-                self.store(size, id, 0);
+                self.store(size, id);
             } else {
-                self.models[size].policy.note_miss(entry.specimen());
+                self.models[size].policy.note_miss(entry.item());
             }
-        }
-        if found.is_some() && self.models.iter().all(|it| it.policy.is_saturated(id)) {
-            sieve.note_saturated(mark);
         }
         Some(hits)
     }
 
-    pub(super) fn write(&mut self, mark: Mark, found: Found, sieve: &Sieve) {
-        let is_refill = self.refills.note_write(mark, self.now);
-        if !self.rate.picks(mark, found.len) {
-            return self.remove(mark);
+    pub(super) fn write(&mut self, fingerprint: Fingerprint, found: RealItem, sieve: &Sieve) {
+        let is_refill = self.refills.note_write(fingerprint, self.now);
+        if !self.rate.picks(fingerprint, found.len) {
+            return self.remove(fingerprint);
         }
-        let id = self.sample.find(mark).unwrap_or_else(|| {
+        let id = self.sample.find(fingerprint).unwrap_or_else(|| {
             self.insertions_until_sweep -= 1;
-            sieve.note_picked(mark);
-            self.sample.insert(mark)
+            sieve.note_picked(fingerprint);
+            self.sample.insert(fingerprint)
         });
         let mut entry = self.sample[id];
-        let old_len = entry.len as usize;
         entry.len = found.len as u32;
         entry.ttl = self.ttl(found.expiry);
         entry.weight = self.rate.weight(found.len);
         self.update(id, entry);
         for size in 0..self.models.len() {
             if !(is_refill && self.models[size].policy.holds(id)) {
-                self.store(size, id, old_len);
+                self.store(size, id);
             }
         }
     }
 
-    pub(super) fn delete(&mut self, mark: Mark) {
-        self.for_each_size(mark, Miniature::delete);
+    pub(super) fn delete(&mut self, fingerprint: Fingerprint) {
+        self.for_each_size(fingerprint, Miniature::delete);
     }
 
     /// Takes a key out of the sample.
-    fn remove(&mut self, mark: Mark) {
-        self.for_each_size(mark, Miniature::remove);
+    fn remove(&mut self, fingerprint: Fingerprint) {
+        self.for_each_size(fingerprint, Miniature::remove);
     }
 
-    fn for_each_size(&mut self, mark: Mark, change: fn(&mut Miniature, Id, Specimen)) {
-        if let Some(id) = self.sample.find(mark) {
+    fn for_each_size(
+        &mut self,
+        fingerprint: Fingerprint,
+        change: fn(&mut Miniature, Id, SampledItem),
+    ) {
+        if let Some(id) = self.sample.find(fingerprint) {
             for model in &mut self.models {
-                change(&mut model.policy, id, self.sample[id].specimen());
+                change(&mut model.policy, id, self.sample[id].item());
             }
         }
     }
@@ -236,19 +224,19 @@ impl Simulation {
     }
 
     fn update(&mut self, id: Id, entry: Entry) {
-        let old = std::mem::replace(&mut self.sample[id], entry).specimen();
-        if old != entry.specimen() {
+        let old = std::mem::replace(&mut self.sample[id], entry).item();
+        if old != entry.item() {
             for model in &mut self.models {
-                model.policy.resize(id, old, entry.specimen());
+                model.policy.resize(id, old, entry.item());
             }
         }
     }
 
-    fn store(&mut self, size: usize, id: Id, old_len: usize) {
+    fn store(&mut self, size: usize, id: Id) {
         self.renew(size, id);
         let policy = &mut self.models[size].policy;
-        policy.write(id, self.sample[id].specimen(), old_len);
-        self.has_evicted |= policy.make_room(|id| self.sample[id].specimen());
+        policy.write(id, self.sample[id].item());
+        self.has_evicted |= policy.make_room(|id| self.sample[id].item());
     }
 
     /// Starts an item's time to live anew at one size.
@@ -265,7 +253,7 @@ impl Simulation {
         for model in &mut self.models {
             for (id, expiry) in (0..).zip(&mut model.expiries) {
                 if *expiry <= now {
-                    model.policy.remove(id, self.sample[id].specimen());
+                    model.policy.remove(id, self.sample[id].item());
                     *expiry = NEVER;
                 }
                 self.next_expiry = self.next_expiry.min(*expiry);
@@ -277,7 +265,7 @@ impl Simulation {
     fn sweep(&mut self, sieve: &Sieve) {
         let (mut held, mut items, mut bytes) = (0, 0.0, 0.0);
         for id in self.sample.ids().filter(|&id| is_held(&self.models, id)) {
-            let item = self.sample[id].specimen();
+            let item = self.sample[id].item();
             held += 1;
             items += f64::from(item.weight);
             bytes += f64::from(item.weight) * item.size as f64;
@@ -289,15 +277,14 @@ impl Simulation {
         // The sizes hold very different keys, or items have become smaller than the rate expects.
         for size in (0..self.models.len()).rev() {
             while held > MOST_KEYS - FEWEST_FREED
-                && let Some(id) =
-                    (self.models[size].policy).evict_one(|id| self.sample[id].specimen())
+                && let Some(id) = (self.models[size].policy).evict_one(|id| self.sample[id].item())
             {
                 held -= usize::from(!self.is_held(id));
             }
         }
         self.sample.keep_only(|id| is_held(&self.models, id));
         let kept = self.sample.ids().filter(|&id| self.is_held(id));
-        sieve.keep_only(kept.map(|id| self.sample[id].mark));
+        sieve.keep_only(kept.map(|id| self.sample[id].fingerprint));
         self.insertions_until_sweep = (held / 4).max(self.sample.ids().len() / 16).max(16);
     }
 
@@ -308,8 +295,8 @@ impl Simulation {
         sieve.set_rate(self.rate);
         for id in self.sample.ids() {
             let mut entry = self.sample[id];
-            let (len, old) = (entry.len as usize, entry.specimen());
-            if self.rate.picks(entry.mark, len) {
+            let (len, old) = (entry.len as usize, entry.item());
+            if self.rate.picks(entry.fingerprint, len) {
                 entry.weight = entry.weight.max(self.rate.weight(len));
                 self.update(id, entry);
             } else {

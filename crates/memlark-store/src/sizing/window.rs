@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{PerSize, REAL, Reads};
+use super::sizes::{PerSize, REAL};
 use crate::Time;
 
 const PERIODS: usize = 10;
@@ -17,10 +17,6 @@ const FEWEST_SAMPLES_PER_PERIOD: u32 = 512;
 /// With fewer reads or samples than this, chance alone moves a ratio by over 3 points.
 const FEWEST_READS: u64 = 1000;
 
-/// If the sample's hits are this close to the real ones, the gap is taken for chance and corrected.
-/// A wider one comes from hot keys, which do not affect the differences between sizes.
-const PLAUSIBLE_ERROR: f64 = 0.06;
-
 /// If the simulation of the real size is further than this from the sampled keys' real hit ratio,
 /// it has diverged, as it may when clients read keys in a loop. Its error is then not assumed to
 /// apply to the other sizes.
@@ -28,12 +24,21 @@ const LARGEST_SHARED_ERROR: f64 = 0.1;
 
 const LARGEST_FALL_BY_CHANCE: f64 = 0.02;
 
+/// The reads that make up a store's hit ratio, counted from any fixed moment.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reads {
+    /// Those that found an item.
+    pub hits: u64,
+    /// Those that found none.
+    pub misses: u64,
+}
+
 /// The sizes at which a sampled read hits, and how many reads it stands for.
 #[derive(Clone, Copy)]
 pub(super) struct Hits {
     pub(super) at: PerSize<bool>,
     /// Whether the read hit in the real store.
-    pub(super) really: bool,
+    pub(super) in_real_store: bool,
     pub(super) weight: f32,
 }
 
@@ -66,7 +71,7 @@ impl Window {
 
     pub(super) fn add(&mut self, hits: Hits) {
         self.present.samples = self.present.samples.saturating_add(1);
-        let real = (&mut self.present.real_hits, hits.really);
+        let real = (&mut self.present.real_hits, hits.in_real_store);
         for (sum, is_hit) in self.present.hits.iter_mut().zip(hits.at).chain([real]) {
             *sum += if is_hit { hits.weight.into() } else { 0.0 };
         }
@@ -119,15 +124,12 @@ impl Window {
         }
         let simulated = |size: usize| periods().map(|it| it.hits[size]).sum::<f64>();
         let real = periods().map(|it| it.real_hits).sum::<f64>();
-        let is_astray = (simulated(REAL) - real).abs() > LARGEST_SHARED_ERROR * lookups as f64;
-        let base = if is_astray { real } else { simulated(REAL) };
-        let scale = Some(hits as f64 / base);
-        let scale = scale.filter(|scale| (scale - 1.0).abs() < PLAUSIBLE_ERROR);
+        let has_diverged = (simulated(REAL) - real).abs() > LARGEST_SHARED_ERROR * lookups as f64;
+        let base = if has_diverged { real } else { simulated(REAL) };
         let mut ratios: PerSize<f64> = std::array::from_fn(|size| {
-            let scale = scale.filter(|_| size < REAL).unwrap_or(1.0);
             let gain = match size {
                 REAL => 0.0,
-                _ => (simulated(size) - base) * scale,
+                _ => simulated(size) - base,
             };
             ((hits as f64 + gain) / lookups as f64).clamp(0.0, 1.0)
         });

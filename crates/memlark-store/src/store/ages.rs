@@ -6,7 +6,7 @@
 //! further for the same effort.
 
 use crate::band::BandSet;
-use crate::log::{Queue, Sightings};
+use crate::log::{Queue, SeenItems};
 use crate::{Band, Store, Time};
 
 /// The records to sample at one kind of old end, in all shards together, and at least in each.
@@ -24,32 +24,32 @@ impl Store {
     /// A band that is too rare to be found in time gets the age of the oldest item of any band,
     /// since they all wait in the same queues.
     pub fn ages(&self, now: Time) -> [Option<u64>; Band::COUNT] {
-        let mut sightings = Sightings::default();
+        let mut seen = SeenItems::default();
         let effort = (SAMPLE_EFFORT / self.shards.len()).max(LEAST_SAMPLE_EFFORT);
         let mut held_by_shard = Vec::with_capacity(self.shards.len());
         for shard in &self.shards {
             let mut shard = self.lock_shard(shard, now);
-            shard.sample_old_ends(effort, &mut sightings);
+            shard.sample_old_ends(effort, &mut seen);
             held_by_shard.push(shard.stats.bands_held());
         }
 
         for (enough, mut effort_left) in SEARCHES {
             for (shard, held) in self.shards.iter().zip(&held_by_shard) {
                 for queue in Queue::ALL {
-                    let is_rare = |band: &Band| sightings.count[band.index()] < enough;
+                    let is_rare = |band: &Band| seen.count[band.index()] < enough;
                     let wanted: BandSet = held.iter().filter(is_rare).collect();
                     if effort_left > 0 && wanted != BandSet::NONE {
                         let mut shard = self.lock_shard(shard, now);
-                        shard.search_queue(queue, wanted, &mut effort_left, &mut sightings);
+                        shard.search_queue(queue, wanted, &mut effort_left, &mut seen);
                     }
                 }
             }
         }
 
-        let earliest_of_all = sightings.earliest.iter().flatten().min().copied();
+        let earliest_of_all = seen.earliest.iter().flatten().min().copied();
         let mut ages = [None; Band::COUNT];
         for band in held_by_shard.iter().flat_map(|held| held.iter()) {
-            let earliest = sightings.earliest[band.index()].or(earliest_of_all);
+            let earliest = seen.earliest[band.index()].or(earliest_of_all);
             ages[band.index()] = earliest.map(|time| now.saturating_sub(time));
         }
         ages

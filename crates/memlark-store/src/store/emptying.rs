@@ -19,7 +19,7 @@ impl Store {
         self.lock_shard(shard, now).take_oldest(visit);
         // Free blocks stay resident only as far as they are within the limit.
         let memory = &self.shared.memory;
-        let limit = memory.asked_limit();
+        let limit = memory.limit();
         memory.set_limit(memory.used());
         memory.set_limit(limit);
         true

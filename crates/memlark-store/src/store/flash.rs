@@ -3,15 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::sample::Dice;
 use crate::eviction::{Access, Pressure};
-use crate::log::{Queue, Urgency};
-use crate::memory::SEGMENT_LEN;
-use crate::shard::{Entry, Shard, ShardLock, Spared};
+use crate::log::Urgency;
+use crate::memory::{OVERDRAFT, SEGMENT_LEN};
+use crate::shard::{Entry, Shard};
 use crate::{Item, Key, Place, Scan, Store, Tier, Time, Uses};
-
-/// While the tier is busy, values too short for flash may take this much beyond the limit.
-const OVERDRAFT_FOR_SHORT_VALUES: usize = 4 << 20;
 
 /// A read takes this many steps to make room for its value, and one more for each segment that the
 /// value would fill.
@@ -54,9 +50,8 @@ impl Store {
             self.note_tier_caught_up();
             return false;
         };
-        let may_overdraw = self.shared.options.evict
-            && !tier.takes(0, len)
-            && excess + len <= OVERDRAFT_FOR_SHORT_VALUES;
+        let may_overdraw =
+            self.shared.options.evict && !tier.takes(0, len) && excess + len <= OVERDRAFT;
         excess > 0 && !may_overdraw
     }
 
@@ -64,54 +59,6 @@ impl Store {
     #[inline]
     pub fn is_movable(&self, key_len: usize, value_len: usize) -> bool {
         (self.shared.tier.get()).is_some_and(|tier| tier.takes(key_len, value_len))
-    }
-
-    /// A shard with values that wait to move, if the tier can take any.
-    fn shard_to_move_from(&self, dice: &mut Dice) -> Option<&ShardLock> {
-        self.shared.tier.get().filter(|tier| tier.is_working())?;
-        let first = dice.roll() as usize % self.shards.len();
-        let (before, after) = self.shards.split_at(first);
-        (after.iter().chain(before)).find(|shard| shard.oldest(Queue::Movable).is_some())
-    }
-
-    /// One step of making room that evicts nothing. `None` if there is nothing to move.
-    pub(super) fn move_oldest(
-        &self,
-        pressure: Pressure,
-        dice: &mut Dice,
-        now: Time,
-    ) -> Option<Spared> {
-        let (shard, plan) = (
-            self.shard_to_move_from(dice)?,
-            self.shared.policy.plan_moves(pressure),
-        );
-        Some(self.lock_shard(shard, now).evict(&plan))
-    }
-
-    /// Moves values until `room` more bytes fit. Returns whether they do, or else may once the tier
-    /// has caught up.
-    pub(super) fn make_room_by_moving(&self, room: usize, now: Time) -> bool {
-        let is_short = || self.shared.memory.excess(room) > 0;
-        while is_short() {
-            let mut dice = self.dice();
-            if self.shared.tier.get().is_some_and(|tier| tier.is_busy()) {
-                return self.shard_to_move_from(&mut dice).is_some() || !is_short();
-            }
-            if (self.move_oldest(Pressure::IgnoringUses, &mut dice, now)).is_none() {
-                return !is_short();
-            }
-        }
-        true
-    }
-
-    /// Whether a store that does not evict may take `len` bytes, because other values can move.
-    ///
-    /// The write has passed [`Store::must_wait_for_tier`], but other threads may have taken its room
-    /// since, or have kept the tier busy. A write with no value does not wait, so it has a bound.
-    pub(super) fn can_count_on_tier(&self, len: usize, now: Time) -> bool {
-        self.shared.tier.get().is_some()
-            && (len > 0 || self.shared.memory.excess(0) <= OVERDRAFT_FOR_SHORT_VALUES)
-            && self.make_room_by_moving(self.room_before_write(len), now)
     }
 
     /// Where a key's value is, if that is on flash.
@@ -139,7 +86,7 @@ impl Store {
     /// Like [`Store::bring_back`], for a value that nothing needs in memory. It comes back only if
     /// it can leave again, and if its room can be made without evicting.
     pub fn recache(&self, key: Key<'_>, now: Time, address: u64, value: &[u8]) -> bool {
-        let (len, shards, mut dice) = (value.len(), &self.shared.reclaimable, self.dice());
+        let (len, shards, mut rng) = (value.len(), &self.shared.reclaimable, self.rng());
         let can_leave =
             |tier: &Arc<dyn Tier>| tier.takes(key.bytes.len(), len) && tier.is_working();
         if !self.shared.tier.get().is_some_and(can_leave) {
@@ -152,8 +99,8 @@ impl Store {
             if self.shared.memory.excess(room) == 0 {
                 return self.bring_back(key, now, address, value);
             }
-            if (self.reclaim(shards, Urgency::Eviction, &mut dice, now)).is_none()
-                && (self.move_oldest(Pressure::InOrder, &mut dice, now)).is_none()
+            if (self.reclaim(shards, Urgency::Eviction, &mut rng, now)).is_none()
+                && (self.move_oldest(Pressure::InOrder, &mut rng, now)).is_none()
             {
                 break;
             }

@@ -26,16 +26,6 @@ impl Store {
         Some(self.flush_at.load(Acquire)).filter(|&at| at != Time::MAX)
     }
 
-    /// Empties the store, after which the time may start again from any point. Nothing else may
-    /// use the store meanwhile.
-    pub fn clear(&self, now: Time) {
-        self.flush(now, now);
-        while self.tidy(now) {}
-        for shard in &self.shards {
-            self.lock_shard(shard, now).forget_time();
-        }
-    }
-
     #[cold]
     pub(crate) fn start_due_flush(&self, now: Time) {
         let _flushing = self.flushing.lock();

@@ -4,11 +4,12 @@ mod ages;
 mod emptying;
 mod flash;
 mod flush;
-mod grace;
+mod limit;
 mod restoration;
 mod room;
 mod sample;
 mod scan;
+mod tidy;
 mod transit;
 
 use std::sync::Arc;
@@ -17,7 +18,6 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use parking_lot::Mutex;
 
-use grace::Grace;
 pub use restoration::{LeftOut, Restoration};
 pub use scan::Scan;
 
@@ -51,8 +51,9 @@ const SHARDS_FOR_ONE_THREAD: usize = 16;
 pub struct Store {
     pub(crate) shared: Arc<Shared>,
     shards: Box<[ShardLock]>,
-    wanted_limit: AtomicUsize,
-    grace: Grace,
+    users_limit: AtomicUsize,
+    /// See the `limit` module.
+    has_grace: AtomicBool,
     /// Flushes so far.
     flushes: AtomicU64,
     /// When a delayed flush is due, or `Time::MAX`. Changed under `flushing`.
@@ -60,7 +61,7 @@ pub struct Store {
     flushing: Mutex<()>,
     /// The time and the flushes at the last search for lapsed records.
     noticed: [AtomicU64; 2],
-    dice_seed: Box<OwnCacheLine<AtomicU64>>,
+    rng_seed: Box<OwnCacheLine<AtomicU64>>,
     next_to_tidy: AtomicUsize,
     /// The flushes whose memory has been given back to the system.
     released_flushes: AtomicU64,
@@ -87,13 +88,13 @@ impl Store {
         Self {
             shards: (0..shards).map(|n| ShardLock::new(&shared, n)).collect(),
             shared,
-            wanted_limit: AtomicUsize::new(limit),
-            grace: Grace::default(),
+            users_limit: AtomicUsize::new(limit),
+            has_grace: AtomicBool::new(false),
             flushes: AtomicU64::new(0),
             flush_at: AtomicU64::new(Time::MAX),
             flushing: Mutex::new(()),
             noticed: Default::default(),
-            dice_seed: Box::default(),
+            rng_seed: Box::default(),
             next_to_tidy: AtomicUsize::new(0),
             released_flushes: AtomicU64::new(0),
             is_behind: AtomicBool::new(false),

@@ -51,7 +51,7 @@ impl Store {
             // The limit rises only as needed, so that no huge page is taken beyond it.
             self.begin_grace();
         } else {
-            self.end_grace();
+            self.has_grace.store(false, Relaxed);
             self.shared.memory.set_limit(limit + grace);
         }
         Restoration {
@@ -198,7 +198,7 @@ impl Restoration<'_> {
             store.begin_grace();
         } else {
             store.shared.memory.set_limit(store.memory_limit());
-            store.shared.holdings.forget_deletions();
+            store.shared.item_bytes.forget_deletions();
         }
         let evicted = store.stats(self.now).total().evicted;
         LeftOut {

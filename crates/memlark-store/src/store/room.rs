@@ -5,31 +5,24 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
-use super::sample::Dice;
-use crate::eviction::{Holdings, Pressure};
+use super::sample::Rng;
+use crate::eviction::{ItemBytes, Pressure};
 use crate::log::Urgency;
-use crate::memory::SEGMENT_LEN;
+use crate::memory::{EASY_OVERDRAFT, OVERDRAFT, SEGMENT_LEN};
 use crate::shard::{LockedShard, ShardSet, Spared};
 use crate::{Key, Store, Time};
 
-/// How far the store may be over its limit while a long run of items in use is moved out of the
-/// way. Each write does a part of that work, so none waits for all of it.
-const OVERDRAFT: usize = 1 << 20;
-
-/// The records that one write goes through before it leaves the rest to the next, within the
-/// overdraft.
+/// A long run of items in use takes time to move out of the way. Within the easy overdraft, a write
+/// goes through this many records and leaves the rest to the next.
 const FAIR_EFFORT: usize = 4 << 10;
 
-/// Beyond the overdraft, the pressure rises once a write has spared this many items, which takes a
-/// few milliseconds, plus one item for every `BYTES_PER_ITEM_SPARED` bytes that it needs.
+/// Beyond that, the pressure rises once a write has spared this many items, which takes a few
+/// milliseconds, plus one item for every `BYTES_PER_ITEM_SPARED` bytes that it needs.
 const PATIENCE: usize = 64 << 10;
 const BYTES_PER_ITEM_SPARED: usize = 4;
 
 /// A step that spares anything counts as at least this many records, and as a segment's bytes.
 const EFFORT_PER_STEP: usize = 16;
-
-/// A lowered limit is approached in steps of this size, so that no write has to get there alone.
-const SHRINK_STEP: usize = 4 * SEGMENT_LEN;
 
 /// More than any record, so a write with this much room needs no closer look.
 const AMPLE: usize = SEGMENT_LEN;
@@ -71,14 +64,14 @@ impl Store {
         incoming: usize,
         change: impl FnOnce(&mut LockedShard<'_>) -> R,
     ) -> R {
-        let allowance = match self.shared.options.evict {
+        let room_left = match self.shared.options.evict {
             _ if self.shared.memory.is_exhausted() => Some(0),
             true => None,
-            false => self.allowance(incoming, now),
+            false => self.room_left(incoming, now),
         };
         let result = {
             let mut shard = self.lock(key, now);
-            shard.begin_change(allowance);
+            shard.begin_change(room_left);
             let result = change(&mut shard);
             shard.finish_change(key);
             result
@@ -91,25 +84,51 @@ impl Store {
     pub(super) fn room_before_write(&self, len: usize) -> usize {
         match self.shared.options.evict {
             true => 0,
-            false => len + len / 64 + AMPLE + Holdings::reserve(&self.shared.memory),
+            false => len + len / 64 + AMPLE + ItemBytes::reserve(&self.shared.memory),
         }
     }
 
     /// How many more bytes a store that does not evict may take, or `None` if there is ample room.
-    fn allowance(&self, incoming: usize, now: Time) -> Option<usize> {
-        let (memory, holdings) = (&self.shared.memory, &self.shared.holdings);
+    fn room_left(&self, incoming: usize, now: Time) -> Option<usize> {
+        let (memory, item_bytes) = (&self.shared.memory, &self.shared.item_bytes);
         let len = incoming + incoming / 64;
         let ample = self.room_before_write(incoming);
         self.make_room(ample, now);
         if memory.excess(ample) == 0 || self.can_count_on_tier(incoming, now) {
             return None;
         }
-        let mut dice = self.dice();
-        let shards = &self.shared.reclaimable_dearly;
-        while !holdings.has_room(len + crate::MAX_KEY_LEN, memory)
-            && (self.reclaim(shards, Urgency::Refusal, &mut dice, now)).is_some()
+        let mut rng = self.rng();
+        let shards = &self.shared.reclaimable_at_any_cost;
+        while !item_bytes.has_room(len + crate::MAX_KEY_LEN, memory)
+            && (self.reclaim(shards, Urgency::Refusal, &mut rng, now)).is_some()
         {}
-        Some(holdings.allowance(memory))
+        Some(item_bytes.room_left(memory))
+    }
+
+    /// Whether a store that does not evict may take `len` bytes, because other values can move.
+    ///
+    /// The write has passed [`Store::must_wait_for_tier`], but others may have taken its room
+    /// since, or have kept the tier busy. A write with no value does not wait, so it has a bound.
+    fn can_count_on_tier(&self, len: usize, now: Time) -> bool {
+        self.shared.tier.get().is_some()
+            && (len > 0 || self.shared.memory.excess(0) <= OVERDRAFT)
+            && self.make_room_by_moving(self.room_before_write(len), now)
+    }
+
+    /// Moves values until `room` more bytes fit. Returns whether they do, or else may once the tier
+    /// has caught up.
+    pub(super) fn make_room_by_moving(&self, room: usize, now: Time) -> bool {
+        let is_short = || self.shared.memory.excess(room) > 0;
+        while is_short() {
+            let mut rng = self.rng();
+            if self.shared.tier.get().is_some_and(|tier| tier.is_busy()) {
+                return self.shard_to_move_from(&mut rng).is_some() || !is_short();
+            }
+            if (self.move_oldest(Pressure::IgnoringUses, &mut rng, now)).is_none() {
+                return !is_short();
+            }
+        }
+        true
     }
 
     /// Frees memory until `incoming` more bytes fit, as far as that is allowed.
@@ -126,7 +145,7 @@ impl Store {
             return;
         }
         self.notice_lapsed_records(now);
-        let (memory, mut dice) = (&self.shared.memory, self.dice());
+        let (memory, mut rng) = (&self.shared.memory, self.rng());
         let mut effort = Effort {
             records: 0,
             pressure: Pressure::InOrder,
@@ -135,13 +154,13 @@ impl Store {
         let needed = memory.excess(incoming);
         loop {
             let excess = memory.excess(incoming);
-            if excess == 0 || (excess <= OVERDRAFT && effort.records >= FAIR_EFFORT) {
+            if excess == 0 || (excess <= EASY_OVERDRAFT && effort.records >= FAIR_EFFORT) {
                 return;
             }
             let shards = &self.shared.reclaimable;
-            if let Some(records) = self.reclaim(shards, Urgency::Eviction, &mut dice, now) {
+            if let Some(records) = self.reclaim(shards, Urgency::Eviction, &mut rng, now) {
                 effort.records += records;
-            } else if let Some(spared) = self.evict(incoming, effort.pressure, &mut dice, now) {
+            } else if let Some(spared) = self.evict(incoming, effort.pressure, &mut rng, now) {
                 effort.add(spared, needed, memory.limit());
             } else {
                 return;
@@ -171,10 +190,10 @@ impl Store {
         &self,
         shards: &ShardSet,
         urgency: Urgency,
-        dice: &mut Dice,
+        rng: &mut Rng,
         now: Time,
     ) -> Option<usize> {
-        std::iter::from_fn(|| shards.take(dice.roll()))
+        std::iter::from_fn(|| shards.take(rng.next_u64()))
             .find_map(|number| self.lock_shard(&self.shards[number], now).reclaim(urgency))
     }
 
@@ -183,7 +202,7 @@ impl Store {
         &self,
         incoming: usize,
         pressure: Pressure,
-        dice: &mut Dice,
+        rng: &mut Rng,
         now: Time,
     ) -> Option<Spared> {
         if self.shared.tier.get().is_some_and(|tier| tier.is_busy()) {
@@ -191,93 +210,14 @@ impl Store {
             return None;
         }
         if !self.shared.options.evict {
-            return self.move_oldest(Pressure::IgnoringUses, dice, now);
+            return self.move_oldest(Pressure::IgnoringUses, rng, now);
         }
-        if let Some((shard, plan)) = self.plan_eviction(incoming, pressure, dice) {
+        if let Some((shard, plan)) = self.plan_eviction(incoming, pressure, rng) {
             return Some(self.lock_shard(shard, now).evict(&plan));
         }
         // All that is left is in segments that are still being filled.
         let shards = self.shards.iter();
         let sealed = shards.filter(|shard| self.lock_shard(shard, now).seal_all());
         (sealed.count() > 0).then(Spared::default)
-    }
-
-    /// Does a slice of the background work: it sweeps up expired and flushed items, compacts what
-    /// is mostly waste, shrinks towards a lowered limit, and gives the memory of a flush back to
-    /// the system. Call it every second, and again at once while it returns true. No lock is held
-    /// for more than a millisecond or two.
-    pub fn tidy(&self, now: Time) -> bool {
-        let flushes = self.flushes.load(Acquire);
-        // One shard's step at most, so that the caller can give way to a worker on its core.
-        let first = self.next_to_tidy.load(Relaxed);
-        let tidied = (first..self.shards.len()).chain(0..first).find(|&shard| {
-            let mut shard = self.lock_shard(&self.shards[shard], now);
-            shard.reclaim(Urgency::Nothing).is_some()
-        });
-        self.next_to_tidy
-            .store(tidied.map_or(0, |shard| shard + 1), Relaxed);
-        let mut busy = tidied.is_some();
-        let (memory, wanted) = (&self.shared.memory, self.memory_limit());
-        if !self.trim_grace() && memory.asked_limit() != wanted {
-            let step = memory
-                .limit()
-                .min(memory.used())
-                .saturating_sub(SHRINK_STEP);
-            memory.set_limit(wanted.max(step));
-            self.shared.holdings.forget_deletions();
-            busy = true;
-        }
-        self.make_room(0, now);
-        if !busy {
-            memory.ask_system_again();
-            if self.released_flushes.swap(flushes, Relaxed) != flushes {
-                memory.release_free_blocks();
-            }
-        }
-        busy
-    }
-
-    /// Makes [`Store::tidy`] check every item that can expire, without waiting for many to be due.
-    pub fn sweep_soon(&self, now: Time) {
-        self.shared.sweep_rounds.begin(now);
-        for shard in &self.shards {
-            self.lock_shard(shard, now).sweep_soon();
-        }
-    }
-
-    /// How much of the budget is in use.
-    pub fn used_bytes(&self) -> usize {
-        self.shared.memory.used()
-    }
-
-    /// The budget that the store keeps to because the system has refused it more, if it has.
-    pub fn imposed_memory_limit(&self) -> Option<usize> {
-        self.shared.memory.imposed_limit()
-    }
-
-    /// For tests: behaves as on a system whose pages have `len` bytes, a power of two.
-    pub fn assume_page_size(&self, len: usize) {
-        self.shared.memory.assume_page_size(len);
-    }
-
-    /// The memory budget in bytes.
-    pub fn memory_limit(&self) -> usize {
-        self.wanted_limit.load(Relaxed)
-    }
-
-    /// The highest budget that this store can be given, which its number of shards decides.
-    pub fn highest_memory_limit(&self) -> usize {
-        self.shards.len().saturating_mul(super::MOST_PER_SHARD)
-    }
-
-    /// Changes the memory budget, up to [`Store::highest_memory_limit`]. A higher one applies at
-    /// once, and [`Store::tidy`] works down to a lower one.
-    pub fn set_memory_limit(&self, limit: usize) {
-        let limit = limit.min(self.highest_memory_limit());
-        self.wanted_limit.store(limit, Relaxed);
-        self.end_grace();
-        if limit > self.shared.memory.asked_limit() {
-            self.shared.memory.set_limit(limit);
-        }
     }
 }

@@ -1,29 +1,25 @@
-//! Picking the shard to evict from, out of a few that are drawn at random.
+//! Picking the shard to make room in, out of a few that are drawn at random.
 //!
 //! The oldest of a few is nearly the oldest of all, costs the same however many shards there are,
 //! and sends threads to different ones.
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::Store;
 use crate::eviction::{Plan, Pressure};
 use crate::log::{PerQueue, Queue, Stamp};
-use crate::shard::ShardLock;
+use crate::shard::{ShardLock, Spared};
+use crate::{Store, Time};
 
 const SAMPLE_LEN: usize = 4;
-
-/// Long values are few, so most shards may have none. A write samples one more shard for every 16
-/// KiB that it stores, which costs little beside copying them.
-const BYTES_PER_SHARD_SAMPLED: usize = 16 << 10;
 
 /// The samples that are tried before every shard is looked at.
 const SAMPLES: usize = 4;
 
 /// Random numbers for one thread's turn at making room: SplitMix64.
-pub(super) struct Dice(u64);
+pub(super) struct Rng(u64);
 
-impl Dice {
-    pub(super) fn roll(&mut self) -> u64 {
+impl Rng {
+    pub(super) fn next_u64(&mut self) -> u64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let bits = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
         let bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
@@ -33,8 +29,8 @@ impl Dice {
 
 impl Store {
     /// Seeded by a count, so that a store with a fixed hash behaves the same in every run.
-    pub(super) fn dice(&self) -> Dice {
-        Dice(self.dice_seed.0.fetch_add(1, Relaxed))
+    pub(super) fn rng(&self) -> Rng {
+        Rng(self.rng_seed.0.fetch_add(1, Relaxed))
     }
 
     /// `None` if no shard has anything in a queue.
@@ -42,15 +38,18 @@ impl Store {
         &self,
         incoming: usize,
         pressure: Pressure,
-        dice: &mut Dice,
+        rng: &mut Rng,
     ) -> Option<(&ShardLock, Plan)> {
         let policy = &self.shared.policy;
-        let len = SAMPLE_LEN + incoming / BYTES_PER_SHARD_SAMPLED;
-        let samples = if len < self.shards.len() { SAMPLES } else { 0 };
+        let samples = if SAMPLE_LEN < self.shards.len() {
+            SAMPLES
+        } else {
+            0
+        };
         for later_samples in (0..samples).rev() {
-            let draw = |_| &self.shards[dice.roll() as usize & (self.shards.len() - 1)];
-            let (oldest, owners) = oldest_of((0..len).map(draw));
-            if let Some(plan) = policy.plan(oldest, incoming, pressure, dice.roll())
+            let draw = |_| &self.shards[rng.next_u64() as usize & (self.shards.len() - 1)];
+            let (oldest, owners) = oldest_of((0..SAMPLE_LEN).map(draw));
+            if let Some(plan) = policy.plan(oldest, incoming, pressure, rng.next_u64())
                 && let Some(owner) = owners[plan.queue]
                 && (later_samples == 0 || !owner.is_locked())
             {
@@ -58,9 +57,31 @@ impl Store {
             }
         }
         let (oldest, owners) = oldest_of(self.shards.iter());
-        let plan = policy.plan(oldest, incoming, pressure, dice.roll());
+        let plan = policy.plan(oldest, incoming, pressure, rng.next_u64());
         let plan = plan.or_else(|| policy.last_resort(oldest, pressure))?;
         Some((owners[plan.queue]?, plan))
+    }
+
+    /// A shard with values that wait to move, if the tier can take any.
+    pub(super) fn shard_to_move_from(&self, rng: &mut Rng) -> Option<&ShardLock> {
+        self.shared.tier.get().filter(|tier| tier.is_working())?;
+        let first = rng.next_u64() as usize % self.shards.len();
+        let (before, after) = self.shards.split_at(first);
+        (after.iter().chain(before)).find(|shard| shard.oldest(Queue::Movable).is_some())
+    }
+
+    /// One step of making room that evicts nothing. `None` if there is nothing to move.
+    pub(super) fn move_oldest(
+        &self,
+        pressure: Pressure,
+        rng: &mut Rng,
+        now: Time,
+    ) -> Option<Spared> {
+        let (shard, plan) = (
+            self.shard_to_move_from(rng)?,
+            self.shared.policy.plan_moves(pressure),
+        );
+        Some(self.lock_shard(shard, now).evict(&plan))
     }
 }
 

@@ -1,9 +1,6 @@
 //! Memory that is on its way in or out: uploads, the caller's buffers, and what replies hold.
-//!
-//! Uploads count in the budget, but for up to 4 MiB. Buffers and replies may take 8 MiB beside it.
-//! Beyond that they count too, until all three together take 3/8 of the budget.
+//! `memory::account` says how much of it counts in the limit.
 
-use crate::memory::{UPLOAD_DIVISOR, UPLOADS_BESIDE_LIMIT};
 use crate::{Store, Time, Upload};
 
 impl Store {
@@ -21,23 +18,18 @@ impl Store {
 
     /// How much memory unfinished uploads may take together.
     pub fn upload_share(&self) -> usize {
-        let memory = &self.shared.memory;
-        let available = match self.shared.options.evict {
-            true => usize::MAX,
-            false => memory.limit().saturating_sub(memory.used()),
-        };
-        (memory.limit() / UPLOAD_DIVISOR).min(available) + UPLOADS_BESIDE_LIMIT
+        self.shared.memory.upload_share(self.shared.options.evict)
     }
 
     /// The memory that unfinished uploads take.
     pub fn upload_bytes(&self) -> usize {
-        self.shared.memory.transit.uploads()
+        self.shared.memory.uploads()
     }
 
     /// The bytes of removed items' [`Pages`](crate::Pages) that callers still hold.
     #[inline]
     pub fn detached_bytes(&self) -> usize {
-        self.shared.memory.transit.detached()
+        self.shared.memory.detached()
     }
 
     /// Notes how much the caller holds in buffers, and evicts for that.
@@ -49,7 +41,7 @@ impl Store {
 
     /// How much of the memory in transit counts in the budget, in the place of items.
     pub fn displaced_bytes(&self) -> usize {
-        self.shared.memory.transit.charged()
+        self.shared.memory.in_transit()
     }
 
     /// The bytes of buffers and detached pages for which there is no room, within the budget or

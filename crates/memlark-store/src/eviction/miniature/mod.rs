@@ -6,16 +6,16 @@
 //! code. Lulls and segments are not simulated.
 
 mod ghosts;
-mod lines;
+mod queues;
 
 use std::mem;
 
 use ghosts::Ghosts;
-pub(crate) use lines::Id;
-use lines::Lines;
+pub(crate) use queues::Id;
+use queues::Queues;
 
 use super::balance::{Balance, Outcomes};
-use super::plan::Standing;
+use super::plan::QueueState;
 use super::small::Sizes;
 use super::{Fate, Judge, Pressure, recency};
 use crate::band::BandSet;
@@ -26,6 +26,9 @@ use crate::{Attributes, Band, Uses};
 /// The clock ticks, and the policy learns, this many times while a memory's worth is written.
 const TICKS_PER_MEMORY: usize = 256;
 
+/// The share of a full store's memory that is left for items, live or dead.
+const ITEMS_SHARE: f64 = 0.97;
+
 /// The share of the memory that compaction leaves dead is the deletion rate times the first figure,
 /// and at most the second. Both come from measuring a store under random deletes.
 const WASTE_PER_DELETION: f64 = 0.2;
@@ -33,7 +36,7 @@ const MOST_WASTE: f64 = 0.09;
 
 /// An item of the sample.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Specimen {
+pub(crate) struct SampledItem {
     pub(crate) hash: u32,
     /// The length of its key and value.
     pub(crate) len: usize,
@@ -43,7 +46,7 @@ pub(crate) struct Specimen {
     pub(crate) weight: f32,
 }
 
-impl Specimen {
+impl SampledItem {
     fn weighted(self, amount: usize) -> usize {
         (amount as f32 * self.weight) as usize
     }
@@ -59,9 +62,7 @@ impl Specimen {
 
 pub(crate) struct Miniature {
     limit: usize,
-    /// The part of the limit that is left for items, live or dead.
-    capacity: usize,
-    lines: Lines,
+    queues: Queues,
     bytes: PerQueue<usize>,
     written: usize,
     /// What has been written since the last tick.
@@ -78,11 +79,10 @@ pub(crate) struct Miniature {
 
 impl Miniature {
     /// Has room for `ids` sampled items, of which it holds about `usual_len` when it is full.
-    pub(crate) fn new(ids: usize, usual_len: usize) -> Self {
+    pub(crate) fn new(limit: usize, ids: usize, usual_len: usize) -> Self {
         Self {
-            limit: usize::MAX,
-            capacity: usize::MAX,
-            lines: Lines::new(ids),
+            limit,
+            queues: Queues::new(ids),
             bytes: PerQueue::default(),
             written: 0,
             unticked: 0,
@@ -96,46 +96,35 @@ impl Miniature {
         }
     }
 
-    pub(crate) fn set_limit(&mut self, limit: usize, capacity: usize) {
-        (self.limit, self.capacity) = (limit, capacity);
-    }
-
-    /// The share of its capacity that is not dead space.
-    pub(crate) fn live_share(&self) -> f64 {
-        1.0 - (self.deletion_rate * WASTE_PER_DELETION).min(MOST_WASTE)
+    pub(crate) fn set_limit(&mut self, limit: usize) {
+        self.limit = limit;
     }
 
     pub(crate) fn holds(&self, id: Id) -> bool {
-        self.lines.place(id).is_some()
-    }
-
-    /// Whether another use of the item would change nothing.
-    pub(crate) fn is_saturated(&self, id: Id) -> bool {
-        (self.lines.place(id)).is_some_and(|(_, uses)| uses == uses.more())
+        self.queues.place(id).is_some()
     }
 
     pub(crate) fn note_use(&mut self, id: Id) {
-        if let Some((_, uses)) = self.lines.place(id) {
-            self.lines.set_uses(id, uses.more());
+        if let Some((_, uses)) = self.queues.place(id) {
+            self.queues.set_uses(id, uses.more());
         }
     }
 
     /// A miss on a key that was evicted lately is a regret for the queue that evicted it.
-    pub(crate) fn note_miss(&mut self, item: Specimen) {
+    pub(crate) fn note_miss(&mut self, item: SampledItem) {
         self.outcomes.misses += item.weighted(1);
         if let Some(queue) = self.ghosts.take(item.hash) {
             self.outcomes.regrets[queue] += item.weighted(1);
             // Keeps the ghost, under a queue whose regrets are ignored, so that it counts only
             // once.
-            self.ghosts.add(item.hash, Queue::Small, self.lines.len());
+            self.ghosts.add(item.hash, Queue::Small, self.queues.len());
         }
     }
 
-    /// Stores an item. If it is held already, it has been [resized](Self::resize) from `old_len`.
-    pub(crate) fn write(&mut self, id: Id, item: Specimen, old_len: usize) {
+    /// Stores an item. If it is held already, it has been [resized](Self::resize).
+    pub(crate) fn write(&mut self, id: Id, item: SampledItem) {
         self.advance_clock(item);
-        let uses = match self.lines.place(id) {
-            Some(_) if item.len == old_len && item.len < PAGE_LEN => return self.note_use(id),
+        let uses = match self.queues.place(id) {
             Some((_, uses)) => uses.more(),
             None => {
                 self.note_miss(item);
@@ -148,8 +137,8 @@ impl Miniature {
         self.join(id, item, Queue::Probation, uses);
     }
 
-    pub(crate) fn resize(&mut self, id: Id, old: Specimen, new: Specimen) {
-        if let Some((queue, _)) = self.lines.place(id) {
+    pub(crate) fn resize(&mut self, id: Id, old: SampledItem, new: SampledItem) {
+        if let Some((queue, _)) = self.queues.place(id) {
             self.bytes[queue] = self.bytes[queue] - old.bytes() + new.bytes();
             self.sizes.add(old.band().index(), -(old.bytes() as i64), 0);
             self.sizes.add(new.band().index(), new.bytes() as i64, 0);
@@ -157,14 +146,14 @@ impl Miniature {
     }
 
     /// Like [`Miniature::remove`], but a short item leaves a gap among its neighbours.
-    pub(crate) fn delete(&mut self, id: Id, item: Specimen) {
+    pub(crate) fn delete(&mut self, id: Id, item: SampledItem) {
         if self.holds(id) && item.len < PAGE_LEN {
             self.deletion_rate += item.bytes() as f64 / self.limit as f64;
         }
         self.remove(id, item);
     }
 
-    pub(crate) fn remove(&mut self, id: Id, item: Specimen) {
+    pub(crate) fn remove(&mut self, id: Id, item: SampledItem) {
         if self.leave(id, item) {
             let growth = -(item.bytes() as i64);
             self.sizes.add(item.band().index(), growth, 0);
@@ -172,8 +161,9 @@ impl Miniature {
     }
 
     /// Evicts until the items fit, and says whether there was any need.
-    pub(crate) fn make_room(&mut self, items: impl Fn(Id) -> Specimen + Copy) -> bool {
-        let room = (self.capacity as f64 * self.live_share()) as usize;
+    pub(crate) fn make_room(&mut self, items: impl Fn(Id) -> SampledItem + Copy) -> bool {
+        let waste = (self.deletion_rate * WASTE_PER_DELETION).min(MOST_WASTE);
+        let room = (self.limit as f64 * ITEMS_SHARE * (1.0 - waste)) as usize;
         let is_over = |it: &Self| Queue::ALL.map(|q| it.bytes[q]).iter().sum::<usize>() > room;
         let was_over = is_over(self);
         while is_over(self) {
@@ -183,11 +173,11 @@ impl Miniature {
     }
 
     /// Evicts one item and returns it, or `None` if the miniature is empty.
-    pub(crate) fn evict_one(&mut self, items: impl Fn(Id) -> Specimen) -> Option<Id> {
+    pub(crate) fn evict_one(&mut self, items: impl Fn(Id) -> SampledItem) -> Option<Id> {
         loop {
             let (queue, age) = self.next_queue()?;
-            let id = self.lines.oldest(queue)?;
-            let (item, (_, uses)) = (items(id), self.lines.place(id)?);
+            let id = self.queues.oldest(queue)?;
+            let (item, (_, uses)) = (items(id), self.queues.place(id)?);
             let judge = Judge::of_queue(queue, age, self.limit, self.small_bands, true);
             let attributes = Attributes {
                 uses,
@@ -207,39 +197,39 @@ impl Miniature {
     /// The queue to take from, and the age of its oldest item.
     fn next_queue(&self) -> Option<(Queue, u64)> {
         let tick = (self.limit / TICKS_PER_MEMORY) as u64;
-        let age = |queue| Some(u64::from(self.lines.age(queue, self.ticks)?) * tick);
-        let standing = Standing {
+        let age = |queue| Some(u64::from(self.queues.age(queue, self.ticks)?) * tick);
+        let state = QueueState {
             ages: PerQueue::from_fn(age),
             bytes: self.bytes,
             limit: self.limit,
             ripe_age: recency::ripe_age(self.limit, 1),
             probation_share: self.balance.probation_share(),
         };
-        let planned = standing.next_queue(Pressure::InOrder, 0).into_iter();
+        let planned = state.next_queue(Pressure::InOrder, 0).into_iter();
         let mut choices = planned.chain([Queue::Main, Queue::Small, Queue::Probation]);
-        choices.find_map(|queue| Some((queue, standing.ages[queue]?)))
+        choices.find_map(|queue| Some((queue, state.ages[queue]?)))
     }
 
-    fn join(&mut self, id: Id, item: Specimen, queue: Queue, uses: Uses) {
-        self.lines.push(id, queue, uses, self.ticks);
+    fn join(&mut self, id: Id, item: SampledItem, queue: Queue, uses: Uses) {
+        self.queues.push(id, queue, uses, self.ticks);
         self.bytes[queue] += item.bytes();
     }
 
-    fn leave(&mut self, id: Id, item: Specimen) -> bool {
-        let queue = self.lines.remove(id);
+    fn leave(&mut self, id: Id, item: SampledItem) -> bool {
+        let queue = self.queues.remove(id);
         queue.inspect(|&queue| self.bytes[queue] -= item.bytes());
         queue.is_some()
     }
 
-    fn note_eviction(&mut self, from: Queue, item: Specimen) {
+    fn note_eviction(&mut self, from: Queue, item: SampledItem) {
         let bytes = item.bytes() as i64;
         self.sizes.add(item.band().index(), -bytes, bytes);
         self.outcomes.evicted_items[from] += item.weighted(1);
         self.outcomes.evicted_bytes[from] += item.bytes();
-        self.ghosts.add(item.hash, from, self.lines.len());
+        self.ghosts.add(item.hash, from, self.queues.len());
     }
 
-    fn advance_clock(&mut self, item: Specimen) {
+    fn advance_clock(&mut self, item: SampledItem) {
         let tick = (self.limit / TICKS_PER_MEMORY).max(1);
         self.written += item.weighted(item.len);
         self.unticked += item.weighted(item.len);
@@ -255,6 +245,6 @@ impl Miniature {
 
     #[cfg(test)]
     pub(crate) fn heap_size(&self) -> usize {
-        self.lines.heap_size() + self.ghosts.heap_size()
+        self.queues.heap_size() + self.ghosts.heap_size()
     }
 }

@@ -19,14 +19,14 @@ struct Link {
     state: u16,
 }
 
-pub(super) struct Lines {
+pub(super) struct Queues {
     links: Vec<Link>,
     oldest: PerQueue<Id>,
     newest: PerQueue<Id>,
     len: usize,
 }
 
-impl Lines {
+impl Queues {
     pub(super) fn new(ids: usize) -> Self {
         Self {
             links: Vec::with_capacity(ids),
