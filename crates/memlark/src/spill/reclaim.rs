@@ -1,7 +1,7 @@
 //! The thread that empties flash pages. Each live value is moved to another page, or its item is
 //! removed.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use memlark_flash::{Address, Emptying, PageEntry};
 use memlark_store::{Item, MAX_KEY_LEN, Place, Scan, Uses};
@@ -9,18 +9,6 @@ use memlark_store::{Item, MAX_KEY_LEN, Place, Scan, Uses};
 use super::Spill;
 use crate::cache::Cache;
 use crate::shutdown::Shutdown;
-
-/// What has become of the values in emptied pages.
-#[derive(Default)]
-pub(super) struct Outcomes {
-    pub(super) kept: AtomicU64,
-    pub(super) evicted: AtomicU64,
-    pub(super) evicted_bytes: AtomicU64,
-    /// They could not be read, or compaction had nowhere to put them.
-    pub(super) lost: AtomicU64,
-    /// Some items point into pages that have been freed.
-    has_lost_values: AtomicBool,
-}
 
 impl Spill {
     pub(super) fn reclaim(&self, cache: &Cache) {

@@ -12,7 +12,6 @@ use memlark_store::{Attributes, Place, Tier, Time, Value};
 use parking_lot::Mutex;
 
 use super::readers::Readers;
-use super::reclaim::Outcomes;
 use crate::cache::Cache;
 use crate::config::Settings;
 use crate::error::{Context, Error};
@@ -36,6 +35,18 @@ const MOST_RETURNED: usize = 8 << 20;
 
 /// A failing disk causes many errors a second, so warnings are at least this far apart.
 const WARNING_INTERVAL: Duration = Duration::from_secs(10);
+
+/// What has become of the values in emptied pages.
+#[derive(Default)]
+pub(super) struct Outcomes {
+    pub(super) kept: AtomicU64,
+    pub(super) evicted: AtomicU64,
+    pub(super) evicted_bytes: AtomicU64,
+    /// They could not be read, or compaction had nowhere to put them.
+    pub(super) lost: AtomicU64,
+    /// Some items point into pages that have been freed.
+    pub(super) has_lost_values: AtomicBool,
+}
 
 pub(crate) struct Spill {
     pub(crate) flash: Flash,
