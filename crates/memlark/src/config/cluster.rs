@@ -14,6 +14,9 @@ pub(crate) enum NodeList {
 /// Each node of a test cluster has threads and memory of its own.
 pub(crate) const MOST_TEST_NODES: usize = 64;
 
+/// Each connection to the port of `--control` has a thread.
+pub(crate) const MOST_CONTROL_CONNECTIONS: usize = 128;
+
 /// A directory of certificates that are made for a test.
 #[derive(Clone, Debug)]
 pub(crate) struct TestCertificates(pub(crate) PathBuf);

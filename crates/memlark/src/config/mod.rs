@@ -10,7 +10,7 @@ mod flash;
 mod listen;
 mod settings;
 
-pub(crate) use cluster::{MOST_TEST_NODES, NodeList, TestCertificates};
+pub(crate) use cluster::{MOST_CONTROL_CONNECTIONS, MOST_TEST_NODES, NodeList, TestCertificates};
 pub use dialect::Release;
 pub(crate) use dialect::{Dialect, Hold};
 pub(crate) use flash::FlashOptions;

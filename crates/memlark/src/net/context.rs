@@ -51,7 +51,7 @@ impl WorkerContext<'_> {
     }
 }
 
-/// How an endpoint's turn ended.
+/// How a socket's turn ended.
 pub(super) enum Outcome {
     /// It has nothing to do until its next event.
     Wait,

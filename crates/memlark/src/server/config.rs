@@ -84,10 +84,10 @@ fn open_files(settings: &Settings) -> usize {
     if let Some(crate::config::NodeList::OfTest(nodes)) = settings.nodes {
         files *= nodes;
     }
-    files += settings
-        .control
-        .as_ref()
-        .map_or(0, |_| super::control::OPEN_FILES);
+    if settings.control.is_some() {
+        // With the port's listener, poll and waker.
+        files += crate::config::MOST_CONTROL_CONNECTIONS + 3;
+    }
     #[cfg(feature = "http")]
     if settings.http.is_some() {
         return files + crate::http::OPEN_FILES;

@@ -25,8 +25,21 @@ pub struct Builder {
     unix_socket: bool,
 }
 
+impl TestServer {
+    /// Starts a server that behaves like the current memcached.
+    #[track_caller]
+    pub fn start() -> Self {
+        Self::builder().start()
+    }
+
+    /// Sets up a server with other options.
+    pub fn builder() -> Builder {
+        Builder::new()
+    }
+}
+
 impl Builder {
-    pub(super) fn new() -> Self {
+    fn new() -> Self {
         let standard = Settings::standard();
         Self {
             memory_limit: standard.memory_limit,

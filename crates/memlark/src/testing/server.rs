@@ -10,7 +10,7 @@ use std::time::{Duration, SystemTime};
 use memlark_protocol::StatsRequest;
 
 use super::files::Files;
-use super::{Builder, or_panic};
+use super::or_panic;
 use crate::address::Address;
 use crate::faults::{Contents, Fault, Item, Request, TestMode};
 use crate::server::Node;
@@ -33,17 +33,6 @@ impl TestServer {
         Self { node, _files }
     }
 
-    /// Starts a server that behaves like the current memcached.
-    #[track_caller]
-    pub fn start() -> Self {
-        Self::builder().start()
-    }
-
-    /// Sets up a server with other options.
-    pub fn builder() -> Builder {
-        Builder::new()
-    }
-
     /// The server's TCP address. `to_string()` gives the `HOST:PORT` that most clients take.
     #[track_caller]
     pub fn address(&self) -> SocketAddr {
@@ -51,7 +40,7 @@ impl TestServer {
         or_panic(address.ok_or("it has no port; use `socket_path`"))
     }
 
-    /// The path of the server's [Unix socket](Builder::unix_socket).
+    /// The path of the server's [Unix socket](super::Builder::unix_socket).
     #[track_caller]
     pub fn socket_path(&self) -> &Path {
         match &self.node.addresses[0] {
@@ -60,7 +49,7 @@ impl TestServer {
         }
     }
 
-    /// The CA certificate, in PEM, that clients must trust to connect [with TLS](Builder::tls).
+    /// The CA certificate, in PEM, that clients must trust to connect [with TLS](super::Builder::tls).
     #[cfg(feature = "tls")]
     #[track_caller]
     pub fn ca_certificate(&self) -> String {

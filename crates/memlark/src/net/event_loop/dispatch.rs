@@ -13,7 +13,7 @@ use mio::Token;
 use slab::Slab;
 
 use super::mailbox::Mailbox;
-use super::slot::{Endpoint, Slot};
+use super::slot::{Occupant, Slot};
 use crate::net::connection::Connection;
 use crate::net::context::{Outcome, WorkerContext};
 use crate::net::poller::Poller;
@@ -75,19 +75,19 @@ impl Dispatcher {
                 continue;
             };
             slot.is_ready = false;
-            match &mut slot.endpoint {
-                Endpoint::Connection(connection) => {
+            match &mut slot.occupant {
+                Occupant::Connection(connection) => {
                     let waker = || self.mailbox.waker(token);
                     match connection.receive(&mut self.input, &waker, context, &self.poller) {
                         Some(received) => self.group.push((token, received)),
                         None => self.finish_turn(connection, token, context),
                     }
                 }
-                Endpoint::Acceptor(acceptor) => {
+                Occupant::Acceptor(acceptor) => {
                     let outcome = acceptor.accept_waiting(context, handler, &mut self.accepted);
                     self.note(token, outcome);
                 }
-                Endpoint::Datagrams(datagrams) => {
+                Occupant::Datagrams(datagrams) => {
                     let outcome = datagrams.serve_waiting(
                         || self.mailbox.waker(token),
                         context,

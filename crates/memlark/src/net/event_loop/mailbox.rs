@@ -13,7 +13,7 @@ use crate::net::connection::Connection;
 pub(super) enum Message {
     /// A new connection to serve.
     Accepted(Box<Connection>),
-    /// The endpoint with this token has something to do. The token may be out of date, which only
+    /// The socket with this token has something to do. The token may be out of date, which only
     /// costs an idle turn.
     Wake(Token),
     /// A test waits for what clients have sent to be served.

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use memlark_store::Time;
 
 use mailbox::Mailbox;
-use slot::Endpoint;
+use slot::Occupant;
 use worker::MAILBOX;
 pub(crate) use worker::Worker;
 
@@ -55,11 +55,11 @@ pub(crate) fn workers(
             for worker in &mut workers {
                 let datagrams = Datagrams::new(&listener)?;
                 id = datagrams.socket.as_raw_fd();
-                worker.add(id, Endpoint::Datagrams(Box::new(datagrams)))?;
+                worker.add(id, Occupant::Datagrams(Box::new(datagrams)))?;
             }
         } else {
             let acceptor = Acceptor::new(listener, certificates.cloned(), settings.max_connections);
-            workers[0].add(id, Endpoint::Acceptor(Box::new(acceptor)))?;
+            workers[0].add(id, Occupant::Acceptor(Box::new(acceptor)))?;
         }
         connections.open(id, address, None, now);
     }

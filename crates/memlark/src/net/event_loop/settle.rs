@@ -5,7 +5,7 @@ use std::mem;
 use mio::Token;
 use slab::Slab;
 
-use super::slot::{Endpoint, Slot};
+use super::slot::{Occupant, Slot};
 use crate::counters::Activity;
 use crate::faults::Round;
 
@@ -65,14 +65,14 @@ impl Settler {
             let Some(slot) = slots.get(token.0) else {
                 return false;
             };
-            let (is_reading, has_work) = match &slot.endpoint {
+            let (is_reading, has_work) = match &slot.occupant {
                 // It is in the middle of its input, or a fault is delaying it.
-                Endpoint::Connection(it) if !it.can_be_idle() => (false, slot.is_ready),
+                Occupant::Connection(it) if !it.can_be_idle() => (false, slot.is_ready),
                 // Nothing more is served until its client reads.
-                Endpoint::Connection(it) if it.info.activity() == Activity::Sending => {
+                Occupant::Connection(it) if it.info.activity() == Activity::Sending => {
                     (true, slot.is_ready)
                 }
-                Endpoint::Connection(it) => (true, slot.is_ready || it.has_unread_input()),
+                Occupant::Connection(it) => (true, slot.is_ready || it.has_unread_input()),
                 _ => (true, slot.is_ready),
             };
             *reads += u32::from(is_reading);
@@ -82,5 +82,5 @@ impl Settler {
 }
 
 fn is_connection(slot: &Slot) -> bool {
-    matches!(slot.endpoint, Endpoint::Connection(_))
+    matches!(slot.occupant, Occupant::Connection(_))
 }

@@ -12,7 +12,7 @@ use slab::Slab;
 use super::dispatch::Dispatcher;
 use super::mailbox::{Mailbox, Message};
 use super::settle::Settler;
-use super::slot::{Endpoint, Slot};
+use super::slot::{Occupant, Slot};
 use crate::counters::{Activity, Counter};
 use crate::faults::Round;
 use crate::net::connection::Connection;
@@ -104,7 +104,7 @@ impl Worker {
         Ok(())
     }
 
-    /// Waits until an endpoint is ready or a timer is due, and notes what has happened.
+    /// Waits until a socket is ready or a timer is due, and notes what has happened.
     #[inline]
     fn wait(&mut self, events: &mut Events, context: &WorkerContext<'_>) -> io::Result<()> {
         let timeout = match self.timers.first() {
@@ -130,11 +130,11 @@ impl Worker {
         Ok(())
     }
 
-    pub(super) fn add(&mut self, socket: RawFd, endpoint: Endpoint) -> io::Result<()> {
+    pub(super) fn add(&mut self, socket: RawFd, occupant: Occupant) -> io::Result<()> {
         let slot = self.slots.vacant_entry();
         self.dispatcher.poller.register(socket, Token(slot.key()))?;
         slot.insert(Slot {
-            endpoint,
+            occupant,
             is_ready: false,
         });
         Ok(())
@@ -144,7 +144,7 @@ impl Worker {
         let info = Arc::clone(&connection.info);
         let (token, is_in_handshake) =
             (Token(self.slots.vacant_key()), connection.is_in_handshake());
-        if let Err(error) = self.add(info.id, Endpoint::Connection(connection)) {
+        if let Err(error) = self.add(info.id, Occupant::Connection(connection)) {
             tracing::warn!("cannot serve a new connection: {error}");
             context.connections.close(&info);
         } else if is_in_handshake {
@@ -177,7 +177,7 @@ impl Worker {
         }
     }
 
-    /// Gives a turn to each endpoint that is ready now. One with more to do waits until after the
+    /// Gives a turn to each socket that is ready now. One with more to do waits until after the
     /// next poll, so it cannot keep others out.
     #[inline]
     fn serve_ready(
@@ -214,7 +214,7 @@ impl Worker {
     }
 
     fn close(&mut self, token: Token, reason: CloseReason, context: &WorkerContext<'_>) {
-        if let Endpoint::Connection(connection) = self.slots.remove(token.0).endpoint {
+        if let Occupant::Connection(connection) = self.slots.remove(token.0).occupant {
             self.ready.retain(|&ready| ready != token);
             // Counted before the close, since a client that sees the close may ask for `stats` at
             // once.
@@ -235,8 +235,8 @@ impl Worker {
         let due = self
             .slots
             .iter()
-            .filter_map(|(token, slot)| match &slot.endpoint {
-                Endpoint::Connection(connection) if is_due(connection) => Some(Token(token)),
+            .filter_map(|(token, slot)| match &slot.occupant {
+                Occupant::Connection(connection) if is_due(connection) => Some(Token(token)),
                 _ => None,
             });
         for token in due.collect::<Vec<_>>() {

@@ -22,15 +22,9 @@ use slab::Slab;
 use commands::Nodes;
 
 use super::{Config, Server};
+use crate::config::MOST_CONTROL_CONNECTIONS;
 use crate::error::{Context, Error};
 use crate::shutdown::Shutdown;
-
-/// Each connection has a thread.
-const MOST_CONNECTIONS: usize = 128;
-
-/// The connections, and the port's listener, poll and waker.
-#[cfg(feature = "cli")]
-pub(super) const OPEN_FILES: usize = MOST_CONNECTIONS + 3;
 
 /// How long to wait after a failure to accept, which may pass.
 const PAUSE: Duration = Duration::from_millis(50);
@@ -99,7 +93,7 @@ impl Port {
 
     fn admit(&self, stream: &Arc<TcpStream>) -> Option<usize> {
         let mut connections = self.connections.lock();
-        if connections.len() >= MOST_CONNECTIONS {
+        if connections.len() >= MOST_CONTROL_CONNECTIONS {
             let _ = (&**stream).write(b"SERVER_ERROR too many control connections\r\n");
             return None;
         }
