@@ -131,14 +131,19 @@ impl Sizing {
             && let Some(simulation) = &mut self.state.lock().simulation
         {
             simulation.delete(fingerprint);
+            self.sieve.note_change(fingerprint);
         }
     }
 
     #[cold]
     fn simulate_lookup(&self, store: &Store, key: Key<'_>, now: Time, lookup: Lookup) {
         let fingerprint = Fingerprint::of(key.hash);
+        let is_plain_hit = lookup.is_counted && lookup.found.is_some();
+        if is_plain_hit && self.sieve.is_saturated(fingerprint) {
+            return;
+        }
         let found = lookup.found.and_then(|_| inspect(store, key, now));
-        self.simulate(store, now, |simulation, window| {
+        self.simulate(store, fingerprint, now, |simulation, window| {
             let hits = simulation.look_up(fingerprint, found, lookup.touch, &self.sieve);
             if let Some(hits) = hits.filter(|_| lookup.is_counted) {
                 window.add(hits);
@@ -149,13 +154,19 @@ impl Sizing {
     #[cold]
     fn simulate_write(&self, store: &Store, key: Key<'_>, now: Time) {
         let (fingerprint, stored) = (Fingerprint::of(key.hash), inspect(store, key, now));
-        self.simulate(store, now, |simulation, _| match stored {
+        self.simulate(store, fingerprint, now, |simulation, _| match stored {
             Some(stored) => simulation.write(fingerprint, stored, &self.sieve),
             None => simulation.delete(fingerprint),
         });
     }
 
-    fn simulate(&self, store: &Store, now: Time, event: impl FnOnce(&mut Simulation, &mut Window)) {
+    fn simulate(
+        &self,
+        store: &Store,
+        fingerprint: Fingerprint,
+        now: Time,
+        event: impl FnOnce(&mut Simulation, &mut Window),
+    ) {
         if !can_simulate(store) {
             return self.sieve.close();
         }
@@ -163,6 +174,7 @@ impl Sizing {
         let new = || Box::new(Simulation::new(state.limit));
         let simulation = state.simulation.get_or_insert_with(new);
         simulation.advance(now, store.flushes(), &self.sieve);
+        self.sieve.note_change(fingerprint);
         event(simulation, &mut state.window);
         if state.window.is_period_full() {
             self.review_at.store(0, Relaxed);

@@ -1,10 +1,11 @@
 //! Which keys are in the sample. Every request asks, so nothing here takes a lock.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use crate::key::KeyHash;
 
 const FILTER_WORDS: usize = 2048;
+const SATURATED_KEYS: usize = 64;
 
 /// The 48 bits of a key's hash by which the sample identifies it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -74,6 +75,14 @@ pub(super) struct Sieve {
     per_byte: AtomicU64,
     /// Has a bit set for each key in the sample, for requests that know no length.
     filter: Box<[AtomicU64; FILTER_WORDS]>,
+    saturated: Box<Saturated>,
+}
+
+/// Keys for which a hit would change nothing, so that a very hot one need not take the lock.
+#[repr(align(128))]
+struct Saturated {
+    hashes: [AtomicU32; SATURATED_KEYS],
+    next_to_forget: AtomicU32,
 }
 
 impl Sieve {
@@ -82,6 +91,10 @@ impl Sieve {
             least: rate.least.into(),
             per_byte: rate.per_byte.into(),
             filter: Box::new([const { AtomicU64::new(0) }; FILTER_WORDS]),
+            saturated: Box::new(Saturated {
+                hashes: [const { AtomicU32::new(0) }; SATURATED_KEYS],
+                next_to_forget: AtomicU32::new(0),
+            }),
         }
     }
 
@@ -129,8 +142,30 @@ impl Sieve {
         }
     }
 
+    fn saturated(&self, hash: u32) -> &AtomicU32 {
+        &self.saturated.hashes[hash as usize % SATURATED_KEYS]
+    }
+
+    pub(super) fn is_saturated(&self, fingerprint: Fingerprint) -> bool {
+        self.saturated(fingerprint.hash()).load(Relaxed) == fingerprint.hash()
+    }
+
+    pub(super) fn note_saturated(&self, fingerprint: Fingerprint) {
+        self.saturated(fingerprint.hash())
+            .store(fingerprint.hash(), Relaxed);
+    }
+
+    /// Forgets that this key is saturated. Each call also forgets one other key in turn, since
+    /// eviction lowers counts of uses without telling the sieve.
+    pub(super) fn note_change(&self, fingerprint: Fingerprint) {
+        let other = self.saturated.next_to_forget.load(Relaxed);
+        (self.saturated.next_to_forget).store(other.wrapping_add(1), Relaxed);
+        self.saturated(fingerprint.hash()).store(0, Relaxed);
+        self.saturated(other).store(0, Relaxed);
+    }
+
     #[cfg(test)]
     pub(super) fn heap_size(&self) -> usize {
-        size_of_val(&*self.filter)
+        size_of_val(&*self.filter) + size_of::<Saturated>()
     }
 }

@@ -168,6 +168,9 @@ impl Simulation {
                 self.models[size].policy.note_miss(entry.item());
             }
         }
+        if found.is_some() && self.models.iter().all(|it| it.policy.is_saturated(id)) {
+            sieve.note_saturated(fingerprint);
+        }
         Some(hits)
     }
 

@@ -19,6 +19,8 @@ use crate::counters::Counter;
 /// What the text protocols say to a write that the journal cannot take.
 pub(super) const NOT_JOURNALLED: &str = "SERVER_ERROR cannot write to disk";
 
+const PLAIN_SET: Kind = Kind::Store(Mode::Set);
+
 /// Has `reply` write a hit to the output, and says whether there was one.
 #[inline(always)]
 pub(super) fn get(
@@ -75,19 +77,26 @@ pub(super) fn set(
 ) -> ControlFlow<Next, Result<Stored, SetError>> {
     watchers::before_change(key, context);
     let result = values::set(key, set, data, context)?;
-    let event = Event {
+    let event = |kind, outcome, len| Event {
         key,
-        kind: if values::is_cas(&set) {
-            Kind::Cas
-        } else {
-            Kind::Store(set.mode)
-        },
-        outcome: result.map_or_else(Outcome::from, |_| Outcome::Done),
-        len: result.map_or(0, |stored| stored.len),
+        kind,
+        outcome,
+        len,
         carried: data.len(),
         expiry: Some(set.expiry),
     };
-    listeners::tell(event, context);
+    let kind = match values::is_cas(&set) {
+        true => Kind::Cas,
+        false => Kind::Store(set.mode),
+    };
+    match result {
+        // Spelt out, so that the listeners are compiled for the commonest write alone.
+        Ok(stored) if kind == PLAIN_SET => {
+            listeners::tell(event(PLAIN_SET, Outcome::Done, stored.len), context);
+        }
+        Ok(stored) => listeners::tell(event(kind, Outcome::Done, stored.len), context),
+        Err(error) => listeners::tell(event(kind, error.into(), 0), context),
+    }
     Continue(result)
 }
 

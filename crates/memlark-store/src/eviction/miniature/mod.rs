@@ -104,6 +104,11 @@ impl Miniature {
         self.queues.place(id).is_some()
     }
 
+    /// Whether another use of the item would change nothing.
+    pub(crate) fn is_saturated(&self, id: Id) -> bool {
+        (self.queues.place(id)).is_some_and(|(_, uses)| uses == uses.more())
+    }
+
     pub(crate) fn note_use(&mut self, id: Id) {
         if let Some((_, uses)) = self.queues.place(id) {
             self.queues.set_uses(id, uses.more());
