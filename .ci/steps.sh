@@ -29,6 +29,8 @@ finish() {
     printf '%5d s  in all: %s\n' "$SECONDS" "$verdict"
 }
 trap finish EXIT
+# Otherwise a run that is interrupted would seem to have passed.
+trap "exit 1" INT TERM
 
 install_build_tools() {
     install_debian_packages libssl-dev pkg-config
