@@ -35,7 +35,9 @@ fn compacted() -> Site {
         compact(client);
     });
     // Again, for a snapshot that is small: without the value that brought the first about.
-    for _ in 0..16 {
+    // A stop makes the next journal. Writing to the 17th brings a compaction, so no start here may.
+    let is_journal = |name: &&String| name.starts_with("journal");
+    while site.names().iter().filter(is_journal).count() < 17 {
         drop(site.embed());
     }
     site.run("", |_| {
